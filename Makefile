@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS := .venv/micropython-stubs
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/sim
+	$(BIN)/umbus demo
+
+# Most tests wait on sockets and clocks, so more workers than cores pay off.
+test: .venv/dev
+	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+lint: .venv/dev $(STUBS)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy lib/umbus tools/umbus_tools
+	MYPYPATH=$(STUBS) $(BIN)/mypy --config-file mypy-micropython.ini
+
+bench: .venv/dev
+	$(BIN)/python -m umbus_tools.bench $(ONLY)
+
+clean:
+	rm -rf .venv
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/sim .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[$(@F)]"
+	touch $@
+
+$(STUBS): constraints.txt | $(BIN)/pip
+	$(INSTALL) --upgrade --target $@ micropython-esp32-stubs
+	touch $@

@@ -1,0 +1,1 @@
+"""All that touches hardware: one module a port."""

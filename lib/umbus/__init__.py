@@ -1,0 +1,1 @@
+"""Wired M-Bus for MicroPython and CPython."""

@@ -1,0 +1,1 @@
+"""The `umbus` command and what it needs on a PC. CPython only."""

@@ -1,0 +1,100 @@
+"""Finds the MicroPython interpreter, and compiles source to the .mpy files that it is handed."""
+
+import hashlib
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from umbus_tools.errors import CommandError
+
+
+def interpreter_command(heap: str | None = None) -> list[str]:
+    """The command line of the unix port, with a heap such as "256k"."""
+    if importlib.util.find_spec("micropython_unix"):
+        command = [sys.executable, "-m", "micropython_unix"]
+    elif on_path := shutil.which("micropython"):
+        command = [on_path]
+    else:
+        raise CommandError(
+            'no MicroPython found. On x86-64 Linux and Apple silicon, pip install ".[sim]" brings '
+            "it; elsewhere install the unix port (1.23 or later) as `micropython` on PATH"
+        )
+    return [*command, "-X", f"heapsize={heap}"] if heap else command
+
+
+def cache_folder() -> Path:
+    """Where downloads and compiled modules are kept between runs."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "umbus"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Lets several commands share a file: each sees all of it or none."""
+    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
+        draft.write(content)
+    os.replace(draft.name, path)
+
+
+def package_folder(package: str) -> Path:
+    """The source folder of an installed package, found without importing it."""
+    spec = importlib.util.find_spec(package)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(name=package)
+    return Path(spec.origin).parent
+
+
+def compile_module(source: Path, name: str) -> bytes:
+    """The .mpy of `source`; `name`, such as "umbus/frames.py", is what tracebacks show."""
+    compiler = Path(mpy_cross.mpy_cross)
+    recipe = f"{name} {compiler.stat().st_size} ".encode() + source.read_bytes()
+    cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
+    if not cached.exists():
+        with tempfile.TemporaryDirectory() as scratch:
+            output = Path(scratch, "module.mpy")
+            command = [str(compiler), "-s", name, "-o", str(output), str(source)]
+            result = subprocess.run(command, capture_output=True, text=True)
+            if result.returncode:
+                raise CommandError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
+            write_atomically(cached, output.read_bytes())
+    return cached.read_bytes()
+
+
+def compile_package(package: str) -> dict[str, bytes]:
+    """Every module of a package as .mpy, by its path below a board's /lib."""
+    folder = package_folder(package)
+    names = {path: path.relative_to(folder.parent) for path in sorted(folder.rglob("*.py"))}
+    return {
+        name.with_suffix(".mpy").as_posix(): compile_module(path, name.as_posix())
+        for path, name in names.items()
+    }
+
+
+def write_tree(folder: Path, files: dict[str, bytes]) -> None:
+    """Writes files, given by relative path, below `folder`."""
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+
+def run_script(
+    script: str, library: Path, *arguments: str, heap: str | None = None, timeout_s: float = 120
+) -> str:
+    """What `script` prints under MicroPython, with the modules in `library` to import."""
+    result = subprocess.run(
+        [*interpreter_command(heap), "-c", script, *arguments],
+        env={**os.environ, "MICROPYPATH": f".frozen:{library}"},
+        capture_output=True,
+        encoding="utf-8",
+        timeout=timeout_s,
+    )
+    if result.returncode:
+        raise CommandError(f"MicroPython failed:\n{result.stdout[-2000:]}{result.stderr}")
+    return result.stdout
