@@ -1,0 +1,77 @@
+"""Reads and replaces JSON files on flash, in the encodings that editors save."""
+
+import json
+import os
+
+from umbus.errors import Error
+
+
+class ConfigError(Error):
+    """The configuration cannot be used. The text names the field and what it allows."""
+
+
+def parse(raw: bytes) -> dict:
+    """The JSON object in a file's bytes."""
+    try:
+        document = json.loads(decode_text(raw))
+    except ValueError as error:
+        raise ConfigError(
+            f"not valid JSON ({error}); look for a missing or extra comma, quote or bracket"
+        )
+    if not isinstance(document, dict):
+        raise ConfigError('expected one JSON object, such as {"meters": [{"address": 5}]}')
+    return document
+
+
+def decode_text(raw: bytes) -> str:
+    """UTF-8 or UTF-16, with or without a byte-order mark."""
+    if raw.startswith(b"\xef\xbb\xbf"):
+        raw = raw[3:]
+    try:
+        # JSON opens with an ASCII character, so in UTF-16 a zero byte comes early.
+        return _decode_utf16(raw) if b"\0" in raw[:4] else raw.decode()
+    except (ValueError, IndexError):
+        raise ConfigError("the file is neither UTF-8 nor UTF-16; save it as UTF-8")
+
+
+def _decode_utf16(raw: bytes) -> str:
+    high = 0 if raw[0] in (0x00, 0xFE) else 1
+    text = bytearray()
+    lead = 0
+    for at in range(0, len(raw), 2):
+        unit = raw[at + high] << 8 | raw[at + 1 - high]
+        if 0xD800 <= unit < 0xDC00:
+            lead = unit - 0xD800 + 0x40 << 10
+        elif unit != 0xFEFF:
+            text += chr(lead | unit & 0x3FF if lead else unit).encode()
+            lead = 0
+    return text.decode()
+
+
+def read_bytes(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def load_or_empty(path: str) -> dict:
+    """A file of our own. It may not exist yet, or be left empty by a power cut as it was made."""
+    try:
+        return parse(read_bytes(path))
+    except (OSError, ConfigError):
+        return {}
+
+
+def replace(path: str, content: bytes) -> None:
+    """After a power cut the file holds all of the old content or all of the new."""
+    with open(path + ".new", "wb") as file:
+        file.write(content)
+    os.rename(path + ".new", path)
+
+
+def save(path: str, document: dict) -> None:
+    replace(path, json.dumps(document).encode())
+
+
+def overwrite(path: str, document: dict) -> None:
+    with open(path, "wb") as file:
+        file.write(json.dumps(document).encode())

@@ -1,0 +1,183 @@
+"""Writes the flash log, and keeps the upload cursor. The format is in docs/flash-log.md."""
+
+import os
+import struct
+
+from umbus_logger import config_file
+from umbus_logger.log_codec import pack_readout
+from umbus_logger.log_reader import (
+    ANCHOR_LAYOUT,
+    FORMAT_VERSION,
+    Reading,
+    Segment,
+    list_segments,
+    seal,
+    segment_path,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_BLOCK_BYTES = 4096
+_BATCH_BYTES = 1024
+_MIN_SEGMENT_BLOCKS = 4
+_MAX_SEGMENT_BLOCKS = 24
+# Each segment opens with every meter's whole telegram. This keeps those to a sixteenth of it.
+_SEGMENT_TO_WHOLE_RATIO = 16
+# littlefs copies on write, and the configuration must stay replaceable when the log is full.
+_RESERVE_BLOCKS = 10
+_NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
+_DAMAGE_REPORTS = 5
+
+
+class FlashLog:
+    """Readings below `end_seq` are on flash; those from `cursor` on are not yet uploaded."""
+
+    keep_limit_bytes = 8192  # of RAM, for the read-outs that the next ones are compared with
+
+    def __init__(self, folder: str, on_recent: "Callable[[Reading], None]") -> None:
+        """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it."""
+        self.folder = folder
+        try:
+            os.mkdir(folder)
+        except OSError:
+            pass  # it exists; if not, listing it fails next
+        state = config_file.load_or_empty(folder + "/state.json")
+        firsts = list_segments(folder)
+        self._saved = self.cursor = state.get("cursor", 0) if firsts else 0
+        self.dropped: int = state.get("dropped", 0)
+        self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
+        self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
+        self.id = _find_log_id(folder, firsts) or os.urandom(4).hex()
+        self._batch = b""
+        self._retired = False
+        self._segment = Segment(folder, firsts[-1] if firsts else 1)
+        for reading in self._segment.readings():
+            on_recent(reading)
+        self.end_seq: int = self._segment.next_seq
+        if self._segment.damage:
+            # What cannot be read may have been published. A record has at least one byte.
+            self.end_seq += os.stat(self._segment.path)[6] - self._segment.offset
+            self.report_damage(self._segment)
+        if self.cursor > self.end_seq:
+            self.end_seq, self._retired = self.cursor, True
+        self._next_seq = self.end_seq
+        self._count_dropped(firsts[0] if firsts else 1)
+
+    def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
+        """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
+        if len(self._batch) >= _BATCH_BYTES:
+            self.commit()
+        if not self._batch and (self._retired or self._segment_is_full()):
+            self._segment = Segment(self.folder, self._next_seq)
+            self._retired = False
+        readout = pack_readout(address, frames)
+        self._batch += self._segment.codec.encode(readout, time_s, untimed, self.keep_limit_bytes)
+        reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
+        self._next_seq += 1
+        if untimed and not self.untimed_from_seq:
+            self.untimed_from_seq = reading.seq
+        return reading
+
+    def commit(self) -> None:
+        """Puts the batch on flash. If this raises, open the log anew."""
+        # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
+        batch, self._batch = self._batch, b""
+        if not batch:
+            return
+        segment = self._segment
+        header = b""
+        if not segment.offset:
+            header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
+        seed = segment.first_seq + segment.offset + len(header)
+        content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
+        if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
+            while self.free_bytes() < _RESERVE_BLOCKS * _BLOCK_BYTES and self._drop_oldest():
+                pass
+        self._append_to(segment.path, content)
+        segment.offset += len(content)
+        self.end_seq = self._next_seq
+
+    def date_untimed(self, clock_offset_s: int) -> None:
+        """Gives this power-up's untimed readings their time: uptime plus `clock_offset_s`."""
+        if not self.untimed_from_seq:
+            return
+        # An anchor may name only seqs that are on flash: others could be used again after a cut.
+        self.commit()
+        anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
+        for first in sorted(list_segments(self.folder), reverse=True):
+            self._append_to(segment_path(self.folder, first, "utc"), seal(anchor, first))
+            if first <= self.untimed_from_seq:
+                break
+        self.untimed_from_seq = 0
+
+    def save_cursor(self) -> None:
+        if self.cursor != self._saved:
+            state = {"cursor": self.cursor, "dropped": self.dropped, "damaged": self.damaged}
+            # Rewritten in place, which littlefs makes atomic, for a quarter of a rename's wear.
+            config_file.overwrite(self.folder + "/state.json", state)
+            self._saved = self.cursor
+
+    def rewind(self, seq: int) -> None:
+        """Has every reading from `seq` on uploaded again, as far as it is still on flash."""
+        oldest = (list_segments(self.folder) or [self.cursor])[0]
+        self.cursor = min(self.cursor, max(seq, oldest))
+
+    def report_damage(self, segment: Segment) -> None:
+        print(f"flash log: readings are lost in {segment.path}: {segment.damage}")
+        if segment.first_seq == self._segment.first_seq:
+            self._retired = True
+        if segment.first_seq not in self.damaged:
+            self.damaged = self.damaged[1 - _DAMAGE_REPORTS :] + [segment.first_seq]
+            self._saved = -1
+
+    def free_bytes(self) -> int:
+        volume = os.statvfs(self.folder)
+        return volume[0] * volume[3]
+
+    def _segment_is_full(self) -> bool:
+        blocks = -(-self._segment.codec.kept_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
+        blocks = min(max(blocks, _MIN_SEGMENT_BLOCKS), _MAX_SEGMENT_BLOCKS)
+        # Ends short of a block's end, since a few bytes more would take a whole block.
+        return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)
+
+    def _append_to(self, path: str, content: bytes) -> None:
+        while True:
+            try:
+                with open(path, "ab") as file:
+                    file.write(content)
+                return
+            except OSError as error:
+                if error.errno != _NO_SPACE or not self._drop_oldest():
+                    raise
+
+    def _drop_oldest(self) -> bool:
+        firsts = list_segments(self.folder)
+        if len(firsts) < 2:
+            return False
+        try:
+            os.remove(segment_path(self.folder, firsts[0], "utc"))
+        except OSError:
+            pass  # most segments have none
+        os.remove(segment_path(self.folder, firsts[0]))
+        self._count_dropped(firsts[1])
+        return True
+
+    def _count_dropped(self, oldest_seq: int) -> None:
+        """Follows from the files alone, so a power cut can neither lose nor double the count."""
+        if self.cursor < oldest_seq:
+            if self.cursor:
+                self.dropped += oldest_seq - self.cursor
+                print(f"flash log: full; {oldest_seq - self.cursor} unsent readings dropped")
+            self.cursor = oldest_seq
+            self.save_cursor()
+
+
+def _find_log_id(folder: str, firsts: list[int]) -> str:
+    for first in sorted(firsts, reverse=True):
+        segment = Segment(folder, first)
+        segment.read_batch()
+        if segment.log:
+            return segment.log
+    return ""
