@@ -49,15 +49,20 @@ def _decode_utf16(raw: bytes) -> str:
 
 
 def read_bytes(path: str) -> bytes:
-    with open(path, "rb") as file:
-        return file.read()
+    """A file's content; nothing if it does not exist."""
+    try:
+        with open(path, "rb") as file:
+            # With a size given, the heap is asked once; without, again for every 256 bytes.
+            return file.read(os.stat(path)[6])
+    except OSError:
+        return b""
 
 
 def load_or_empty(path: str) -> dict:
     """A file of our own. It may not exist yet, or be left empty by a power cut as it was made."""
     try:
         return parse(read_bytes(path))
-    except (OSError, ConfigError):
+    except ConfigError:
         return {}
 
 

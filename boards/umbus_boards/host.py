@@ -1,0 +1,100 @@
+"""A PC, under MicroPython's unix port. `umbus run` starts it, and stands between it and the bus."""
+
+import os
+import socket
+import sys
+import time
+
+import vfs
+
+from umbus.uart import Clock
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+RESTART_STATUS = 75
+BLOCK_BYTES = 4096
+_PROGRAM_BYTES = 256  # as on a Pico
+_BLOCK_COUNT, _BLOCK_SIZE = 4, 5  # a block device's ioctl operations
+
+
+class ImageFile:
+    """A block device in a file of the PC."""
+
+    def __init__(self, path: str) -> None:
+        self._file = open(path, "r+b")
+        self._blocks = os.stat(path)[6] // BLOCK_BYTES
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        self._file.seek(block * BLOCK_BYTES + offset)
+        self._file.readinto(buffer)
+
+    def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
+        self._file.seek(block * BLOCK_BYTES + offset)
+        self._file.write(buffer)
+
+    def ioctl(self, operation: int, argument: int) -> int:
+        return {_BLOCK_COUNT: self._blocks, _BLOCK_SIZE: BLOCK_BYTES}.get(operation, 0)
+
+
+def mount(device: "Any", program_bytes: int = _PROGRAM_BYTES) -> None:
+    """Puts littlefs in the place of the PC's own files, which are out of reach from then on."""
+    flash = vfs.VfsLfs2(device, progsize=program_bytes)
+    vfs.umount("/")
+    vfs.mount(flash, "/")
+
+
+class _RelayedLine:
+    """Sends a kind (W write, E or N a baud rate with or without parity), a number, and any data."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._pipe = open(descriptor, "r+b")
+
+    def write(self, data: bytes) -> None:
+        self._pipe.write(b"W" + len(data).to_bytes(2, "big") + data)
+
+    def read(self) -> bytes:
+        data = self._pipe.read(300)
+        if data == b"":
+            raise SystemExit(1)  # `umbus run` is gone
+        return data or b""
+
+    def configure(self, baud: int, parity: bool = True) -> None:
+        self._pipe.write((b"E" if parity else b"N") + baud.to_bytes(2, "big"))
+
+
+class Port:
+    name = "host"
+    listen_host = "127.0.0.1"
+    web_port = 8080
+    wifi: "Any" = None
+
+    def __init__(self, image: str, library: str, line_descriptor: int) -> None:
+        self.line = _RelayedLine(line_descriptor)
+        self.clock = Clock()
+        modules = vfs.VfsPosix(library)
+        mount(ImageFile(image))
+        vfs.mount(modules, "/.modules", readonly=True)
+        sys.path[:] = [".frozen", "/.modules"]
+
+    def _lack(self, *_: object) -> "Any":
+        """A PC has no pins, no watchdog, and a clock that is not ours to set."""
+
+    open = bus_power = led = button_pressed = battery_mv = _lack
+    set_rtc = arm_watchdog = feed_watchdog = recall = _lack
+
+    def reset_cause(self) -> str:
+        return "power_on"
+
+    def trusted_utc_ms(self) -> int | None:
+        return time.time_ns() // 1_000_000
+
+    def resolve(self, host: str, port: int) -> object:
+        return socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][-1]
+
+    def sleep(self, duration_ms: int, memory: bytes) -> None:
+        time.sleep_ms(duration_ms)
+
+    def restart(self) -> None:
+        sys.exit(RESTART_STATUS)

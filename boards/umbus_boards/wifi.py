@@ -1,0 +1,65 @@
+"""The radio of either port. Nothing here waits for the network."""
+
+import network
+
+_FAILURES = {
+    "STAT_WRONG_PASSWORD": "wrong password",
+    "STAT_NO_AP_FOUND": "network not found; the board sees only 2.4 GHz",
+}
+
+
+class Wifi:
+    def __init__(self) -> None:
+        # Made at first use: making one starts the radio's driver, which a battery pays for.
+        self._station: network.WLAN | None = None
+        self._access_point: network.WLAN | None = None
+
+    def connect(self, settings: dict, hostname: str) -> None:
+        network.hostname(hostname)
+        if settings["country"]:
+            network.country(settings["country"].upper())
+        if self._station:
+            self._station.disconnect()
+        else:
+            self._station = network.WLAN(network.WLAN.IF_STA)
+            self._station.active(True)
+        self._station.connect(settings["ssid"], settings["password"])
+
+    def is_connected(self) -> bool:
+        return self._station is not None and self._station.isconnected()
+
+    def failure(self) -> str:
+        for constant, text in _FAILURES.items():
+            if self._station and self._station.status() == getattr(network, constant, None):
+                return text
+        return "not joined in time"
+
+    def address(self) -> str:
+        return self._station.ifconfig()[0] if self._station else ""
+
+    def dns_server(self) -> str:
+        return self._station.ifconfig()[3] if self._station else ""
+
+    def signal_dbm(self) -> int | None:
+        return self._station.status("rssi") if self._station and self.is_connected() else None
+
+    def off(self) -> None:
+        self.close_access_point()
+        if station := self._station:
+            self._station = None
+            station.disconnect()
+            station.active(False)
+            if hasattr(station, "deinit"):
+                station.deinit()  # a Pico's radio chip draws current until then
+
+    def open_access_point(self, ssid: str, password: str) -> str:
+        point = self._access_point = network.WLAN(network.WLAN.IF_AP)
+        # Secured before it is up. Left alone, an ESP32's is open and a Pico's key is public.
+        point.config(ssid=ssid, key=password, security=network.WLAN.SEC_WPA_WPA2)
+        point.active(True)
+        return point.ifconfig()[0]
+
+    def close_access_point(self) -> None:
+        if self._access_point:
+            self._access_point.active(False)
+            self._access_point = None

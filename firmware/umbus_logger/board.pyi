@@ -1,0 +1,46 @@
+"""What the logger needs of a board. Types only: nothing here is installed."""
+
+from typing import Any, Protocol
+
+class Wifi(Protocol):
+    def connect(self, settings: dict, hostname: str) -> None:
+        """Starts to join the network, and returns at once."""
+    def is_connected(self) -> bool: ...
+    def failure(self) -> str:
+        """Why the network is not joined yet."""
+    def address(self) -> str: ...
+    def dns_server(self) -> str: ...
+    def signal_dbm(self) -> int | None: ...
+    def off(self) -> None: ...
+    def open_access_point(self, ssid: str, password: str) -> str:
+        """Opens a WPA2 network, and returns the board's address in it."""
+    def close_access_point(self) -> None: ...
+
+class Board(Protocol):
+    name: str
+    listen_host: str
+    web_port: int
+    wifi: Wifi | None  # None where the network is not ours to manage
+    line: Any  # the master's line and clock, once `open` has run
+    clock: Any
+
+    def open(self, pins: dict, baud: int) -> None:
+        """Takes the configuration's "board" section. ValueError names a pin that cannot be used."""
+    def bus_power(self, on: bool) -> bool:
+        """Whether there is a pin for it."""
+    def led(self, on: bool) -> None: ...
+    def button_pressed(self) -> bool: ...
+    def battery_mv(self) -> int | None: ...
+    def reset_cause(self) -> str: ...
+    def trusted_utc_ms(self) -> int | None:
+        """Unix time, if something else keeps this clock right."""
+    def set_rtc(self, utc_s: int) -> None: ...
+    def resolve(self, host: str, port: int) -> Any:
+        """A socket address. It blocks while a name is looked up."""
+    def arm_watchdog(self) -> None: ...
+    def feed_watchdog(self) -> None: ...
+    def sleep(self, duration_ms: int, memory: bytes) -> None:
+        """Either returns with ticks and RAM intact, or starts anew with `memory` to `recall`."""
+    def recall(self) -> tuple[bytes, int] | None:
+        """What `sleep` was given, and the milliseconds since."""
+    def restart(self) -> None: ...

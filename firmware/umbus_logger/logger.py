@@ -1,0 +1,198 @@
+"""Polls the meters on schedule into the flash log. It knows nothing of the network."""
+
+import asyncio
+
+from umbus.header import manufacturer_name
+from umbus.link import BusError
+from umbus.master import Master
+from umbus_logger import config_file
+from umbus_logger.flash_log import FlashLog
+from umbus_logger.meter import Meter, build_meters, find_meter
+from umbus_logger.timekeeper import Timekeeper
+from umbus_logger.watchdog import Watchdog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Coroutine
+
+    from umbus_logger.board import Board
+    from umbus_logger.discovery import Scan
+    from umbus_logger.log_reader import Reading
+
+LOG_FOLDER = "/log"
+DISCOVERED_PATH = "/meters.json"
+_LOOK_AGAIN_S = 5  # for a clock step or a new meter, while waiting for the next poll
+_WAIT_FOR_CLOCK_S = 60
+_BUS_TURN_LIMIT_S = 120  # beyond the telegrams themselves
+_TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
+_KEEP_BYTES_PER_METER = 112
+
+
+class Logger:
+    scan: "Scan | None" = None  # the latest
+    problems: dict[str, str]  # for the status: "config_error", "last_error"
+
+    def __init__(self, board: "Board", config: dict, time: Timekeeper) -> None:
+        self.board = board
+        self.time = time
+        self.watchdog = Watchdog(board, time)
+        self.problems = {}
+        self.polling = False
+        self.listeners: list[Callable[[list[Meter]], None]] = []  # told of each cycle once on flash
+        self.failure: BaseException | None = None
+        self.ended = asyncio.Event()
+        # Whoever uses the bus or writes to flash holds this: a write can cost a reply its bytes.
+        self.bus = asyncio.Lock()
+        self.master = Master(board.line, board.clock, **config["bus"])
+        self.meters: list[Meter] = []
+        self.configure(config)
+        self._logged_s: dict[Meter, int] = {}  # UTC of each one's last reading before this start
+        by_address = {meter.address: meter for meter in self.meters}
+        self.log = FlashLog(LOG_FOLDER, lambda reading: self._recall(reading, by_address))
+        self._resume_schedule()
+
+    def configure(self, config: dict) -> None:
+        """Takes a checked configuration, at the start or later."""
+        entries = config.pop("meters")
+        self.config = config
+        self.discovers = not entries
+        self.discovery_due = False
+        if self.discovers:
+            discovered = config_file.load_or_empty(DISCOVERED_PATH)
+            entries = discovered.get("meters", [])
+            self.discovery_due = not discovered.get("complete")
+        self.meters = build_meters(entries, self.meters)
+
+    def spawn(self, work: "Coroutine") -> None:
+        """Runs `work` beside the rest. If it fails, the logger fails."""
+
+        async def supervise() -> None:
+            try:
+                await work
+            except Exception as error:
+                self.failure = error
+                self.ended.set()
+
+        asyncio.create_task(supervise())
+
+    async def run(self) -> None:
+        await self.power_bus()
+        # After a restart the clock tells which meters have been read already in this interval.
+        while self._logged_s and self.config["wifi"] and self.time.uptime_s() < _WAIT_FOR_CLOCK_S:
+            await asyncio.sleep_ms(500)
+        while True:
+            self.watchdog.expect("poll", _BUS_TURN_LIMIT_S)
+            if meters := self.due_meters():
+                await self.poll(meters)
+            await asyncio.sleep_ms(min(self.ms_until_due(), _LOOK_AGAIN_S * 1000))
+
+    async def power_bus(self) -> None:
+        if self.board.bus_power(True):
+            await asyncio.sleep_ms(self.config["board"]["bus_settle_ms"])
+
+    def due_meters(self) -> list[Meter]:
+        self.time.follow_trusted_clock()
+        now_s = self.time.uptime_s()
+        return [meter for meter in self.meters if self._due_s(meter) <= now_s]
+
+    def ms_until_due(self) -> int:
+        now_s = self.time.uptime_s()
+        due_s = now_s + 86400
+        for meter in self.meters:
+            due_s = min(due_s, self._due_s(meter))
+        return max(0, (due_s - now_s) * 1000 - self.time.fraction_ms)
+
+    async def poll(self, meters: list[Meter], on_request: bool = False) -> None:
+        """One cycle: reads each meter, and returns when the readings are on flash."""
+        started_s = self.time.uptime_s()
+        unexpected = None
+        self._logged_s = {}
+        self.log.keep_limit_bytes = max(8192, _KEEP_BYTES_PER_METER * len(self.meters))
+        for meter in meters:
+            if not on_request:
+                meter.polled_s = started_s
+            async with self.bus:
+                self.polling = True
+                unexpected = await self._read(meter) or unexpected
+        async with self.bus:
+            self.polling = False
+            self.log.commit()
+        for listener in self.listeners:
+            listener(meters)
+        if unexpected:
+            raise unexpected
+
+    async def set_utc(self, utc_ms: int) -> None:
+        """Sets the clock, and dates the readings that were taken without it."""
+        asked_ms = self.time.uptime_ms()
+        async with self.bus:
+            utc_ms += self.time.uptime_ms() - asked_ms
+            self.log.date_untimed(self.time.set_utc(utc_ms))
+        self._resume_schedule()
+
+    async def save_cursor(self) -> None:
+        async with self.bus:
+            self.log.save_cursor()
+
+    def meter_called(self, label: object) -> Meter | None:
+        """By name or address."""
+        for meter in self.meters:
+            if meter.name == label:
+                return meter
+        return find_meter(self.meters, str(label).upper())
+
+    async def _read(self, meter: Meter) -> Exception | None:
+        """Returns an unexpected error, which must not cost the other meters their readings."""
+        target = meter.target()
+        attempts = meter.options.get("attempts", self.config["bus"]["attempts"])
+        telegrams = meter.options.get("max_telegrams", 16)
+        self.watchdog.expect("poll", _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S)
+        time_s, untimed = (
+            self.time.uptime_s() + (self.time.offset_s or 0),
+            self.time.offset_s is None,
+        )
+        try:
+            frames = await self.master.read(target)
+        except BusError as error:
+            print(f"meter {meter.label()}: {error}")
+            meter.note_result(error.kind)
+            return None
+        except Exception as error:
+            meter.note_result("internal_error")
+            return error
+        self._note_reading(meter, self.log.append(meter.address, frames, time_s, untimed))
+        meter.note_result("ok")
+        if meter.manufacturer != target.manufacturer:
+            meter.manufacturer = target.manufacturer
+        return None
+
+    def _note_reading(self, meter: Meter, reading: "Reading") -> None:
+        web = self.config["web"]
+        if not self.config["battery"] and web and web["password"] or self.config["home_assistant"]:
+            meter.last = reading
+
+    def _recall(self, reading: "Reading", by_address: dict[str, Meter]) -> None:
+        """Takes from the log what a restart would otherwise forget."""
+        meter = by_address.get(reading.address())
+        if not meter:
+            return
+        self._note_reading(meter, reading)
+        if reading.time_s:
+            self._logged_s[meter] = reading.time_s
+        if not meter.manufacturer:
+            frame = reading.frames()[0]
+            if frame[6] == 0x72 and len(frame) > 20:
+                meter.manufacturer = manufacturer_name(frame[11] | frame[12] << 8)
+
+    def _resume_schedule(self) -> None:
+        """Spares the meters a second read-out in one interval: some ration them."""
+        if self.time.offset_s is None:
+            return
+        for meter, logged_s in self._logged_s.items():
+            age_s = self.time.uptime_s() + self.time.offset_s - logged_s
+            if meter.polled_s is None and age_s >= 0:
+                meter.polled_s = logged_s - self.time.offset_s
+        self._logged_s = {}
+
+    def _due_s(self, meter: Meter) -> int:
+        return meter.due_s(self.config["interval_s"], self.time.offset_s)

@@ -1,0 +1,95 @@
+"""A reading as JSON, and the topics. Runs on a PC too, so that an export says the same."""
+
+import umbus
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from umbus_logger.log_reader import Reading
+
+_NO_ID = (None, "00000000")  # some meters leave the factory so
+
+
+def quote(text: str | None) -> str:
+    """A JSON string. The two interpreters' `json.dumps` differ in what they escape."""
+    if text is None:
+        return "null"
+    return '"' + _escape(text, '"\\', "\\u%04x") + '"'
+
+
+def topic(logger_name: str, *levels: str) -> str:
+    """Names stay one level each, whatever they hold."""
+    return "umbus/" + "/".join(_escape(name, "/+#%", "%%%02X") for name in (logger_name,) + levels)
+
+
+def topic_name(name: str | None, meter_id: str | None, address: str) -> str:
+    """What stands for a meter in topics: its name, or else what tells it from the others."""
+    return name or (address if meter_id in _NO_ID else str(meter_id))
+
+
+def iso_time(utc_s: int | None) -> str | None:
+    """Worked out here: `time.gmtime` counts from 2000 on some boards."""
+    if utc_s is None:
+        return None
+    days, second = divmod(utc_s, 86400)
+    # Counted from 1968-03-01, so that a leap day ends its year. Right until 2100.
+    year, day = divmod(4 * (days + 671) + 3, 1461)
+    month, day = divmod(5 * (day // 4) + 2, 153)
+    date = (1968 + year + (month > 9), (month + 2) % 12 + 1, day // 5 + 1)
+    return "%d-%02d-%02dT%02d:%02d:%02dZ" % (
+        date + (second // 3600, second // 60 % 60, second % 60)
+    )
+
+
+def telegrams(reading: "Reading", key: bytes | None) -> "Iterator[umbus.Telegram]":
+    """One at a time, for the heap's sake."""
+    return umbus.decode_each(reading.frames(), key)
+
+
+def reading_json(
+    reading: "Reading", logger_name: str, key: bytes | None
+) -> tuple[str | None, list[bytes]]:
+    """The meter's id, and the message in pieces. `raw` is there even if decoding fails."""
+    header: tuple = (None, None, None)
+    flags: list[str] = []
+    values: list[bytes] = []
+    units: list[bytes] = []
+    problem = None
+    try:
+        for index, telegram in enumerate(telegrams(reading, key)):
+            if not index:
+                header = (telegram.id, telegram.manufacturer, telegram.medium)
+            flags += [flag for flag in telegram.flags if flag not in flags]
+            problem = problem or telegram.error
+            records = telegram.records
+            _add(values, [f'"{record.key}": {record.value_json()}' for record in records])
+            _add(units, [f'"{each.key}": {quote(each.unit)}' for each in records if each.unit])
+    except (umbus.Error, MemoryError) as error:
+        values, units = [], []
+        problem = "too large to decode here" if isinstance(error, MemoryError) else str(error)
+    head = (
+        f'{{"logger": {quote(logger_name)}, "log": "{reading.log}", "seq": {reading.seq}, '
+        f'"time": {quote(iso_time(reading.time_s))}, "id": {quote(header[0])}, '
+        f'"manufacturer": {quote(header[1])}, "medium": {quote(header[2])}, '
+        f'"flags": [{", ".join(quote(flag) for flag in flags)}], '
+    )
+    if problem:
+        head += f'"error": {quote(problem)}, '
+    raw: list[bytes] = []
+    for frame in reading.frames():
+        _add(raw, [f'"{frame.hex().upper()}"'])
+    pieces = [head.encode(), b'"values": {'] + values + [b'}, "units": {'] + units
+    return header[0], pieces + [b'}, "raw": ['] + raw + [b"]}"]
+
+
+def _add(pieces: list[bytes], items: list[str]) -> None:
+    if items:
+        pieces.append(((", " if pieces else "") + ", ".join(items)).encode())
+
+
+def _escape(text: str, marks: str, pattern: str) -> str:
+    # Brokers drop a client that puts control characters in a topic.
+    return "".join(
+        pattern % ord(c) if c in marks or c < " " or "\x7f" <= c <= "\x9f" else c for c in text
+    )

@@ -1,0 +1,50 @@
+"""The logger's health, for the status topic and the web page."""
+
+import gc
+import json
+
+from umbus_logger import VERSION
+from umbus_logger.messages import iso_time, quote
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.logger import Logger
+
+_METERS_PER_PIECE = 16
+
+
+def health(logger: "Logger") -> dict:
+    board, log = logger.board, logger.log
+    gc.collect()
+    status = {
+        "version": VERSION,
+        "board": board.name,
+        "mode": "battery" if logger.config["battery"] else "mains",
+        "time": iso_time(logger.time.utc_s()),
+        "uptime_s": logger.time.uptime_s(),
+        "reset_cause": board.reset_cause(),
+        "log": log.id,
+        "next_seq": log.end_seq,
+        "backlog": log.end_seq - log.cursor,
+        "dropped": log.dropped,
+        "damaged_segments": log.damaged,
+        "free_flash_bytes": log.free_bytes(),
+        "free_heap_bytes": gc.mem_free(),
+        "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
+        "address": board.wifi.address() if board.wifi else None,
+        "battery_mv": board.battery_mv(),
+    }
+    status.update(logger.problems)
+    return status
+
+
+def status_json(logger: "Logger", online: bool) -> list[bytes]:
+    """In pieces, since 250 meters make it long."""
+    status = health(logger)
+    status["online"] = online
+    pieces = [json.dumps(status)[:-1].encode(), b', "meters": {']
+    for start in range(0, len(logger.meters), _METERS_PER_PIECE):
+        meters = logger.meters[start : start + _METERS_PER_PIECE]
+        results = ", ".join(f'{quote(meter.label())}: "{meter.result}"' for meter in meters)
+        pieces.append(((", " if start else "") + results).encode())
+    return pieces + [b"}}"]

@@ -1,0 +1,50 @@
+"""Two clocks: the uptime, which never steps, and UTC, which is an offset from it once known."""
+
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.board import Board
+
+
+class Timekeeper:
+    """Must be asked at least every six days, or ticks wrap unseen."""
+
+    def __init__(self, board: "Board") -> None:
+        self.offset_s: int | None = None  # UTC less uptime
+        self.fraction_ms = 0
+        self._board = board
+        self._uptime_s = 0
+        self._ticks_ms = time.ticks_ms()
+        self.follow_trusted_clock()
+
+    def uptime_s(self) -> int:
+        """Seconds since power-up, sleep included. Brings `fraction_ms` up to date too."""
+        ticks_ms = time.ticks_ms()
+        elapsed_ms = time.ticks_diff(ticks_ms, self._ticks_ms)
+        seconds, self.fraction_ms = divmod(self.fraction_ms + elapsed_ms, 1000)
+        self._uptime_s += seconds
+        self._ticks_ms = ticks_ms
+        return self._uptime_s
+
+    def utc_s(self) -> int | None:
+        return None if self.offset_s is None else self.uptime_s() + self.offset_s
+
+    def uptime_ms(self) -> int:
+        return self.uptime_s() * 1000 + self.fraction_ms
+
+    def set_utc(self, utc_ms: int) -> int:
+        """Returns the new offset."""
+        self.offset_s = utc_ms // 1000 - self.uptime_s()
+        self.fraction_ms = utc_ms % 1000  # both clocks' seconds now turn together
+        return self.offset_s
+
+    def follow_trusted_clock(self) -> None:
+        utc_ms = self._board.trusted_utc_ms()
+        if utc_ms and abs((self.utc_s() or 0) * 1000 + self.fraction_ms - utc_ms) > 500:
+            self.set_utc(utc_ms)
+
+    def resume(self, uptime_ms: int) -> None:
+        """Goes on from before a deep sleep."""
+        self._uptime_s, self.fraction_ms = divmod(uptime_ms, 1000)
+        self._ticks_ms = time.ticks_ms()

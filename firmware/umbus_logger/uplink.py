@@ -1,0 +1,243 @@
+"""Publishes the flash log over MQTT. The cursor passes a reading only when it is acknowledged."""
+
+import asyncio
+import os
+
+from umbus_logger import messages
+from umbus_logger.connection import NetworkError
+from umbus_logger.log_reader import follow
+from umbus_logger.meter import find_meter
+from umbus_logger.mqtt import RefusedError, Session
+from umbus_logger.status import status_json
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from umbus_logger.home_assistant import HomeAssistant
+    from umbus_logger.log_reader import Reading
+    from umbus_logger.logger import Logger
+    from umbus_logger.meter import Meter
+    from umbus_logger.network_access import NetworkAccess
+
+_BACKOFF_MS = (1000, 300_000)  # first and longest
+_IDLE_MS = 500
+_YIELD_TO_POLL_MS = 100
+_STATUS_EVERY_S = 900
+_HOLD_FOR_CLOCK_S = 120
+_READINGS_PER_TURN = 100  # then the cursor is saved, and commands get their answers
+_TURN_LIMIT_S = 1800
+_MAX_REPLIES = 8
+
+
+class Uplink:
+    def __init__(self, logger: "Logger") -> None:
+        self.error = ""
+        self.session: Session | None = None
+        self.access: NetworkAccess | None = None
+        self.replies: list[list[bytes]] = []
+        self._logger = logger
+        self._session_config: dict = {}
+        self._reader: Iterator[Reading | None] | None = None
+        self._read_seq = 0
+        self._status_due_s = 0
+        self._home_assistant: HomeAssistant | None = None
+        logger.listeners.append(self._note_cycle)
+        if logger.board.wifi:
+            from umbus_logger import network_access
+
+            self.access = network_access.NetworkAccess(logger, logger.board.wifi)
+
+    async def run(self) -> None:
+        """Stays connected for ever."""
+        backoff_ms = _BACKOFF_MS[0]
+        while True:
+            if await self.upload():
+                backoff_ms = _BACKOFF_MS[0]
+                await asyncio.sleep_ms(_IDLE_MS)
+                continue
+            # Jitter keeps a fleet from returning all at once. New settings are tried at once.
+            config = self._logger.config
+            for _ in range(backoff_ms * (256 + os.urandom(1)[0]) // 512 // _IDLE_MS):
+                if config is self._logger.config:
+                    await asyncio.sleep_ms(_IDLE_MS)
+            backoff_ms = min(2 * backoff_ms, _BACKOFF_MS[1])
+
+    async def visit(self) -> bool:
+        """Connects, sends all there is, and leaves."""
+        worked = await self.upload()
+        await self.sign_off()
+        return worked
+
+    async def upload(self) -> bool:
+        """Sends all there is, connecting if need be. On failure, `error` says why."""
+        logger = self._logger
+        step = "Wi-Fi"
+        try:
+            if self.access and (logger.config["wifi"] or logger.config["mqtt"]):
+                await self.access.join()
+                await self.access.keep_time()
+            step = "MQTT"
+            while await self._take_turn():
+                pass
+        except (NetworkError, OSError, MemoryError, ValueError) as error:
+            self.hang_up()
+            text = f"{step}: {_explain(error)}"
+            if text != self.error:
+                print(text)
+            self.error = text
+            await logger.save_cursor()
+            return False
+        finally:
+            logger.watchdog.excuse("uplink")
+        self.error = ""
+        return True
+
+    async def sign_off(self) -> None:
+        """Leaves the whole status behind, where the last will would leave only "offline"."""
+        if self.session:
+            try:
+                await self._publish_status(self.session, online=False)
+                await self.session.disconnect()
+            except (NetworkError, OSError) as error:
+                print("MQTT:", _explain(error))
+        self.hang_up()
+
+    def hang_up(self) -> None:
+        if self.session:
+            self.session.close()
+        self.session = self._reader = self._home_assistant = None
+
+    def reply(self, pieces: list[bytes]) -> None:
+        self.replies = self.replies[1 - _MAX_REPLIES :] + [pieces]
+
+    async def _take_turn(self) -> bool:
+        """Returns whether there is more to send."""
+        logger = self._logger
+        logger.watchdog.expect("uplink", _TURN_LIMIT_S)
+        if self._session_config is not logger.config:
+            await self.sign_off()
+            self._session_config = logger.config
+        if not logger.config["mqtt"]:
+            return False
+        session = self.session or await self._connect()
+        await session.service()
+        while self.replies:
+            await session.publish(self._topic("reply"), self.replies[0])
+            self.replies.pop(0)
+        if self._home_assistant:
+            await self._home_assistant.publish(session)
+        more = await self._publish_readings(session)
+        if logger.time.uptime_s() >= self._status_due_s:
+            await self._publish_status(session, online=True)
+        return more
+
+    async def _connect(self) -> Session:
+        logger, config = self._logger, self._logger.config
+        settings = config["mqtt"]
+        tls_context = None
+        if settings["ca_file"]:
+            from umbus_logger.tls_context import make_context
+
+            tls_context = make_context(settings, logger)
+        host, port = settings["host"], settings["port"]
+        address = (
+            await self.access.locate(host, port)
+            if self.access
+            else logger.board.resolve(host, port)
+        )
+        session = self.session = Session(settings, "umbus-" + logger.log.id, self._on_message)
+        await session.connect(address, tls_context, (self._topic("status"), b'{"online": false}'))
+        print(f"MQTT: connected to {host}:{port}; {logger.log.end_seq - logger.log.cursor} to send")
+        await self._publish_status(session, online=True)
+        if config["battery"]:
+            return session
+        if config["home_assistant"]:
+            from umbus_logger import home_assistant
+
+            self._home_assistant = home_assistant.HomeAssistant(logger)
+            await _subscribe(session, self._home_assistant.birth_topic)
+        if settings["commands"]:
+            await _subscribe(session, self._topic("command"))
+        return session
+
+    async def _publish_readings(self, session: Session) -> bool:
+        logger, log = self._logger, self._logger.log
+        if log.cursor >= log.end_seq or self._waits_for_clock():
+            return False
+        for _ in range(_READINGS_PER_TURN):
+            reading = await self._next_reading()
+            if not reading:
+                break
+            meter = find_meter(logger.meters, reading.address())
+            key = meter.key() if meter else None
+            meter_id, pieces = messages.reading_json(reading, logger.config["name"], key)
+            name = messages.topic_name(meter.name if meter else None, meter_id, reading.address())
+            cursor = log.cursor
+            await session.publish(self._topic(name, "reading"), pieces)
+            if log.cursor == cursor:  # not rewound or overtaken meanwhile
+                log.cursor = reading.seq + 1
+            # Decoding takes a board tens of milliseconds, which a running cycle would have to wait.
+            await asyncio.sleep_ms(_YIELD_TO_POLL_MS if logger.polling else 0)
+        await logger.save_cursor()
+        if not reading:
+            self._status_due_s = 0
+        return reading is not None
+
+    async def _next_reading(self) -> "Reading | None":
+        log = self._logger.log
+        while log.cursor < log.end_seq:
+            if not self._reader or log.cursor <= self._read_seq:
+                self._reader = follow(log.folder, log.cursor, log.report_damage)
+            reading = next(self._reader)
+            if not reading:
+                break
+            self._read_seq = reading.seq
+            if reading.seq >= log.cursor:
+                return reading
+            self._read_seq = 0
+            await asyncio.sleep_ms(0)
+        return None
+
+    def _waits_for_clock(self) -> bool:
+        """A reading sent without its time stays so at the receiver, so the time server gets a while."""
+        logger, access = self._logger, self.access
+        if not logger.log.untimed_from_seq or not access or logger.config["battery"]:
+            return False
+        return logger.time.uptime_s() < (access.joined_s or 0) + _HOLD_FOR_CLOCK_S
+
+    async def _publish_status(self, session: Session, online: bool) -> None:
+        self._status_due_s = self._logger.time.uptime_s() + _STATUS_EVERY_S
+        await session.publish(self._topic("status"), status_json(self._logger, online), True)
+
+    def _note_cycle(self, meters: "list[Meter]") -> None:
+        self._status_due_s = 0
+        if self._home_assistant:
+            self._home_assistant.note_cycle(meters)
+
+    def _on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        if topic == self._topic("command").encode():
+            # A retained command would come again with every connection.
+            if payload and not retained:
+                from umbus_logger import remote
+
+                remote.accept(self._logger, self, payload)
+        elif self._home_assistant and payload == b"online" and not retained:
+            self._home_assistant.start_over()
+
+    def _topic(self, *levels: str) -> str:
+        return messages.topic(self._session_config["name"], *levels)
+
+
+async def _subscribe(session: Session, topic: str) -> None:
+    try:
+        await session.subscribe(topic)
+    except RefusedError:
+        print("MQTT: the broker allows no subscription to", topic)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    # A rejected certificate is a ValueError, with the reason on lines of its own.
+    return " ".join(str(error).split())
