@@ -1,0 +1,282 @@
+"""The master: addresses a meter, repeats what fails, and collects a read-out's telegrams."""
+
+from umbus.address import parse_address
+from umbus.header import manufacturer_name
+from umbus.link import ACK, LONG, BusError, Link, build_frame
+from umbus.meters import find_profile
+from umbus.records import more_records_follow
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Callable, Sequence
+
+    from umbus.link import Clock, Line
+
+    # A SND_UD: its C field, its payload from the CI field on, and the ms it takes to act on.
+    Step = tuple[int, bytes, int]
+
+__all__ = ["Master", "Target"]
+
+SND_NKE = 0x40
+SND_UD = 0x53
+REQ_UD2 = 0x5B
+FCB = 0x20
+FCV = 0x10
+SELECTED = 253
+POINT_TO_POINT = 254
+# What the slowest meter with a profile needs; given to a meter until its maker is known.
+PATIENT_WINDOW_MS = 500
+
+_ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}  # by CI field
+
+
+class Target:
+    """A meter's address and options. An option left at None follows the bus and the profile."""
+
+    def __init__(
+        self,
+        address: int | str,
+        baud: int | None = None,
+        reply_window_ms: int | None = None,
+        attempts: int | None = None,
+        max_telegrams: int = 16,
+        wake_up: bool = False,
+        application_reset: bool = False,
+        fabrication_number: int | str | None = None,
+        prepare: "Sequence[Step]" = (),
+        manufacturer: str | None = None,
+        key: bytes | None = None,
+    ) -> None:
+        self.address = parse_address(address)
+        self.baud = baud
+        self.reply_window_ms = reply_window_ms
+        self.attempts = attempts
+        self.max_telegrams = max_telegrams
+        self.wake_up = wake_up
+        self.application_reset = application_reset
+        self.fabrication_number = fabrication_number
+        self.prepare = prepare
+        self.manufacturer = manufacturer or manufacturer_of(self.address)
+        self.key = key  # an encrypted telegram hides whether another follows
+
+    def need(self, name: str) -> int:
+        """A timing figure from the maker's profile, or 0."""
+        return getattr(find_profile(self.manufacturer), name, 0) if self.manufacturer else 0
+
+
+class Master:
+    """Reads meters. It serves one caller at a time, and remembers nothing about any meter."""
+
+    def __init__(
+        self,
+        line: "Line",
+        clock: "Clock",
+        baud: int = 2400,
+        reply_window_ms: int = 0,
+        rest_ms: int = 20,
+        attempts: int = 3,
+    ) -> None:
+        self.link = Link(line, clock)
+        self.baud = baud
+        self.reply_window_ms = reply_window_ms
+        self.rest_ms = rest_ms
+        self.attempts = attempts
+
+    async def read(self, meter: Target | int | str) -> list[bytes]:
+        """The telegrams of one read-out. Raises BusError."""
+        target = as_target(meter)
+        rewound = await self.rewind(target)
+        frames = await self._read_out(target)
+        # A meter that missed the rewind may have repeated an old telegram, or begun midway.
+        if not rewound and await self.rewind(target):
+            return await self._read_out(target)
+        return frames
+
+    async def deselect(self) -> None:
+        """Ends secondary addressing. Only a selected meter answers, so no reply is needed."""
+        request = build_frame(SND_NKE, SELECTED)
+        try:
+            await self.link.exchange(request, is_ack, self.baud, self.reply_window_ms, self.rest_ms)
+        except BusError:
+            pass
+
+    def release(self) -> None:
+        """Says that someone else has used the line, or is about to."""
+        self.link.release(self.rest_ms)
+
+    # The steps below are what `read` and `umbus.commands` are made of.
+
+    async def rewind(self, target: Target) -> bool:
+        """Resets the link or selects the meter, so that the next frame has FCB set.
+
+        False if a primary address stayed silent: some meters never acknowledge SND_NKE.
+        """
+        if isinstance(target.address, str):
+            payload = selection(target.address, target.fabrication_number)
+            await self.request(target, SND_UD, payload, is_ack, target.wake_up)
+            return True
+        try:
+            await self.request(target, SND_NKE, b"", is_ack, target.wake_up)
+            return True
+        except BusError as error:
+            if len(error.heard) > 8:  # fewer are strays; the data request will tell
+                raise
+            return False
+
+    async def send_steps(self, target: Target, steps: "Sequence[Step]") -> None:
+        """Sends SND_UDs after a rewind, and leaves the meter ready for a request with FCB set."""
+        steps = list(steps)
+        # Old meters count SND_UD and REQ_UD2 apart, new ones together; an even number of SND_UDs
+        # suits both. A rewind would too, but it makes some meters forget what they were told.
+        if sum(step[0] & FCV for step in steps) & FCV:
+            steps.append(steps[-1])
+        fcb = FCB
+        for control, payload, settle_ms in steps:
+            if control & FCV:
+                control |= fcb
+                fcb ^= FCB
+            await self.request(target, control, payload, is_ack)
+            if settle_ms:
+                self.link.hold(settle_ms)
+
+    async def request_telegram(self, target: Target, earlier: int = 0, first: bytes = b"") -> bytes:
+        """The next telegram after `earlier` ones since the rewind, of which `first` was one."""
+        mask = secondary_address(first) or target.address
+
+        def is_its_telegram(frame: bytes) -> bool:
+            if not is_telegram(frame):
+                return False
+            if isinstance(target.address, int) and target.address not in (frame[5], POINT_TO_POINT):
+                return False
+            name = secondary_address(frame)
+            return not name or isinstance(mask, int) or matches(mask, name)
+
+        control = REQ_UD2 if earlier % 2 else REQ_UD2 | FCB
+        if target.address == POINT_TO_POINT and target.manufacturer == "ZR_":
+            control = REQ_UD2 & ~FCV  # the only request in Zenner's document
+        frame = await self.request(target, control, b"", is_its_telegram)
+        target.manufacturer = manufacturer_of(secondary_address(frame)) or target.manufacturer
+        if offset := _ERROR_CODE_OFFSETS.get(frame[6]):
+            code = sum(frame[offset:-2][:1])
+            reason = {8: "busy", 9: "too many read-outs"}.get(code) or f"code {code:02X}"
+            raise BusError("application_error", "application error: " + reason, frame)
+        return frame
+
+    async def request(
+        self,
+        target: Target,
+        control: int,
+        payload: bytes,
+        wanted: "Callable[[bytes], bool]",
+        asleep: bool = False,
+    ) -> bytes:
+        """Sends one frame, unchanged, until the wanted reply comes or the attempts are used up."""
+        address = target.address
+        frame = build_frame(control, SELECTED if isinstance(address, str) else address, payload)
+        baud = target.baud or self.baud
+        rest_ms = max(self.rest_ms, target.need("REST_MS"))
+        attempts = target.attempts or max(self.attempts, target.need("ATTEMPTS"))
+        failure = None
+        for attempt in range(1, attempts + 1):
+            if asleep:
+                from umbus.wakeup import wake_up
+
+                await wake_up(self.link, baud)
+            window_ms = self._window_ms(target, last_retry=1 < attempt == attempts)
+            try:
+                reply = await self.link.exchange(frame, wanted, baud, window_ms, rest_ms)
+            except BusError as error:
+                asleep = target.wake_up and not error.heard
+                if failure is None or error.heard:  # anything heard says more than silence
+                    failure = error
+                continue
+            if failure and not failure.heard:
+                # This may be the late reply to an earlier attempt, with ours still to come.
+                self.link.hold(attempt * max(window_ms, PATIENT_WINDOW_MS))
+            return reply
+        assert failure
+        raise failure
+
+    def _window_ms(self, target: Target, last_retry: bool) -> int:
+        window_ms = target.reply_window_ms
+        if window_ms is None:
+            # The last retry is patient too: the meter may have been exchanged for a slower make.
+            patient = last_retry or not target.manufacturer
+            window_ms = max(self.reply_window_ms, PATIENT_WINDOW_MS if patient else 0)
+        return max(window_ms, target.need("REPLY_WINDOW_MS"))
+
+    async def _read_out(self, target: Target) -> list[bytes]:
+        reset = [(SND_UD, b"\x50", target.need("SETTLE_MS"))] if target.application_reset else []
+        await self.send_steps(target, reset + list(target.prepare))
+        frames = [await self._first_telegram(target)]
+        while len(frames) < target.max_telegrams and more_records_follow(frames[-1], target.key):
+            try:
+                frame = await self.request_telegram(target, len(frames), frames[0])
+            except BusError as error:
+                if is_ack(error.heard):  # the promised telegram turned out to be empty
+                    break
+                raise
+            if frame[19:-2] == frames[0][19:-2]:  # the meter has come round
+                break
+            frames.append(frame)
+        return frames
+
+    async def _first_telegram(self, target: Target) -> bytes:
+        try:
+            return await self.request_telegram(target)
+        except BusError as error:
+            if error.heard or target.address != POINT_TO_POINT or target.manufacturer:
+                raise
+        # Silence point to point: it may be a Zenner that knows no other request than its own.
+        return await self.request(target, REQ_UD2 & ~FCV, b"", is_telegram)
+
+
+def as_target(meter: Target | int | str) -> Target:
+    return meter if isinstance(meter, Target) else Target(meter)
+
+
+def is_ack(frame: bytes) -> bool:
+    return len(frame) == 1 and frame[0] == ACK
+
+
+def is_telegram(frame: bytes) -> bool:
+    return frame[0] == LONG and frame[4] & 0xCF == 0x08
+
+
+def id_bytes(number: int | str) -> bytes:
+    """An id or a fabrication number as it goes on the wire."""
+    return bytes(reversed(bytes.fromhex(("00000000" + str(number))[-8:])))
+
+
+def selection(secondary: str, fabrication_number: int | str | None = None) -> bytes:
+    """The payload that selects a secondary address, in which F is a wildcard."""
+    payload = b"\x52" + id_bytes(secondary[:8]) + bytes.fromhex(secondary[8:] or "FFFFFFFF")
+    if fabrication_number is None:
+        return payload
+    return payload + b"\x0c\x78" + id_bytes(fabrication_number)
+
+
+def secondary_address(frame: bytes) -> str:
+    """The 16 characters that a telegram's header names, F where it has none; "" if no header."""
+    ci = frame[6] if len(frame) >= 21 else 0
+    if ci in (0x72, 0x6F, 0x75) or (ci == 0x73 and len(frame) != 25):
+        order: Sequence[int] = (10, 9, 8, 7, 11, 12, 13, 14)
+    else:
+        order = {0x73: (10, 9, 8, 7), 0x76: (7, 8, 9, 10, 12, 11, 13, 14), 0x77: (7, 8, 9, 10)}.get(
+            ci, ()
+        )
+    return (bytes(frame[at] for at in order).hex().upper() + "FFFFFFFF")[:16] if order else ""
+
+
+def matches(mask: str, secondary: str) -> bool:
+    """Whether a meter could have answered to `mask`."""
+    return all(mask[at] in ("F", secondary[at]) for at in range(8)) and all(
+        mask[at : at + 2] in ("", "FF", secondary[at : at + 2]) or secondary[8:] == "FFFFFFFF"
+        for at in range(8, 16, 2)
+    )
+
+
+def manufacturer_of(address: int | str) -> str | None:
+    """The three letters in a secondary address, if it has them."""
+    code = str(address)[8:12]
+    return manufacturer_name(int(code[2:] + code[:2], 16)) if code not in ("", "FFFF") else None

@@ -1,0 +1,48 @@
+"""A line and a clock for the master on a MicroPython board."""
+
+import asyncio
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+__all__ = ["Clock", "UartLine"]
+
+_EVEN = 0
+# The defaults hold less than a frame, and ESP32 hides bytes unless timeout_char is 0.
+_OPTIONS = {"bits": 8, "stop": 1, "rxbuf": 1024, "txbuf": 512, "timeout": 0, "timeout_char": 0}
+
+_time: "Any" = time  # these functions exist on MicroPython only
+_asyncio: "Any" = asyncio
+
+
+class UartLine:
+    """Wraps a `machine.UART` that has its pins; everything else is set here."""
+
+    def __init__(self, uart: "Any") -> None:
+        self._uart = uart
+
+    def configure(self, baud: int, parity: bool = True) -> None:
+        self._uart.init(baudrate=baud, parity=_EVEN if parity else None, **_OPTIONS)
+
+    def write(self, data: bytes) -> None:
+        self._uart.write(data)
+
+    def read(self) -> bytes:
+        # Asking for more than is waiting blocks on RP2 for as long as bytes keep coming.
+        waiting = self._uart.any()
+        return (waiting and self._uart.read(waiting)) or b""
+
+
+class Clock:
+    """MicroPython's ticks, and asyncio's sleep."""
+
+    def ticks_ms(self) -> int:
+        return _time.ticks_ms()
+
+    def ticks_diff(self, later: int, earlier: int) -> int:
+        return _time.ticks_diff(later, earlier)
+
+    async def sleep_ms(self, ms: int) -> None:
+        await _asyncio.sleep_ms(ms)
