@@ -48,17 +48,15 @@ def mount(device: "Any", program_bytes: int = _PROGRAM_BYTES) -> None:
 class _RelayedLine:
     """Sends a kind (W write, E or N a baud rate with or without parity), a number, and any data."""
 
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, latency_ms: int) -> None:
+        self.latency_ms = latency_ms
         self._pipe = open(descriptor, "r+b")
 
     def write(self, data: bytes) -> None:
         self._pipe.write(b"W" + len(data).to_bytes(2, "big") + data)
 
     def read(self) -> bytes:
-        data = self._pipe.read(300)
-        if data == b"":
-            raise SystemExit(1)  # `umbus run` is gone
-        return data or b""
+        return self._pipe.read(300) or b""
 
     def configure(self, baud: int, parity: bool = True) -> None:
         self._pipe.write((b"E" if parity else b"N") + baud.to_bytes(2, "big"))
@@ -70,19 +68,27 @@ class Port:
     web_port = 8080
     wifi: "Any" = None
 
-    def __init__(self, image: str, library: str, line_descriptor: int) -> None:
-        self.line = _RelayedLine(line_descriptor)
+    def __init__(self, image: str, folder: str, line_descriptor: int, latency_ms: int) -> None:
+        """`folder` holds `lib` with the modules, and `flash` with files to put on the image."""
+        self.line = _RelayedLine(line_descriptor, latency_ms)
         self.clock = Clock()
-        modules = vfs.VfsPosix(library)
+        self._lifeline = open(0, "rb")
+        outside = vfs.VfsPosix(folder)
         mount(ImageFile(image))
-        vfs.mount(modules, "/.modules", readonly=True)
-        sys.path[:] = [".frozen", "/.modules"]
+        vfs.mount(outside, folder, readonly=True)  # where it was: imports go on
+        for name in os.listdir(folder + "/flash"):
+            with open(f"{folder}/flash/{name}", "rb") as source, open("/" + name, "wb") as copy:
+                copy.write(source.read(os.stat(f"{folder}/flash/{name}")[6]))
 
     def _lack(self, *_: object) -> "Any":
         """A PC has no pins, no watchdog, and a clock that is not ours to set."""
 
     open = bus_power = led = button_pressed = battery_mv = _lack
-    set_rtc = arm_watchdog = feed_watchdog = recall = _lack
+    set_rtc = arm_watchdog = recall = _lack
+
+    def feed_watchdog(self) -> None:
+        if self._lifeline.read(1) == b"":
+            sys.exit(1)  # `umbus run` was killed
 
     def reset_cause(self) -> str:
         return "power_on"

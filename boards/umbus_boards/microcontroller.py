@@ -11,6 +11,7 @@ from umbus_boards.wifi import Wifi
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 _EPOCH_S = 946_684_800 if time.gmtime(0)[0] == 2000 else 0  # an ESP32 counts from 2000
@@ -40,33 +41,19 @@ class Microcontroller:
 
     def open(self, pins: dict, baud: int) -> None:
         pins = choose_pins(self.name, pins)
-        field = "uart, tx_pin and rx_pin"
         try:
-            # The default buffers are shorter than a frame. Without time-outs no read blocks.
+            # `UartLine` sets the format and the buffers before each first use.
             uart = machine.UART(
-                pins["uart"],
-                baudrate=baud,
-                bits=8,
-                parity=0,
-                stop=1,
-                tx=machine.Pin(pins["tx_pin"]),
-                rx=machine.Pin(pins["rx_pin"]),
-                rxbuf=1024,
-                txbuf=1024,
-                timeout=0,
-                timeout_char=0,
+                pins["uart"], baud, tx=machine.Pin(pins["tx_pin"]), rx=machine.Pin(pins["rx_pin"])
             )
-            self._power = self._button = None
-            if pins[field := "bus_power_pin"] is not None:
-                self._power = self._output(pins[field])
-            if pins[field := "button_pin"] is not None:
-                self._button = machine.Pin(pins[field], machine.Pin.IN, machine.Pin.PULL_UP)
-            if isinstance(pins[field := "led_pin"], int):
-                self._led = self._output(pins[field])
-            self._battery = None if pins[field := "battery_pin"] is None else self._adc(pins[field])
         except ValueError as error:
-            raise ValueError(f"{field}: the {self.name} refuses this ({error}); see its pinout")
+            raise ValueError(f"uart, tx_pin and rx_pin do not fit the {self.name} ({error})")
         self.line = UartLine(uart)
+        self._power = _claim(pins, "bus_power_pin", self._output)
+        self._button = _claim(pins, "button_pin", self._input)
+        self._battery = _claim(pins, "battery_pin", self._adc)
+        if pins["led_pin"] != "LED":
+            self._led = _claim(pins, "led_pin", self._output)
         self._pins = pins
 
     def bus_power(self, on: bool) -> bool:
@@ -122,8 +109,18 @@ class Microcontroller:
     def _output(self, pin: int | str) -> machine.Pin:
         return machine.Pin(pin, machine.Pin.OUT, value=0)
 
+    def _input(self, pin: int) -> machine.Pin:
+        return machine.Pin(pin, machine.Pin.IN, machine.Pin.PULL_UP)
+
     def _adc(self, pin: int) -> machine.ADC:
         return machine.ADC(machine.Pin(pin))
 
     def _read_mv(self, adc: machine.ADC) -> int:
         return adc.read_u16() * 3300 // 65535
+
+
+def _claim(pins: dict, field: str, make: "Callable[[int], Any]") -> "Any":
+    try:
+        return None if pins[field] is None else make(pins[field])
+    except ValueError as error:
+        raise ValueError(f"{field}: found {pins[field]}, which cannot serve for this ({error})")

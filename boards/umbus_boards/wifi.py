@@ -54,9 +54,14 @@ class Wifi:
 
     def open_access_point(self, ssid: str, password: str) -> str:
         point = self._access_point = network.WLAN(network.WLAN.IF_AP)
-        # Secured before it is up. Left alone, an ESP32's is open and a Pico's key is public.
-        point.config(ssid=ssid, key=password, security=network.WLAN.SEC_WPA_WPA2)
-        point.active(True)
+        # Left alone, an ESP32's is open and a Pico's key is public.
+        settings = {"ssid": ssid, "key": password, "security": network.WLAN.SEC_WPA_WPA2}
+        try:
+            point.config(**settings)  # a Pico takes them only before it is up
+            point.active(True)
+        except OSError:
+            point.active(True)  # an ESP32 may take them only afterwards
+            point.config(**settings)
         return point.ifconfig()[0]
 
     def close_access_point(self) -> None:

@@ -7,8 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from umbus_logger.log_reader import Reading
-
-_NO_ID = (None, "00000000")  # some meters leave the factory so
+    from umbus_logger.meter import Meter
 
 
 def quote(text: str | None) -> str:
@@ -23,9 +22,18 @@ def topic(logger_name: str, *levels: str) -> str:
     return "umbus/" + "/".join(_escape(name, "/+#%", "%%%02X") for name in (logger_name,) + levels)
 
 
-def topic_name(name: str | None, meter_id: str | None, address: str) -> str:
-    """What stands for a meter in topics: its name, or else what tells it from the others."""
-    return name or (address if meter_id in _NO_ID else str(meter_id))
+def has_id(meter_id: str | None) -> bool:
+    return meter_id not in (None, "00000000")  # some meters leave the factory so
+
+
+def topic_name(meters: "list[Meter]", address: str, meter_id: str | None) -> str:
+    """What stands for a meter in topics: its name, else its id, else its address."""
+    shared = False  # one housing can hold two meters with one id
+    for meter in meters:
+        if meter.address == address and meter.name:
+            return meter.name
+        shared = shared or meter.address != address and meter.address[:8] == meter_id
+    return str(meter_id) if has_id(meter_id) and not shared else address
 
 
 def iso_time(utc_s: int | None) -> str | None:

@@ -39,6 +39,12 @@ class Meter:
         if options := {key: entry[key] for key in entry if key not in ("address", "name")}:
             self.options = options
 
+    def entry(self) -> dict:
+        entry = dict(self.options, address=self.address)
+        if self.name:
+            entry["name"] = self.name
+        return entry
+
     def label(self) -> str:
         return self.name or self.address
 

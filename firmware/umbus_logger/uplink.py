@@ -172,7 +172,7 @@ class Uplink:
             meter = find_meter(logger.meters, reading.address())
             key = meter.key() if meter else None
             meter_id, pieces = messages.reading_json(reading, logger.config["name"], key)
-            name = messages.topic_name(meter.name if meter else None, meter_id, reading.address())
+            name = messages.topic_name(logger.meters, reading.address(), meter_id)
             cursor = log.cursor
             await session.publish(self._topic(name, "reading"), pieces)
             if log.cursor == cursor:  # not rewound or overtaken meanwhile

@@ -17,7 +17,8 @@ from umbus_tools.errors import CommandError
 def interpreter_command(heap: str | None = None) -> list[str]:
     """The command line of the unix port, with a heap such as "256k"."""
     if importlib.util.find_spec("micropython_unix"):
-        command = [sys.executable, "-m", "micropython_unix"]
+        # Not `-m`, which drops the exit status.
+        command = [sys.executable, "-c", "import micropython_unix as m; raise SystemExit(m.main())"]
     elif on_path := shutil.which("micropython"):
         command = [on_path]
     else:
