@@ -125,7 +125,7 @@ class Link:
         sent_at = self.clock.ticks_ms()
         request_ms = bits_ms(11 * len(request), baud)
         # A reply that starts as the window closes is reported a character later.
-        window_ms = max(window_ms, standard_window_ms(baud)) + bits_ms(11, baud) + self.latency_ms
+        window_ms = max(window_ms, standard_window_ms(baud)) + bits_ms(11, baud)
         deadline_ms = request_ms + window_ms
         self.hold(deadline_ms)  # in case we are cancelled
         limit_ms = deadline_ms + window_ms + 2 * bits_ms(_LONGEST_FRAME_BITS, baud)
@@ -149,7 +149,7 @@ class Link:
         if reply.frame or reply.find(ended=True):
             self.hold(max(rest_ms, bits_ms(11, baud)))
             return reply.frame
-        self.hold(bits_ms(33, baud))
+        self.hold(0 if reply.heard else bits_ms(33, baud))  # what was heard has long ended
         raise reply.failure()
 
     def _silence_ms(self, baud: int, rest_ms: int) -> int:

@@ -2,7 +2,7 @@
 
 from umbus.address import parse_address
 from umbus.header import manufacturer_name
-from umbus.link import ACK, LONG, BusError, Link, build_frame
+from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
 from umbus.meters import find_profile
 from umbus.records import more_records_follow
 
@@ -92,11 +92,10 @@ class Master:
             return await self._read_out(target)
         return frames
 
-    async def deselect(self) -> None:
+    async def deselect(self, baud: int | None = None) -> None:
         """Ends secondary addressing. Only a selected meter answers, so no reply is needed."""
-        request = build_frame(SND_NKE, SELECTED)
         try:
-            await self.link.exchange(request, is_ack, self.baud, self.reply_window_ms, self.rest_ms)
+            await self.request(Target("F" * 8, baud, self.reply_window_ms, 1), SND_NKE, b"", is_ack)
         except BusError:
             pass
 
@@ -203,7 +202,8 @@ class Master:
             # The last retry is patient too: the meter may have been exchanged for a slower make.
             patient = last_retry or not target.manufacturer
             window_ms = max(self.reply_window_ms, PATIENT_WINDOW_MS if patient else 0)
-        return max(window_ms, target.need("REPLY_WINDOW_MS"))
+        standard_ms = standard_window_ms(target.baud or self.baud)
+        return max(window_ms, standard_ms, target.need("REPLY_WINDOW_MS")) + self.link.latency_ms
 
     async def _read_out(self, target: Target) -> list[bytes]:
         reset = [(SND_UD, b"\x50", target.need("SETTLE_MS"))] if target.application_reset else []

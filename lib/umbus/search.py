@@ -1,0 +1,332 @@
+"""Finds the meters on a bus. docs/bus.md explains the method.
+
+Colliding replies are ANDed, and may add up to a valid telegram. So the meter that a reply names
+may not exist, and others may hide behind it: those whose address has all of its bits, and more.
+"""
+
+from umbus.found import Found
+from umbus.master import POINT_TO_POINT, Master
+from umbus.probing import EVERYONE, GARBLED, NAMELESS, Prober
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Awaitable, Callable, Iterable, Iterator, Sequence
+
+__all__ = ["Found", "search"]
+
+# Places in a mask, in the order in which they are tried. The meters of one delivery differ in
+# their last digits only, so the tens come first. The places from 8 on hold a whole byte.
+_TENS, _UNITS, _HUNDREDS, _MEDIUM = 6, 7, 5, 14
+_LAST_PLACES = (4, 3, 2, 1, 0, _MEDIUM, 12, 10, 8)
+_PLACES = (_TENS, _UNITS, _HUNDREDS) + _LAST_PLACES
+_PLACES_IF_CROWDED = (_HUNDREDS, _UNITS) + _LAST_PLACES  # after the tens
+_DECIMAL = "0123456789"
+_LETTERS = "ABCDE"
+_DEFINED_MEDIA = 0x39
+_PRIMARY_ADDRESSES = 251
+_PAUSE_EVERY_MS = 3000
+
+
+async def search(
+    master: Master,
+    primary: bool = True,
+    secondary: bool = True,
+    bauds: "Sequence[int] | None" = None,
+    thorough: bool = False,
+    on_found: "Callable[[Found], object] | None" = None,
+    on_progress: "Callable[[int], object] | None" = None,
+    pause: "Callable[[], Awaitable[object]] | None" = None,
+) -> list[Found]:
+    """Every meter on the bus, once. Raises BusError if the bus is faulty.
+
+    `on_progress` gets permille. `pause` is awaited every few seconds and may use the master.
+    """
+    bauds = bauds or (master.baud,)
+    tally = _Tally(master, len(bauds) * (primary + secondary), on_found, on_progress, pause)
+    for baud in bauds:
+        scan = _Scan(Prober(master, baud, thorough), tally, thorough)
+        if secondary:
+            await scan.by_secondary_address(patient=primary or thorough)
+            tally.end_stage()
+        if primary:
+            # Where several rates are tried, one at which nothing stirs is not worth minutes.
+            if await scan.prober.survey(POINT_TO_POINT) or scan.hits or thorough or len(bauds) == 1:
+                await scan.by_primary_address()
+            tally.end_stage()
+        await master.deselect(baud)
+    return tally.found
+
+
+class _Tally:
+    """The results so far, and the caller's hooks."""
+
+    def __init__(
+        self,
+        master: Master,
+        stages: int,
+        on_found: "Callable[[Found], object] | None",
+        on_progress: "Callable[[int], object] | None",
+        pause: "Callable[[], Awaitable[object]] | None",
+    ) -> None:
+        self.found: list[Found] = []
+        self._link = master.link
+        self._stages, self._stage, self._permille = stages, 0, 0
+        self._on_found, self._on_progress, self._pause = on_found, on_progress, pause
+        self._paused_at = self._link.clock.ticks_ms()
+
+    def add(self, meter: Found) -> None:
+        for known in self.found:
+            if (known.secondary or known.address) == (meter.secondary or meter.address):
+                if known.primary is None:
+                    known.primary = meter.primary
+                return
+        self.found.append(meter)
+        if self._on_found:
+            self._on_found(meter)
+
+    def progress(self, permille_of_stage: int) -> None:
+        permille = (1000 * self._stage + permille_of_stage) // self._stages
+        if permille > self._permille and self._on_progress:
+            self._permille = permille
+            self._on_progress(permille)
+
+    def end_stage(self) -> None:
+        self._stage += 1
+        self.progress(0)
+
+    async def breathe(self) -> None:
+        if self._pause and self._link.since_ms(self._paused_at) >= _PAUSE_EVERY_MS:
+            await self._pause()
+            self._paused_at = self._link.clock.ticks_ms()
+
+
+class _Branch:
+    """A mask that has to be narrowed at the first of `places`, and how far that has come."""
+
+    def __init__(self, mask: str, places: "Sequence[int]", name: str, hits: int) -> None:
+        self.mask = mask
+        self.places = places
+        self.name = name  # what asking the mask gave
+        self.hits_before = hits
+        self.answered: list[str] = []
+        self.tried = 0
+        self.values: Iterator[str] = iter(())
+
+
+class _Scan:
+    """The search at one baud rate."""
+
+    def __init__(self, prober: Prober, tally: _Tally, thorough: bool) -> None:
+        self.prober = prober
+        self.hits = 0  # meters met, counting those known from another rate and duplicates twice
+        self._tally = tally
+        self._thorough = thorough
+        self._met_equal_ids = False
+        self._searched = False
+
+    async def by_primary_address(self) -> None:
+        for address in range(_PRIMARY_ADDRESSES):
+            self._tally.progress(1000 * address // _PRIMARY_ADDRESSES)
+            await self._tally.breathe()
+            if not self._is_known(address) and (name := await self.prober.ask(address)):
+                await self._examine_primary(address, name)
+
+    async def by_secondary_address(self, patient: bool = True) -> None:
+        self._searched = True
+        name = NAMELESS if await self.prober.survey(EVERYONE, patient) else ""
+        stack = [await self._branch(EVERYONE, _PLACES, name)]
+        while stack:
+            await self._tally.breathe()
+            branch = stack[-1]
+            try:
+                value = next(branch.values)
+            except StopIteration:
+                self._close(stack.pop())
+                continue
+            branch.tried += 1
+            self._tally.progress(
+                sum(min(at.tried - 1, 9) * n for at, n in zip(stack, (100, 10, 1)))
+            )
+            mask, places = _put(branch.mask, branch.places[0], value), branch.places[1:]
+            if len(stack) == 1 and self.hits > 10 * branch.tried - 10:
+                places = _PLACES_IF_CROWDED
+            if name := await self.prober.ask(mask):
+                branch.answered.append(value)
+                if deeper := await self._examine(mask, places, name):
+                    stack.append(deeper)
+
+    async def _examine(self, mask: str, places: "Sequence[int]", name: str) -> _Branch | None:
+        """Notes the one meter that answered to `mask`, or returns the branch to search on."""
+        if name == GARBLED and (not places or places[0] >= 8):
+            name = await self.prober.insist(mask)  # what follows takes too long to be for noise
+        meter = self._describe(name)
+        if meter.secondary and await self._is_alone(mask, name):
+            self._note(meter)
+        elif name and places and not (places[0] >= 8 and (name == NAMELESS or "F" in mask[:8])):
+            return await self._branch(mask, places, name)
+        elif name:
+            self._note_unresolved(mask, name, meter.primary)
+        return None
+
+    def _close(self, branch: _Branch) -> None:
+        if branch.places[0] >= 8 and self.hits == branch.hits_before:
+            self._note_unresolved(branch.mask, branch.name, None)
+
+    def _note_unresolved(self, mask: str, name: str, primary: int | None) -> None:
+        """Notes a whole id that answers, but cannot be narrowed to one confirmed meter."""
+        if "F" not in mask[:8]:
+            secondary = {GARBLED: mask, NAMELESS: None}.get(name, name)
+            meter = Found(secondary, primary, self.prober.baud)
+            meter.reached_at = mask[:8] if mask[8:] == EVERYONE[8:] else mask
+            meter.duplicate = name == GARBLED
+            self._note(meter)
+
+    async def _examine_primary(self, address: int, name: str) -> None:
+        if name == GARBLED and not (name := await self.prober.insist(address)):
+            return
+        meter = self._describe(name)
+        meter.primary = meter.reached_at = address
+        if not meter.secondary:
+            meter.duplicate = name == GARBLED
+        elif await self._counts_alone(address, name) is False:
+            if await self.prober.answers(name):
+                meter.duplicate = True
+            else:
+                # Either it has no secondary addressing, or a collision has made it up.
+                if not self._searched:
+                    await self.by_secondary_address()
+                if self._is_known(address):
+                    return
+                for _ in range(self.prober.attempts):
+                    meter.duplicate |= await self.prober.insist(address) != name
+        if meter.duplicate:
+            meter.secondary = None
+        self._note(meter)
+
+    def _is_known(self, primary: int) -> bool:
+        baud = self.prober.baud
+        return any(meter.primary == primary and meter.baud == baud for meter in self._tally.found)
+
+    def _describe(self, name: str) -> Found:
+        """The meter in the last reply."""
+        reply = self.prober.reply
+        has_primary = name != GARBLED and len(reply) > 8 and reply[5] < _PRIMARY_ADDRESSES
+        secondary = None if name in (GARBLED, NAMELESS) else name
+        meter = Found(secondary, reply[5] if has_primary else None, self.prober.baud)
+        if window_ms := self.prober.window_for(self.prober.delay_ms):
+            meter.reply_window_ms = window_ms
+        return meter
+
+    def _note(self, meter: Found) -> None:
+        self.hits += 1 + meter.duplicate
+        self._tally.add(meter)
+
+    async def _is_alone(self, mask: str, name: str) -> bool:
+        """Whether the meter in the last reply exists, and is all that `mask` selects."""
+        places: Iterable[int] = range(8)
+        if self._is_of_known_delivery(name) and not (self._thorough or self._met_equal_ids):
+            # Its neighbours need the same probes, which makes them cheaper than reading again.
+            if not await self.prober.answers(name, self.prober.attempts):
+                return False
+        else:
+            alone = await self._counts_alone(mask, name)
+            if alone is False:
+                return False
+            if alone and not self._thorough:
+                places = (_TENS, _UNITS)
+        return not await self._hides_another(mask, name, places)
+
+    def _is_of_known_delivery(self, name: str) -> bool:
+        return any(
+            (other := meter.secondary or "")[:5] == name[:5] and other[8:] == name[8:]
+            for meter in self._tally.found
+        )
+
+    async def _counts_alone(self, where: int | str, name: str) -> bool | None:
+        """Reads the meter by its own address, which moves its access number ahead of a hidden
+        meter's, then reads `where` again. None if its access numbers tell nothing."""
+        numbers = [self._access_number()]
+        for address in (name, where, name, name):
+            if await (self.prober.insist if address is name else self.prober.ask)(address) != name:
+                if address is name or await self.prober.insist(address) != name:
+                    return False
+            numbers.append(self._access_number())
+            # A 0 has no bit that a hidden meter could clear.
+            if len(numbers) == 3 and numbers[0] + 2 == numbers[1] + 1 == numbers[2]:
+                return True
+            if len(numbers) == 3 and numbers[0] == numbers[1] == numbers[2]:
+                return None
+        counts = numbers[3] + 1 == numbers[4]
+        in_step = all((numbers[at + 1] - numbers[at]) % 256 == 1 for at in range(4))
+        return False if counts and not in_step and isinstance(where, str) else None
+
+    def _access_number(self) -> int:
+        reply = self.prober.reply
+        return reply[11 if len(reply) == 25 and reply[6] in (0x73, 0x77) else 15]
+
+    async def _hides_another(self, mask: str, name: str, places: "Iterable[int]") -> bool:
+        """Probes for each id that could hide behind `name`, by the first digit that differs."""
+        for place in places:
+            own = int(name[place], 16)
+            for digit in await self._digits(place) if mask[place] == "F" else "":
+                if digit != name[place] and int(digit, 16) & own == own:
+                    await self._tally.breathe()
+                    if await self._starts_with(mask, name[:place] + digit):
+                        return True
+        return False
+
+    async def _starts_with(self, mask: str, start: str) -> bool:
+        """Whether an id under `mask` does. Wider masks go first: their answers serve others too."""
+        for kept in (0, _UNITS, len(mask)):
+            if not await self.prober.is_occupied(_put(_put(EVERYONE, 0, mask[:kept]), 0, start)):
+                return False
+        return True
+
+    async def _digits(self, place: int) -> str:
+        """0-9, and in the places tried first those of A-E that some meter on the bus has there."""
+        if self._thorough:
+            return _DECIMAL + _LETTERS
+        digits = _DECIMAL
+        for letter in _LETTERS if place in (_TENS, _UNITS) else "":
+            if await self.prober.is_occupied(_put(EVERYONE, place, letter)):
+                digits += letter
+        return digits
+
+    async def _branch(self, mask: str, places: "Sequence[int]", name: str) -> _Branch:
+        branch = _Branch(mask, places, name, self.hits)
+        if places[0] < 8:
+            branch.values = self._digit_values(branch, await self._digits(places[0]))
+        else:
+            self._met_equal_ids = True
+            branch.values = self._byte_values(branch, self.prober.reply)
+        return branch
+
+    def _is_explained(self, branch: _Branch) -> bool:
+        return self.hits - branch.hits_before >= {"": 0, NAMELESS: 1}.get(branch.name, 2)
+
+    def _digit_values(self, branch: _Branch, digits: str) -> "Iterator[str]":
+        yield from digits
+        if not self._is_explained(branch):  # a meter has missed its selection, perhaps
+            yield from (digit for digit in _DECIMAL + _LETTERS if digit not in branch.answered)
+        if branch.name and not branch.answered:
+            yield "F"  # an id with an F can only be told by its other digits
+
+    def _byte_values(self, branch: _Branch, reply: bytes) -> "Iterator[str]":
+        """The likely values first, since 255 probes take over a minute."""
+        place = branch.places[0]
+        # Replies that began together leave the AND of their headers.
+        readable = len(reply) > 14 and reply[0] == reply[3] == 0x68 and reply[6] == 0x72
+        heard = reply[7 + place // 2] if readable else 0
+
+        def rank(value: int) -> int:
+            if value & heard != heard:
+                return 2
+            return int(value != heard and not (place == _MEDIUM and value < _DEFINED_MEDIA))
+
+        for turn in range(3):
+            if self._thorough or not self._is_explained(branch):
+                yield from (f"{value:02X}" for value in range(255) if rank(value) == turn)
+
+
+def _put(mask: str, place: int, value: str) -> str:
+    return mask[:place] + value + mask[place + len(value) :]
