@@ -1,103 +1,182 @@
-"""One record: its key, what it measures, and its exact value."""
+"""The records of a telegram: where each lies, and its exact value."""
 
-from umbus import dates, values
-from umbus.layout import skip_chain, split_plain_text
-from umbus.runtime import ON_MICROPYTHON, const
-from umbus.vif import Meaning
+from umbus import values, vif
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus.meters.profile import Profile
+const = int  # see values.py
 
-    # All that a record's header depends on besides its bytes: the profile, and whether plain text
-    # comes first, the most significant byte comes first, and the meter measures electricity.
-    Dialect = tuple[Profile | None, bool, bool, bool]
-
+_EXTENDED = const(0x80)
+_MOST_EXTENSIONS = const(10)
+_FILLER = const(0x2F)
 _PLAIN_TEXT = const(0x7C)
+
+# A record's coding is the DIF's data field, or else its LVAR. All text counts as _TEXT.
 _REAL = const(0x05)
-_VARIABLE_LENGTH = const(0x0D)
-
-# How data is coded. All but the first two are the high nibble of an LVAR.
-_AS_TEXT = const(0x0)
-_AS_REAL = const(0x1)
-_AS_BCD = const(0xC)
-_AS_NEGATIVE_BCD = const(0xD)
-_AS_BINARY = const(0xE)
-
-_FUNCTIONS = ("instantaneous", "maximum", "minimum", "error")
-_FUNCTION_SUFFIXES = ("", "_max", "_min", "_error")
-
-# A meter sends the same headers each time. A board has more time than RAM, and keeps none.
-_MOST_CACHED = const(1024)
-_cache: dict[tuple, tuple] = {}
+_FIRST_BCD = const(0x09)
+_VARIABLE = const(0x0D)
+_SPECIAL = const(0x0F)
+_TEXT = const(0xBF)
+_NEGATIVE_BCD = const(0xD0)
+_BINARY = const(0xE0)
+_LONG_BINARY = const(0xF0)
 
 
-class Record:
+def more_records_follow(frame: bytes, key: bytes | None = None) -> bool:
+    """Whether a reply ends in DIF 1F. It builds no records, and a bad frame gives False."""
+    import umbus  # only now, as the package imports this module
+
+    try:
+        return umbus.decode(frame, key).more_records_follow
+    except umbus.Error:
+        return False
+
+
+def walk(body: bytes, text_first: bool = False) -> tuple[bytes, int, str, bool]:
+    """Finds the records without reading them, and returns `marks, end, error, text_first`.
+
+    `marks` has three offsets a record: of its DIF, its data and its end. At `end` the manufacturer
+    block begins, or the `error` lies. `text_first` says that plain-text units come before the
+    VIFEs; that order is taken only where it gets further than the standard's.
+    """
+    marks, start = b"", 0
+    try:
+        while start < len(body) and body[start] & 0xEF != _SPECIAL:  # up to 0F or 1F
+            end = start + 1
+            if body[start] != _FILLER:
+                data, end = _find_data(body, start, text_first)
+                marks += bytes((start, data, end))
+            start = end
+        return marks, start, "", text_first
+    except IndexError:
+        reason = "record cut short"
+    except ValueError as error:
+        reason = str(error)
+    if not text_first:
+        other = walk(body, True)
+        if other[1] > start:
+            return other
+    return marks, start, reason, text_first
+
+
+def _find_data(body: bytes, start: int, text_first: bool) -> tuple[int, int]:
+    coding = body[start] & 15
+    if coding == _SPECIAL:
+        raise ValueError("reserved DIF")
+    data = _skip(body, start) if body[start] & _EXTENDED else start + 1
+    if body[data] & 0x7F == _PLAIN_TEXT:
+        data = _plain_text(body, data, text_first)[2]
+    else:
+        data = _skip(body, data) if body[data] & _EXTENDED else data + 1
+    size = b"\0\1\2\3\4\4\6\x08\0\1\2\3\4\0\6"[coding]
+    if coding == _VARIABLE:
+        size = lvar = body[data]
+        data += 1
+        if lvar > _TEXT:
+            size &= 15
+            if size > b"\x09\x09\x0f\x06"[lvar >> 4 & 3]:  # the last of C0, D0, E0 and F0 in use
+                raise ValueError("reserved LVAR")
+            if lvar >= _LONG_BINARY:
+                size = b"\x10\x14\x18\x1c\x20\x30\x40"[size]
+    if data + size > len(body):
+        raise IndexError
+    return data, data + size
+
+
+def _skip(data: bytes, start: int) -> int:
+    """The offset after a DIF or VIF and its extension bytes."""
+    for end in range(start, start + _MOST_EXTENSIONS + 1):
+        if data[end] < _EXTENDED:
+            return end + 1
+    raise ValueError("over 10 DIFEs or VIFEs")
+
+
+def _plain_text(data: bytes, start: int, text_first: bool) -> tuple[bytes, bytes, int]:
+    """A plain-text VIF with its VIFEs, its text, and the offset after both."""
+    length_at = start + 1 if text_first else _skip(data, start)
+    end = length_at + 1 + data[length_at]
+    text, vifs = data[length_at + 1 : end], data[start:length_at] + data[end:]
+    size = _skip(vifs, 0)
+    if size > 1 and min(text + b" ") < 32:  # a sign that the order is the other one
+        raise ValueError("unit is not text")
+    return vifs, text, start + size + end - length_at
+
+
+class Record(vif.Meaning):
     """A value with its meaning. docs/decoder.md describes the attributes."""
 
-    key: str
-    quantity: str
-    unit: str
-    function: str
-    storage: int
-    tariff: int
-    subunit: int
-    current: bool
-    error: str | None
     is_number = False
+    tariff = subunit = 0
 
-    def __init__(self, header: bytes, data: bytes, dialect: "Dialect") -> None:
-        (
-            self.key,
-            self.quantity,
-            self.unit,
-            self.function,
-            self.storage,
-            self.tariff,
-            self.subunit,
-            self.current,
-            self.error,
-            coding,
-        ) = describe(header, dialect)
-        if not self.error:
+    def __init__(self, header: bytes, data: bytes, dialect: tuple) -> None:
+        """`header` runs from DIF to LVAR. `dialect` is `text_first, msb_first, electricity`."""
+        self._describe(header, dialect)
+        if not self.error and self._kind != "R":
             try:
-                self.text = self._read(data, coding, dialect[2])
+                self._text = self._read(values.reverse(data) if dialect[1] else data)
                 return
             except ValueError as error:
                 self.error = str(error)
-        self.text = data.hex().upper()  # with no value, the JSON shows the bytes
+        self._text = values.to_hex(data)
 
-    def _read(self, data: bytes, coding: tuple, msb_first: bool) -> str:
-        form, data_type, factor, exponent, variable = coding
-        if data_type == "R":
-            return data.hex().upper()
-        if msb_first:
-            data = bytes(reversed(data))
-        if form == _AS_TEXT and data_type not in "TK":
+    def _describe(self, header: bytes, dialect: tuple) -> None:
+        dif, start = header[0], _skip(header, 0)
+        self.storage = dif >> 6 & 1
+        for index in range(start - 1):
+            dife = header[index + 1]
+            self.storage |= (dife & 15) << 4 * index + 1
+            self.tariff |= (dife >> 4 & 3) << 2 * index
+            self.subunit |= (dife >> 6 & 1) << index
+        self.current = not self.storage
+        self.function = ("instantaneous", "maximum", "minimum", "error")[dif >> 4 & 3]
+        self._coding = max(header[-1], _TEXT) if dif & 15 == _VARIABLE else dif & 15
+
+        vifs, text = header[start:], b""
+        if vifs[0] & 0x7F == _PLAIN_TEXT:
+            vifs, text, _ = _plain_text(header, start, dialect[0])
+        self._interpret(
+            vifs[: _skip(vifs, 0)],
+            values.text(values.reverse(text) if dialect[1] else text),
+            ("", "_max", "_min", "_error")[dif >> 4 & 3],
+            dialect[2],
+        )
+        if self._coding == _TEXT and (self._exponent or self._factor > 1):
+            self.unit = ""  # text cannot be scaled to it
+        for name in ("subunit", "tariff", "storage"):
+            if number := getattr(self, name):
+                self.key += "_%s_%d" % (name, number)
+
+    def _read(self, data: bytes) -> str:
+        kind, coding, exponent = self._kind, self._coding, self._exponent
+        if coding == _TEXT and kind not in "TK":
             return values.text(data)
         if not data:
             raise ValueError("no data")
-        if data_type in "TK":
-            return _read_time(data, form, data_type, variable)
-        if form == _AS_REAL:
+        binary = coding >= _BINARY or coding < _FIRST_BCD and coding != _REAL
+        if kind in "TK":
+            values.check_date(binary)
+            if kind == "K":
+                return values.summer_time(data)
+            return values.counted_time(data) if coding >= _BINARY else values.time_point(data)
+        if binary:
+            number = values.integer(data, kind)
+        elif coding == _REAL:
             number, shift = values.real(data)
             exponent += shift
-        elif form >= _AS_BINARY:
-            number = values.integer(data, data_type)
-        elif data_type == "I" and min(data) < 255:
-            return values.hex_digits(data)  # with its leading zeros, and any of A to E
+        elif kind == "I" and min(data) < 255:
+            return values.digits(data)  # with its leading zeros, and any A to E
         else:
-            number = -abs(values.bcd(data)) if form == _AS_NEGATIVE_BCD else values.bcd(data)
-        self.is_number = data_type != "I"
-        return values.decimal(number * factor, exponent)
+            number = values.bcd(data)
+            if coding >= _NEGATIVE_BCD:
+                number = -abs(number)
+        self.is_number = kind != "I"
+        return values.decimal(number * self._factor, exponent)
 
     def value_text(self) -> str | None:
         """The value as plain text, or None if `error` says why there is none."""
-        return None if self.error else self.text
+        return None if self.error else self._text
 
     def value_json(self) -> str:
         """The value as JSON: an exact number, a string or null."""
-        return self.text if self.is_number else values.to_json(self.value_text())
+        return self._text if self.is_number else values.to_json(self.value_text())
 
     def to_json(self) -> str:
         """The record as a JSON object."""
@@ -113,91 +192,5 @@ class Record:
             self.storage,
             self.tariff,
             self.subunit,
-            error_json(self.error, self.text),
+            ', "error": "%s", "raw": "%s"' % (self.error, self._text) if self.error else "",
         )
-
-
-def error_json(error: str | None, raw: str) -> str:
-    """The JSON members that say what could not be read, and why; nothing if all is well."""
-    if not error:
-        return ""
-    return ', "error": ' + values.to_json(error) + (raw and ', "raw": "%s"' % raw)
-
-
-def _read_time(data: bytes, form: int, data_type: str, variable: bool) -> str:
-    if form == _AS_BINARY:
-        if data_type == "K":
-            if len(data) == 4:
-                return dates.summer_time(data)
-        elif not variable:
-            return dates.time_point(data)
-        elif 2 <= len(data) <= 10:
-            return dates.counted_time(data)
-    raise ValueError("invalid date")
-
-
-def describe(header: bytes, dialect: "Dialect") -> tuple:
-    """All that a record's bytes from DIF to LVAR say, in the order that `Record` unpacks."""
-    description = _cache.get((header, dialect))
-    if not description:
-        description = _describe(header, dialect)
-        if not ON_MICROPYTHON:
-            if len(_cache) >= _MOST_CACHED:
-                _cache.clear()
-            _cache[header, dialect] = description
-    return description
-
-
-def _describe(header: bytes, dialect: "Dialect") -> tuple:
-    profile, text_first, msb_first, electricity = dialect
-    dif, vif = header[0], skip_chain(header, 0)
-    storage, tariff, subunit = dif >> 6 & 1, 0, 0
-    for index, dife in enumerate(header[1:vif]):
-        storage |= (dife & 15) << 4 * index + 1
-        tariff |= (dife >> 4 & 3) << 2 * index
-        subunit |= (dife >> 6 & 1) << index
-
-    if header[vif] & 0x7F == _PLAIN_TEXT:
-        chain, text = split_plain_text(header, vif, text_first)
-    else:
-        chain, text = header[vif : skip_chain(header, vif)], b""
-    meaning = Meaning(
-        profile.standard_chain(chain) if profile else chain,
-        values.text(bytes(reversed(text)) if msb_first else text),
-        electricity,
-    )
-
-    field = dif & 15
-    form = _AS_REAL if field == _REAL else _AS_BINARY if field < 8 else _AS_BCD
-    if field == _VARIABLE_LENGTH:
-        form = header[-1] >> 4 if header[-1] >= 0xC0 else _AS_TEXT
-    if form == _AS_TEXT and (meaning.exponent or meaning.factor > 1):
-        meaning.unit = ""  # text cannot be scaled to it
-
-    stem = meaning.name + _FUNCTION_SUFFIXES[dif >> 4 & 3] + meaning.qualifiers
-    places = (("subunit", subunit), ("tariff", tariff), ("storage", storage))
-    key, current = stem + "".join(["_%s_%d" % place for place in places if place[1]]), not storage
-    if profile:
-        key, current = profile.name(header, key, stem, places)
-    return (
-        key,
-        meaning.quantity,
-        meaning.unit,
-        _FUNCTIONS[dif >> 4 & 3],
-        storage,
-        tariff,
-        subunit,
-        current,
-        meaning.error,
-        (form, meaning.type, meaning.factor, meaning.exponent, field == _VARIABLE_LENGTH),
-    )
-
-
-def more_records_follow(frame: bytes, key: bytes | None = None) -> bool:
-    """Whether a reply ends in DIF 1F. It builds no records, and a bad frame gives False."""
-    from umbus import Error, decode  # not at the top, as the package imports this module
-
-    try:
-        return decode(frame, key).more_records_follow
-    except Error:
-        return False

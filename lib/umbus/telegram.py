@@ -1,69 +1,102 @@
-"""A decoded telegram, and its JSON."""
+"""A reply's content, by its CI field: the records, and the JSON of the whole."""
 
-from io import StringIO
+import sys
 
-from umbus.records import Record, error_json
-from umbus.runtime import ON_MICROPYTHON, const
-from umbus.values import to_json
+from umbus import errors, header, records, values, vif
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
+if False:  # only for the type checker; unlike TYPE_CHECKING, this leaves nothing in the .mpy
+    from collections.abc import Callable, Iterator
 
-    from umbus.layout import Layout
-    from umbus.records import Dialect
+if sys.implementation.name != "micropython":
+    from umbus.cpython import Record, StringIO, to_json
+else:
+    from io import StringIO  # type: ignore[assignment]
 
-_JSON_BYTES_A_RECORD = const(220)
+    from umbus.records import Record  # type: ignore[assignment]
+    from umbus.values import to_json  # type: ignore[assignment]
+
+const = int  # see values.py
+
+_DATA_OFFSET = const(7)
+_MSB_FIRST_CI = const(0x76)
+_FIXED_SIZE = const(16)
+_JSON_BYTES_A_MARK = const(80)
+
+HEADER = ("id", "manufacturer", "version", "medium", "access_number", "status")
+
+# What CI 70 reports.
+_ERRORS = """
+00 unspecified,unknown_ci,buffer_overflow,too_many_records,cut_short,too_many_difes,too_many_vifes
+08 busy,too_many_readouts
+10 unfinished,no_function,no_data,routing,access_denied,bad_parameter,bad_size,bad_structure
+20*3 security
+"""
 
 
-class Telegram:
+class Telegram(header.Header):
     """One frame, or a whole read-out. docs/decoder.md describes the attributes."""
 
-    id: str | None = None
-    manufacturer: str | None = None
-    version: int | None = None
-    medium: str | None = None
-    access_number: int | None = None
-    status: int | None = None
-    manufacturer_data = b""
-    more_records_follow = False
     error: str | None = None
-    raw = b""
-
-    # What the records are built from, once they are asked for.
-    layout: "Layout | None" = None
-    dialect: "Dialect"
-    built: list[Record] | None = None
+    more_records_follow = False
+    manufacturer_data = raw = _body = _marks = b""
+    _records: list[Record] | None = None
+    _refine: "Callable[[Record, int], None] | None" = None  # a profile's say on each record
 
     def __init__(self) -> None:
-        self.flags: list[str] = []
-        self.faults: list[str] = []
+        self.flags, self.faults = [], []
         self.details: dict[str, str | int] = {}
 
-    def add_flag(self, name: str, is_fault: bool = True) -> None:
-        """Notes a flag, once however often it is reported."""
-        if name not in self.flags:
-            self.flags.append(name)
-            if is_fault:
-                self.faults.append(name)
+    def _read(self, ci: int, data: bytes, key: bytes | None) -> None:
+        """Takes what follows the CI field. At a ValueError, `raw` is what could not be read."""
+        size = 4 if ci in b"\x6e\x74\x7a" else 12 if ci in b"\x6f\x72\x75\x76" else 0
+        self.raw = data[size:]
+        if size:
+            if len(data) < size:
+                raise errors.DecodeError("offset 7: header needs %d bytes" % size)
+            data = data[:size]
+            if ci == _MSB_FIRST_CI:
+                turned = values.reverse(data)  # for the id, manufacturer and configuration
+                data = turned[8:] + turned[6:8] + data[6:10] + turned[:2]
+            self._read_header(data)
+            if data[-1]:
+                from umbus import security
+
+                self.raw = security.decrypt(data, self.raw, key)
+        elif ci in b"\x73\x77" and len(data) == _FIXED_SIZE:
+            self.raw = self._read_fixed(ci, data)
+        elif ci not in b"\x70\x71\x78":
+            raise ValueError("offset 6: unknown CI %02X" % ci)
+
+        body = self._body = self.raw
+        if ci in b"\x6e\x6f\x70":
+            self._flag("application_error")
+            raise ValueError("application error " + vif.look_up(_ERRORS, sum(body[:1]))[0])
+        if ci in b"\x71\x74\x75":
+            self.details["alarm"] = values.to_hex(body)
+            self._flag("alarm")
+        else:
+            self._marks, end, error, text_first = records.walk(body)
+            self._dialect = (text_first, ci == _MSB_FIRST_CI, self.medium == "electricity")
+            body = self.raw = body[end:]
+            if error:
+                raise ValueError("offset %d: %s" % (_DATA_OFFSET + size + end, error))
+            self.more_records_follow, self.manufacturer_data = body[:1] == b"\x1f", body[1:]
+        self.raw = b""
 
     @property
     def records(self) -> list[Record]:
-        """The records, in wire order."""
-        if self.built is None:
-            self.built = list(self.read_records({}))
-        return self.built
+        """The records in wire order, which are built only now."""
+        if self._records is None:
+            self._records = list(self._build({}))
+        return self._records
 
-    def read_records(self, taken: dict[str, int]) -> "Iterator[Record]":
-        """Builds one record at a time, numbering a key that is in `taken`, which counts them."""
-        if not self.layout:
-            return
-        body, marks, dialect = self.layout.body, iter(self.layout.marks), self.dialect
-        records: Iterator[Record] = (
-            Record(body[start:data], body[data:end], dialect)
-            for start, data, end in zip(marks, marks, marks)
-        )
-        for record in dialect[0].refine(records, self) if dialect[0] else records:
+    def _build(self, taken: dict[str, int]) -> "Iterator[Record]":
+        """One record at a time. A key that is `taken` gets a number, and `taken` counts them."""
+        body, marks = self._body, iter(self._marks)
+        for start, data, end in zip(marks, marks, marks):
+            record = Record(body[start:data], body[data:end], self._dialect)
+            if self._refine:
+                self._refine(record, start)
             key = record.key
             while record.key in taken:
                 taken[key] += 1
@@ -75,28 +108,28 @@ class Telegram:
         """The telegram as one line of JSON, the same under both interpreters."""
         # A frame can hold 126 records and give 27 KB of text. In a small heap that only fits if
         # the room is taken in one piece beforehand, and the records are not all kept.
-        count = len(self.layout.marks) // 3 if self.layout else 0
-        out = StringIO(count * _JSON_BYTES_A_RECORD + 512) if ON_MICROPYTHON else StringIO()  # type: ignore[arg-type]
-        out.write("{")
-        for name in ("id", "manufacturer", "version", "medium", "access_number", "status"):
-            out.write('"%s": %s, ' % (name, to_json(getattr(self, name))))
+        out = StringIO(len(self._marks) * _JSON_BYTES_A_MARK + 512)
         out.write(
-            '"flags": [%s], "manufacturer_data": "%s", "more_records_follow": %s, "records": ['
+            '{%s, "flags": [%s], "manufacturer_data": "%s", "more_records_follow": %s, "records": ['
             % (
+                _members([(name, getattr(self, name)) for name in HEADER]),
                 ", ".join(map(to_json, self.flags)),
-                self.manufacturer_data.hex().upper(),
+                values.to_hex(self.manufacturer_data),
                 to_json(self.more_records_follow),
             )
         )
         separator = ""
-        for record in self.built or self.read_records({}):
+        for record in self._records or self._build({}):
             out.write(separator + record.to_json())
             separator = ", "
-        out.write("]")
+        end = "]"
         if self.details:
-            members = [
-                '"%s": %s' % (name, to_json(value)) for name, value in sorted(self.details.items())
-            ]
-            out.write(', "details": {%s}' % ", ".join(members))
-        out.write(error_json(self.error, self.raw.hex().upper()) + "}")
+            end += ', "details": {%s}' % _members(sorted(self.details.items()))
+        if self.error:
+            end += ', "error": "%s", "raw": "%s"' % (self.error, values.to_hex(self.raw))
+        out.write(end + "}")
         return out.getvalue()
+
+
+def _members(items: list) -> str:
+    return ", ".join(['"%s": %s' % (name, to_json(value)) for name, value in items])

@@ -1,72 +1,71 @@
 """Danfoss SonoMeter 40."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus.records import Record
-
-VERSIONS = (0x0B,)
-MEDIA = ("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling")
-
-VIFES = {0x6D: 0x6F}  # the time of a minimum or maximum, where the standard has "overflow value"
-
-NAMES = {
-    "energy_forward": "heat_energy",
-    "energy_backward": "cooling_energy",
-    "0401": "energy_high_resolution",
-    "0410": "volume_high_resolution",
-    "on_time": "battery_time",
-    "operating_time": "error_free_time",
-    "date_time_error": "error_start",
-    "error_flags_error": "error_flags",
-    "date_future_storage_1": "yearly_set_day",
-    "date_future_storage_16": "monthly_set_day",
-    "parameter_set": "meter_type",
-    "volume_per_input_0": "pulse_value_input_1",
-    "volume_per_input_1": "pulse_value_input_2",
-    "volume_per_output_0": "pulse_value_output_1",
-    "volume_per_output_1": "pulse_value_output_2",
-    "vendor": "crc",
-    "vendor_01": "energy_test_pulse_value",
-    "vendor_02": "volume_test_pulse_value",
-    "vendor_03": "test_mode",
-    "vendor_04": "device_mode",
-    "vendor_09": "device_configuration",
-}
-PLACES = (
-    ("subunit", 1, 2, "pulse_input_{}"),
-    ("storage", 1, 1, "year_log"),
-    ("storage", 16, 16, "day_or_month_log"),  # the two loggers send the same bytes
-    ("storage", 109, 109, "hour_log"),
-)
-CURRENT = ("yearly_set_day", "monthly_set_day")
-
-ERROR_BITS = {
-    2: "hardware_error_02",
-    3: "hardware_error_03",
-    4: "battery_end_of_life",
-    5: "hardware_error_05",
-    10: "flow_sensor_empty",
-    11: "reverse_flow",
-    12: "flow_below_minimum",
-    16: "flow_temperature_sensor_error",
-    17: "flow_temperature_sensor_open",
-    18: "flow_temperature_below_0",
-    19: "flow_temperature_above_180",
-    20: "return_temperature_sensor_error",
-    21: "return_temperature_sensor_open",
-    22: "return_temperature_below_0",
-    23: "return_temperature_above_180",
-    24: "hardware_error_30",
-    26: "temperature_difference_below_3",
-    27: "temperature_difference_above_150",
-    28: "flow_above_maximum",
-    29: "hardware_error_35",
-    31: "hardware_error_37",
-}
-STATES = ("flow_below_minimum", "temperature_difference_below_3")  # any idle heating has these
+from umbus.meters.profile import Profile
 
 
-def correct(record: "Record") -> None:
+def _unsigned_crc(key: str, text: str) -> str:
     """The CRC has no sign. It cannot be checked, since its start value is not published."""
-    if record.key == "crc" and record.text.startswith("-") and record.text[1:].isdigit():
-        record.text = str(int(record.text) & 0xFFFF)
+    if key == "crc" and text[:1] == "-" and text[1:].isdigit():
+        return str(int(text) & 0xFFFF)
+    return text
+
+
+PROFILE = Profile(
+    versions=(0x0B,),
+    media=("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling"),
+    names="""
+energy_forward heat_energy
+energy_backward cooling_energy
+0401 energy_high_resolution
+0410 volume_high_resolution
+on_time battery_time
+operating_time error_free_time
+date_time_error error_start
+error_flags_error error_flags
+date_future_storage_1 yearly_set_day current
+date_future_storage_16 monthly_set_day current
+parameter_set meter_type
+volume_per_input_0 pulse_value_input_1
+volume_per_input_1 pulse_value_input_2
+volume_per_output_0 pulse_value_output_1
+volume_per_output_1 pulse_value_output_2
+vendor crc
+vendor_01 energy_test_pulse_value
+vendor_02 volume_test_pulse_value
+vendor_03 test_mode
+vendor_04 device_mode
+vendor_09 device_configuration
+""",
+    places=(
+        ("subunit", 1, 2, "pulse_input_{}"),
+        ("storage", 1, 1, "year_log"),
+        ("storage", 16, 16, "day_or_month_log"),  # the two loggers send the same bytes
+        ("storage", 109, 109, "hour_log"),
+    ),
+    vifes={0x6D: 0x6F},  # the time of a minimum or maximum, where the standard has "overflow"
+    # Any heating that stands idle has the two states.
+    error_bits="""
+2 hardware_error_02
+3 hardware_error_03
+4 battery_end_of_life
+5 hardware_error_05
+10 flow_sensor_empty
+11 reverse_flow
+12 flow_below_minimum state
+16 flow_temperature_sensor_error
+17 flow_temperature_sensor_open
+18 flow_temperature_below_0
+19 flow_temperature_above_180
+20 return_temperature_sensor_error
+21 return_temperature_sensor_open
+22 return_temperature_below_0
+23 return_temperature_above_180
+24 hardware_error_30
+26 temperature_difference_below_3 state
+27 temperature_difference_above_150
+28 flow_above_maximum
+29 hardware_error_35
+31 hardware_error_37
+""",
+    correct=_unsigned_crc,
+)

@@ -1,60 +1,14 @@
 """Landis+Gyr UH50 with the M-Bus module of generation 4, and generation 2, which that imitates."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus.records import Record
-
-VERSIONS = (2, 4)
-MEDIA = ("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling")
+from umbus.meters.profile import Profile
 
 SETTLE_MS = 2000  # the module stores a setting in the meter and reads it back
-
-NAMES = {
-    "on_time_error": "fault_time",
-    "operating_time": "flow_time",
-    "averaging_duration_tariff_1": "max_averaging_duration",
-    "date_storage_1": "yearly_set_day",
-    "date_time_storage_1": "yearly_set_day",
-    "date_time_storage_511": "monthly_set_day",
-    "power_max_last_end_date": "power_max_time",
-    "volume_flow_max_last_end_date": "volume_flow_max_time",
-    "flow_temperature_max_last_end_date": "flow_temperature_max_time",
-    "return_temperature_max_last_end_date": "return_temperature_max_time",
-    "temperature_difference_max_last_end_date": "temperature_difference_max_time",
-}
-PLACES = (
-    ("subunit", 1, 2, "pulse_input_{}"),
-    ("tariff", 1, 1, "max"),
-    ("tariff", 2, 4, "tariff_{}"),
-    ("storage", 1, 1, "previous_year"),
-    ("storage", 2, 61, "previous_month_{}"),
-)
-CURRENT = ("yearly_set_day", "monthly_set_day")
-
-STATUS_BITS = {5: "negative_power", 6: "negative_flow", 7: "negative_temperature_difference"}
-ERROR_BITS = {
-    0: "flow_measurement_error",
-    1: "flow_temperature_sensor_open",
-    2: "return_temperature_sensor_open",
-    3: "temperature_electronics_error",
-    4: "battery_empty",
-    5: "flow_temperature_sensor_short",
-    6: "return_temperature_sensor_short",
-    7: "memory_error",
-    8: "sensor_error_over_8_hours",
-    9: "electronics_error",
-    10: "soiling_warning",
-    11: "memory_error_corrected",
-}
-BLOCK_BITS = {0: "soiling_warning"}
-# Meter firmware 5.15 always reports a corrected memory error.
-STATES = ("memory_error_corrected",) + tuple(STATUS_BITS.values())
 
 _MODES = {0: "normal", 1: "fast", 8: "previous_month", 9: "eeprom", 10: "info"}
 _OUTPUTS = {0: "g4", 1: "g2", 2: "fixed"}
 
 
-def read_block(block: bytes) -> tuple[int, dict]:
+def _read_block(block: bytes) -> tuple[int, dict]:
     """The extension byte and the details of a manufacturer block."""
     # The EEPROM and info blocks end in the information byte. An EEPROM block has its four call
     # bytes and at least one of data before that, so five bytes are always the usual block.
@@ -75,7 +29,57 @@ def _information(byte: int) -> dict:
     return {"mode": _MODES.get(byte & 15, "unknown"), "output": _OUTPUTS.get(byte >> 4, "unknown")}
 
 
-def correct(record: "Record") -> None:
+def _yearless_set_day(key: str, text: str) -> str:
     """A set day has no year: the meter sends 0, which is not 2000."""
-    if record.key in CURRENT and record.text.startswith("2000-"):
-        record.text = "XXXX" + record.text[4:]
+    return "XXXX" + text[4:] if key.endswith("set_day") and text.startswith("2000-") else text
+
+
+PROFILE = Profile(
+    versions=(2, 4),
+    media=("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling"),
+    names="""
+on_time_error fault_time
+operating_time flow_time
+averaging_time_tariff_1 max_averaging_time
+date_storage_1 yearly_set_day current
+date_time_storage_1 yearly_set_day current
+date_time_storage_511 monthly_set_day current
+power_max_last_end_date power_max_time
+volume_flow_max_last_end_date volume_flow_max_time
+flow_temperature_max_last_end_date flow_temperature_max_time
+return_temperature_max_last_end_date return_temperature_max_time
+temperature_difference_max_last_end_date temperature_difference_max_time
+""",
+    places=(
+        ("subunit", 1, 2, "pulse_input_{}"),
+        ("tariff", 1, 1, "max"),
+        ("tariff", 2, 4, "tariff_{}"),
+        ("storage", 1, 1, "previous_year"),
+        ("storage", 2, 61, "previous_month_{}"),
+    ),
+    status_bits="""
+5 negative_power state
+6 negative_flow state
+7 negative_temperature_difference state
+""",
+    # Bit 11 is no fault, because meter firmware 5.15 always sets it.
+    error_bits="""
+0 flow_measurement_error
+1 flow_temperature_sensor_open
+2 return_temperature_sensor_open
+3 temperature_electronics_error
+4 battery_empty
+5 flow_temperature_sensor_short
+6 return_temperature_sensor_short
+7 memory_error
+8 sensor_error_over_8_hours
+9 electronics_error
+10 soiling_warning
+11 memory_error_corrected state
+""",
+    block_bits="""
+0 soiling_warning
+""",
+    read_block=_read_block,
+    correct=_yearless_set_day,
+)

@@ -1,107 +1,128 @@
-"""Applies the tables of a profile's module. Loaded with the first profile."""
+"""Applies a profile's tables to a telegram. Only the profiles import this module."""
 
-from umbus.records import describe
+from umbus import records
+from umbus.telegram import Record
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from types import ModuleType
+if False:  # see telegram.py
+    from collections.abc import Callable, Container
 
-    from umbus.layout import Layout
-    from umbus.records import Record
     from umbus.telegram import Telegram
 
 _ERROR_FLAGS_VIF = b"\xfd\x17"
-_profiles: "dict[ModuleType, Profile]" = {}  # one for each module, so that it can key a cache
-
-
-def apply_profile(module: "ModuleType", telegram: "Telegram", layout: "Layout") -> "Profile | None":
-    """Adds flags and details, and returns the profile; None for a model it does not know."""
-    if telegram.version not in module.VERSIONS or telegram.medium not in module.MEDIA:
-        return None
-    if module not in _profiles:
-        _profiles[module] = Profile(module)
-    profile = _profiles[module]
-    profile.add_flags(telegram, "STATUS_BITS", telegram.status or 0)
-    marks = iter(layout.marks)
-    for start, data, end in zip(marks, marks, marks):
-        # Binary, and storage 0: the errors in a stored month are not today's.
-        if layout.body[start + 1 : data] == _ERROR_FLAGS_VIF and layout.body[start] & 0x4F <= 4:
-            profile.add_flags(telegram, "ERROR_BITS", _word(layout.body[data:end]))
-    block = telegram.manufacturer_data
-    if hasattr(module, "read_block"):
-        word, details = module.read_block(block)
-        telegram.details.update(details)
-    else:
-        word = _word(block) if len(block) == 2 else 0
-    profile.add_flags(telegram, "BLOCK_BITS", word)
-    return profile
 
 
 def _word(data: bytes) -> int:
     return int.from_bytes(data, "little")
 
 
+def _status_word(block: bytes) -> tuple[int, dict]:
+    return _word(block) if len(block) == 2 else 0, {}
+
+
+def _row(table: str, key: object) -> list[str]:
+    """The words after `key` in the table's row that starts with it, or none."""
+    start = table.find("\n%s " % key) + 1
+    return table[start : table.find("\n", start)].split()[1:] if start else []
+
+
 class Profile:
-    """A profile's module, in which every table but VERSIONS and MEDIA may be left out."""
+    """What one model means beyond the standard. docs/profiles.md describes each table.
 
-    def __init__(self, module: "ModuleType") -> None:
-        self._module = module
-        self.status_bits = self._table("STATUS_BITS")
+    The long tables are text, because a dict of strings takes six times the RAM.
+    """
 
-    def _table(self, name: str) -> dict:
-        return getattr(self._module, name, {})
+    def __init__(
+        self,
+        *,
+        versions: "Container[int]",
+        media: tuple[str, ...],
+        names: str = "",
+        places: tuple[tuple[str, int, int, str], ...] = (),
+        pairs: tuple[tuple[str, str, str], ...] = (),
+        vifes: dict[int, int] | None = None,
+        status_bits: str = "",
+        error_bits: str = "",
+        block_bits: str = "",
+        read_block: "Callable[[bytes], tuple[int, dict]]" = _status_word,
+        correct: "Callable[[str, str], str] | None" = None,
+    ) -> None:
+        self._versions, self._media = versions, media
+        self._names, self._places, self._pairs, self._vifes = names, places, pairs, vifes or {}
+        self._status_bits, self._error_bits, self._block_bits = status_bits, error_bits, block_bits
+        self._read_block, self._correct = read_block, correct
 
-    def add_flags(self, telegram: "Telegram", table: str, word: int) -> None:
-        """Adds the name of each set bit that the table knows."""
-        if word:
-            for bit, name in sorted(self._table(table).items()):
-                if word >> bit & 1:
-                    telegram.add_flag(name, name not in self._table("STATES"))
+    def apply(self, telegram: "Telegram") -> None:
+        """Adds flags and details, and sees to the records' names; not for another model."""
+        if telegram.version not in self._versions or telegram.medium not in self._media:
+            return
+        for bit in range(5, 8):
+            if _row(self._status_bits, bit) and "vendor_bit_%d" % bit in telegram.flags:
+                telegram.flags.remove("vendor_bit_%d" % bit)
+        _add_flags(telegram, self._status_bits, telegram.status or 0)
 
-    def standard_chain(self, chain: bytes) -> bytes:
-        """A VIF with its VIFEs as the standard would have them."""
-        vifes = self._table("VIFES")
-        if len(chain) == 2 and chain[0] not in (0xFB, 0xFD, 0xFF) and chain[1] in vifes:
-            return bytes((chain[0], vifes[chain[1]]))
-        return chain
+        body = bytearray(telegram._body)
+        for start, data, end in _spans(telegram):
+            vifs = body[records._skip(telegram._body, start) : data]
+            # Binary and in storage 0: the errors of a stored month are not today's.
+            if vifs == _ERROR_FLAGS_VIF and body[start] & 0xCF <= 4:
+                _add_flags(telegram, self._error_bits, _word(telegram._body[data:end]))
+            if len(vifs) == 2 and 0x80 <= vifs[0] < 0xFB and vifs[1] in self._vifes:
+                body[data - 1] = self._vifes[vifs[1]]
+        telegram._body = bytes(body)
 
-    def name(self, header: bytes, key: str, stem: str, places: tuple) -> tuple[str, bool]:
-        """The true key of a record, and whether its value is current."""
-        names = self._table("NAMES")
-        name = names.get(header.hex().upper()) or names.get(key)
-        if not name:
-            name = names.get(stem, stem)
-            for kind, number in places:
-                if number:
-                    name += self._place(kind, number, stem)
-        return name, not places[-1][1] or name in self._table("CURRENT")
+        word, details = self._read_block(telegram.manufacturer_data)
+        _add_flags(telegram, self._block_bits, word)
+        telegram.details.update(details)
 
-    def _place(self, kind: str, number: int, stem: str) -> str:
-        for row_kind, first, last, name in self._table("PLACES"):
-            if row_kind == kind and first <= number <= last:
-                suffix = "_" + name.format(number - first + 1)
-                return "" if suffix + "_" in stem + "_" else suffix  # never "max" twice
-        return "_%s_%d" % (kind, number)
+        # No closure over the telegram: CPython would free it only when it looks for cycles.
+        body_now, paired = telegram._body, self._paired(telegram)
+        telegram._refine = lambda record, start: self._refine(
+            record, paired.get(start), body_now[start : start + 2]
+        )
 
-    def refine(self, records: "Iterator[Record]", telegram: "Telegram") -> "Iterator[Record]":
-        """Names the two halves of a pair by their order, and lets the module mend a value."""
-        pairs = {
-            key: iter(names)
-            for key, names in self._table("PAIRS").items()
-            if _count(key, telegram) == 2  # a lone one could be either, and stays as it is
-        }
-        correct = getattr(self._module, "correct", None)
-        for record in records:
-            if record.key in pairs:
-                record.key = next(pairs[record.key])
-            if correct and not record.error:
-                correct(record)
-            yield record
+    def _paired(self, telegram: "Telegram") -> dict[int, str]:
+        """The names of records that only their order tells apart, by their offsets."""
+        names = {}
+        for key, first, second in self._pairs:
+            starts = [
+                start
+                for start, data, _ in _spans(telegram)
+                if Record(telegram._body[start:data], b"", telegram._dialect).key == key
+            ]
+            if len(starts) == 2:  # a lone one could be either, and keeps the standard's name
+                names[starts[0]], names[starts[1]] = first, second
+        return names
+
+    def _refine(self, record: records.Record, paired_name: str | None, dif_vif: bytes) -> None:
+        row = _row(self._names, dif_vif.hex().upper()) or _row(self._names, record.key)
+        record.key = paired_name or (row[0] if row else self._composed_name(record))
+        if "current" in row[1:]:
+            record.current = True
+        if self._correct and not record.error:
+            record._text = self._correct(record.key, record._text)
+
+    def _composed_name(self, record: records.Record) -> str:
+        """The name of the key's stem, followed by the names of its subunit, tariff and storage."""
+        places = [(kind, getattr(record, kind)) for kind in ("subunit", "tariff", "storage")]
+        places = [place for place in places if place[1]]
+        stem = record.key.rsplit("_", 2 * len(places))[0]
+        name = (_row(self._names, stem) or [stem])[0]
+        for kind, number in places:
+            word = "%s_%d" % (kind, number)
+            for place_kind, first, last, pattern in self._places:
+                if place_kind == kind and first <= number <= last:
+                    word = pattern.format(number - first + 1)
+            if word not in stem.split("_"):  # a tariff that means "max" is not said twice
+                name += "_" + word
+        return name
 
 
-def _count(key: str, telegram: "Telegram") -> int:
-    assert telegram.layout
-    body, marks = telegram.layout.body, iter(telegram.layout.marks)
-    headers = (body[start:data] for start, data, _ in zip(marks, marks, marks))
-    return sum(describe(header, telegram.dialect)[0] == key for header in headers)
+def _spans(telegram: "Telegram") -> "zip[tuple[int, int, int]]":
+    marks = iter(telegram._marks)
+    return zip(marks, marks, marks)
+
+
+def _add_flags(telegram: "Telegram", table: str, word: int) -> None:
+    for bit in range(32 if word else 0):
+        if word >> bit & 1 and (row := _row(table, bit)):
+            telegram._flag(row[0], "state" not in row[1:])
