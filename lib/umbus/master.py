@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
     from umbus.link import Clock, Line
 
-    # A SND_UD: its C field, its payload from the CI field on, and the ms it takes to act on.
-    Step = tuple[int, bytes, int]
+    # A SND_UD: its C field, its payload from the CI field on, and whether the meter stores it.
+    Step = tuple[int, bytes, bool]
 
 __all__ = ["Master", "Target"]
 
@@ -24,8 +24,9 @@ FCB = 0x20
 FCV = 0x10
 SELECTED = 253
 POINT_TO_POINT = 254
-# What the slowest meter with a profile needs; given to a meter until its maker is known.
+# What the slowest meters with a profile need; given to a meter until its maker is known.
 PATIENT_WINDOW_MS = 500
+_PATIENT_SETTLE_MS = 2000
 
 _ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}  # by CI field
 
@@ -130,13 +131,18 @@ class Master:
         if sum(step[0] & FCV for step in steps) & FCV:
             steps.append(steps[-1])
         fcb = FCB
-        for control, payload, settle_ms in steps:
+        for control, payload, is_stored in steps:
             if control & FCV:
                 control |= fcb
                 fcb ^= FCB
             await self.request(target, control, payload, is_ack)
-            if settle_ms:
-                self.link.hold(settle_ms)
+            if is_stored:
+                self.settle(target)
+
+    def settle(self, target: Target) -> None:
+        """Leaves the meter the time it needs to store a setting."""
+        if settle_ms := target.need("SETTLE_MS") if target.manufacturer else _PATIENT_SETTLE_MS:
+            self.link.hold(settle_ms)
 
     async def request_telegram(self, target: Target, earlier: int = 0, first: bytes = b"") -> bytes:
         """The next telegram after `earlier` ones since the rewind, of which `first` was one."""
@@ -206,7 +212,7 @@ class Master:
         return max(window_ms, standard_ms, target.need("REPLY_WINDOW_MS")) + self.link.latency_ms
 
     async def _read_out(self, target: Target) -> list[bytes]:
-        reset = [(SND_UD, b"\x50", target.need("SETTLE_MS"))] if target.application_reset else []
+        reset = [(SND_UD, b"\x50", True)] if target.application_reset else []
         await self.send_steps(target, reset + list(target.prepare))
         frames = [await self._first_telegram(target)]
         while len(frames) < target.max_telegrams and more_records_follow(frames[-1], target.key):

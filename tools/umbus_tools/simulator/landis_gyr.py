@@ -61,6 +61,8 @@ _SELECTIONS |= {
     code: [ref for ref in _POOL if int(bits.replace(" ", ""), 16) >> ref - 48 & 1]
     for code, bits in _GROUPS.items()
 }
+# A pulse input is selected by either of its two VIFs.
+_SELECTIONS |= {code[:-2] + "15": refs for code, refs in _SELECTIONS.items() if code[-2:] == "16"}
 _SELECTIONS |= {"0805": [122, 100, 99, 98], "4805": [114, 97, 96, 95]}
 _DATA_SETS = {
     0x10: [122, 121, 100, 99, 98],
