@@ -18,6 +18,8 @@ _FROM_MASTER = const(0x40)
 
 def decode(frame: bytes, key: bytes | None = None) -> Telegram:
     """Decodes one whole frame, or raises DecodeError. `key` is the meter's 16-byte AES key."""
+    if isinstance(frame, str):
+        raise DecodeError("expected bytes, not text")
     telegram = Telegram()
     data = b"" if frame == b"\xe5" else _unwrap(bytes(frame))
     if len(data) < 3 or data[0] & _FROM_MASTER:
@@ -82,7 +84,5 @@ def _unwrap(frame: bytes) -> bytes:
 def _expect(frame: bytes, index: int, value: int, name: str) -> None:
     found = frame[index : index + 1]
     if found != bytes((value,)):
-        found_text = found.hex().upper() or "the end"
-        raise DecodeError(
-            "offset %d: expected %s %02X, found %s" % (index, name, value, found_text)
-        )
+        text = found.hex().upper() or "the end"
+        raise DecodeError("offset %d: expected %s %02X, found %s" % (index, name, value, text))

@@ -1,11 +1,9 @@
 """What the decoder does differently under CPython. A board never loads this module."""
 
 import functools
-import io
+from collections.abc import Iterator
 
-from umbus import records, values
-
-to_json = functools.lru_cache(maxsize=1024, typed=True)(values.to_json)
+from umbus import records
 
 
 class Record(records.Record):
@@ -36,9 +34,9 @@ def _description(header: bytes, dialect: tuple) -> dict:
     return description | {"_json": record.to_json().split("\0")}
 
 
-def StringIO(size: int) -> io.StringIO:  # noqa: N802
-    """MicroPython's takes the number of bytes to reserve."""
-    return io.StringIO()
+def join(items: Iterator[str], size: int) -> str:
+    """Needs no `size`, which is the room that a board reserves."""
+    return "".join(items)
 
 
 class aes:  # noqa: N801

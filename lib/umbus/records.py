@@ -30,20 +30,22 @@ def more_records_follow(frame: bytes, key: bytes | None = None) -> bool:
         return False
 
 
-def walk(body: bytes, text_first: bool = False) -> tuple[bytes, int, str, bool]:
+def walk(body: bytes, text_first: bool = False) -> tuple[bytearray, int, str, bool]:
     """Finds the records without reading them, and returns `marks, end, error, text_first`.
 
     `marks` has three offsets a record: of its DIF, its data and its end. At `end` the manufacturer
     block begins, or the `error` lies. `text_first` says that plain-text units come before the
     VIFEs; that order is taken only where it gets further than the standard's.
     """
-    marks, start = b"", 0
+    marks, start = bytearray(), 0
     try:
         while start < len(body) and body[start] & 0xEF != _SPECIAL:  # up to 0F or 1F
             end = start + 1
             if body[start] != _FILLER:
                 data, end = _find_data(body, start, text_first)
-                marks += bytes((start, data, end))
+                marks.append(start)
+                marks.append(data)
+                marks.append(end)
             start = end
         return marks, start, "", text_first
     except IndexError:

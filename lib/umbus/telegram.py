@@ -1,5 +1,6 @@
 """A reply's content, by its CI field: the records, and the JSON of the whole."""
 
+import gc
 import sys
 
 from umbus import errors, header, records, values, vif
@@ -7,20 +8,14 @@ from umbus import errors, header, records, values, vif
 if False:  # only for the type checker; unlike TYPE_CHECKING, this leaves nothing in the .mpy
     from collections.abc import Callable, Iterator
 
-if sys.implementation.name != "micropython":
-    from umbus.cpython import Record, StringIO, to_json
-else:
-    from io import StringIO  # type: ignore[assignment]
-
-    from umbus.records import Record  # type: ignore[assignment]
-    from umbus.values import to_json  # type: ignore[assignment]
-
 const = int  # see values.py
 
 _DATA_OFFSET = const(7)
 _MSB_FIRST_CI = const(0x76)
 _FIXED_SIZE = const(16)
-_JSON_BYTES_A_MARK = const(80)
+# Together a little more than the JSON of any frame takes.
+_JSON_BYTES_A_MARK = const(56)
+_JSON_BYTES_A_BYTE = const(32)
 
 HEADER = ("id", "manufacturer", "version", "medium", "access_number", "status")
 
@@ -32,13 +27,38 @@ _ERRORS = """
 20*3 security
 """
 
+if sys.implementation.name != "micropython":
+    from umbus.cpython import Record, join
+else:
+    Record = records.Record  # type: ignore[assignment, misc]
+
+    def join(items: "Iterator[str]", size: int) -> str:
+        """`"".join(items)`, for up to 27 KB of text in a heap that cannot hold that twice.
+
+        `bytes` takes the room that `len` asks for in one piece, and `str` shares it.
+        """
+
+        class Text:
+            def __len__(self) -> int:
+                return size
+
+            def __iter__(self) -> "Iterator[int]":
+                for text in items:
+                    gc.collect()  # else what stays lands amid garbage, and splits the free heap
+                    yield from text.encode()
+
+        return str(bytes(Text()), "utf-8")
+
+    gc.collect()  # the garbage of importing, for the same reason
+
 
 class Telegram(header.Header):
     """One frame, or a whole read-out. docs/decoder.md describes the attributes."""
 
     error: str | None = None
     more_records_follow = False
-    manufacturer_data = raw = _body = _marks = b""
+    manufacturer_data = raw = _body = b""
+    _marks: bytes | bytearray = b""
     _records: list[Record] | None = None
     _refine: "Callable[[Record, int], None] | None" = None  # a profile's say on each record
 
@@ -73,7 +93,8 @@ class Telegram(header.Header):
             raise ValueError("application error " + vif.look_up(_ERRORS, sum(body[:1]))[0])
         if ci in b"\x71\x74\x75":
             self.details["alarm"] = values.to_hex(body)
-            self._flag("alarm")
+            if any(body):
+                self._flag("alarm")
         else:
             self._marks, end, error, text_first = records.walk(body)
             self._dialect = (text_first, ci == _MSB_FIRST_CI, self.medium == "electricity")
@@ -106,30 +127,31 @@ class Telegram(header.Header):
 
     def to_json(self) -> str:
         """The telegram as one line of JSON, the same under both interpreters."""
-        # A frame can hold 126 records and give 27 KB of text. In a small heap that only fits if
-        # the room is taken in one piece beforehand, and the records are not all kept.
-        out = StringIO(len(self._marks) * _JSON_BYTES_A_MARK + 512)
-        out.write(
+        size = len(self._marks) * _JSON_BYTES_A_MARK + len(self._body) * _JSON_BYTES_A_BYTE
+        return join(self._json(), size)
+
+    def _json(self) -> "Iterator[str]":
+        yield (
             '{%s, "flags": [%s], "manufacturer_data": "%s", "more_records_follow": %s, "records": ['
             % (
                 _members([(name, getattr(self, name)) for name in HEADER]),
-                ", ".join(map(to_json, self.flags)),
+                ", ".join(map(values.to_json, self.flags)),
                 values.to_hex(self.manufacturer_data),
-                to_json(self.more_records_follow),
+                values.to_json(self.more_records_follow),
             )
         )
         separator = ""
+        # Records that nobody has asked for are not kept: 126 of them would fill a board's heap.
         for record in self._records or self._build({}):
-            out.write(separator + record.to_json())
+            yield separator + record.to_json()
             separator = ", "
-        end = "]"
+        yield "]"
         if self.details:
-            end += ', "details": {%s}' % _members(sorted(self.details.items()))
+            yield ', "details": {%s}' % _members(sorted(self.details.items()))
         if self.error:
-            end += ', "error": "%s", "raw": "%s"' % (self.error, values.to_hex(self.raw))
-        out.write(end + "}")
-        return out.getvalue()
+            yield ', "error": "%s", "raw": "%s"' % (self.error, values.to_hex(self.raw))
+        yield "}"
 
 
 def _members(items: list) -> str:
-    return ", ".join(['"%s": %s' % (name, to_json(value)) for name, value in items])
+    return ", ".join(['"%s": %s' % (name, values.to_json(value)) for name, value in items])

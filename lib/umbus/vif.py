@@ -231,7 +231,7 @@ class Meaning:
         if name == "custom":
             self.unit = text
             # One letter is too little to fold: a meter sends both "C" and "c".
-            name += "_" + (_slug(text) if len(text) > 1 else text.encode().hex())
+            name = _slug("custom " + (text if len(text) > 1 else text.encode().hex()))
         self.key = (name or self._unknown("vif_" + vifs[:position].hex(), code)) + function
 
         page = 0

@@ -8,7 +8,10 @@ PROFILE = Profile(
     names="""
 on_time_error fault_time
 """,
-    pairs=(("energy", "cooling_energy", "energy"), ("volume", "volume", "reverse_volume")),
+    pairs=(
+        (range(0x00, 0x10), "cooling_energy", "energy"),
+        (range(0x10, 0x18), "volume", "reverse_volume"),
+    ),
     status_bits="""
 5 negative_heat state
 6 negative_flow state

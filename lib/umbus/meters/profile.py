@@ -1,7 +1,6 @@
 """Applies a profile's tables to a telegram. Only the profiles import this module."""
 
 from umbus import records
-from umbus.telegram import Record
 
 if False:  # see telegram.py
     from collections.abc import Callable, Container
@@ -38,7 +37,7 @@ class Profile:
         media: tuple[str, ...],
         names: str = "",
         places: tuple[tuple[str, int, int, str], ...] = (),
-        pairs: tuple[tuple[str, str, str], ...] = (),
+        pairs: tuple[tuple[range, str, str], ...] = (),
         vifes: dict[int, int] | None = None,
         status_bits: str = "",
         error_bits: str = "",
@@ -55,42 +54,41 @@ class Profile:
         """Adds flags and details, and sees to the records' names; not for another model."""
         if telegram.version not in self._versions or telegram.medium not in self._media:
             return
+        body, paired = telegram._body, self._paired(telegram)
+        telegram._refine = lambda record, start: self._refine(
+            record, paired.get(start), body[start : start + 2]
+        )
         for bit in range(5, 8):
-            if _row(self._status_bits, bit) and "vendor_bit_%d" % bit in telegram.flags:
-                telegram.flags.remove("vendor_bit_%d" % bit)
+            name = "vendor_bit_%d" % bit
+            if name in telegram.flags and _row(self._status_bits, bit):
+                telegram.flags.remove(name)
         _add_flags(telegram, self._status_bits, telegram.status or 0)
 
-        body = bytearray(telegram._body)
-        for start, data, end in _spans(telegram):
-            vifs = body[records._skip(telegram._body, start) : data]
+        marks = telegram._marks
+        for index in range(0, len(marks), 3):
+            start, data, end = marks[index], marks[index + 1], marks[index + 2]
+            vif = records._skip(body, start)
+            if data != vif + 2:
+                continue
             # Binary and in storage 0: the errors of a stored month are not today's.
-            if vifs == _ERROR_FLAGS_VIF and body[start] & 0xCF <= 4:
-                _add_flags(telegram, self._error_bits, _word(telegram._body[data:end]))
-            if len(vifs) == 2 and 0x80 <= vifs[0] < 0xFB and vifs[1] in self._vifes:
-                body[data - 1] = self._vifes[vifs[1]]
-        telegram._body = bytes(body)
+            if body[vif:data] == _ERROR_FLAGS_VIF and body[start] & 0xCF <= 4:
+                _add_flags(telegram, self._error_bits, _word(body[data:end]))
+            if 0x80 <= body[vif] < 0xFB and body[vif + 1] in self._vifes:
+                standard = bytes((self._vifes[body[vif + 1]],))
+                telegram._body = telegram._body[: vif + 1] + standard + body[data:]
 
         word, details = self._read_block(telegram.manufacturer_data)
         _add_flags(telegram, self._block_bits, word)
         telegram.details.update(details)
 
-        # No closure over the telegram: CPython would free it only when it looks for cycles.
-        body_now, paired = telegram._body, self._paired(telegram)
-        telegram._refine = lambda record, start: self._refine(
-            record, paired.get(start), body_now[start : start + 2]
-        )
-
     def _paired(self, telegram: "Telegram") -> dict[int, str]:
         """The names of records that only their order tells apart, by their offsets."""
-        names = {}
-        for key, first, second in self._pairs:
-            starts = [
-                start
-                for start, data, _ in _spans(telegram)
-                if Record(telegram._body[start:data], b"", telegram._dialect).key == key
-            ]
-            if len(starts) == 2:  # a lone one could be either, and keeps the standard's name
-                names[starts[0]], names[starts[1]] = first, second
+        body, marks, names = telegram._body, telegram._marks, {}
+        for vifs, first, second in self._pairs:
+            starts = (marks[index] for index in range(0, len(marks), 3))
+            found = [start for start in starts if body[start] < 16 and body[start + 1] in vifs]
+            if len(found) == 2:  # a lone one could be either, and keeps the standard's name
+                names[found[0]], names[found[1]] = first, second
         return names
 
     def _refine(self, record: records.Record, paired_name: str | None, dif_vif: bytes) -> None:
@@ -115,11 +113,6 @@ class Profile:
             if word not in stem.split("_"):  # a tariff that means "max" is not said twice
                 name += "_" + word
         return name
-
-
-def _spans(telegram: "Telegram") -> "zip[tuple[int, int, int]]":
-    marks = iter(telegram._marks)
-    return zip(marks, marks, marks)
 
 
 def _add_flags(telegram: "Telegram", table: str, word: int) -> None:

@@ -5,7 +5,7 @@ from umbus.meters.profile import Profile
 PROFILE = Profile(
     versions=(1, 2),
     media=("heat_return", "heat_cooling"),
-    pairs=(("energy", "cooling_energy", "energy"),),
+    pairs=((range(0x00, 0x10), "cooling_energy", "energy"),),
     block_bits="""
 2 low_voltage
 4 flow_temperature_sensor_error
