@@ -234,7 +234,9 @@ class Master:
             if error.heard or target.address != POINT_TO_POINT or target.manufacturer:
                 raise
         # Silence point to point: it may be a Zenner that knows no other request than its own.
-        return await self.request(target, REQ_UD2 & ~FCV, b"", is_telegram)
+        frame = await self.request(target, REQ_UD2 & ~FCV, b"", is_telegram)
+        target.manufacturer = manufacturer_of(secondary_address(frame))
+        return frame
 
 
 def as_target(meter: Target | int | str) -> Target:

@@ -258,7 +258,7 @@ class _Scan:
                 return None
         counts = numbers[3] + 1 == numbers[4]
         in_step = all((numbers[at + 1] - numbers[at]) % 256 == 1 for at in range(4))
-        return False if counts and not in_step and isinstance(where, str) else None
+        return False if counts and not in_step else None
 
     def _access_number(self) -> int:
         reply = self.prober.reply

@@ -6,7 +6,6 @@ frame is sent, a meter that does not do as told RefusedError, and a failed excha
 """
 
 from umbus import decode
-from umbus.address import parse_address
 from umbus.commands.base import RefusedError, identify, is_anyone_at, tell, time_type_f, variant
 from umbus.link import BusError, build_frame
 from umbus.master import (
@@ -229,7 +228,7 @@ async def _read_clock(master: Master, target: Target) -> str:
     for frame in frames:
         for record in decode(frame, target.key).records:
             if record.key == "date_time":
-                return str(record.value or "no valid time")
+                return record.value_text() or "no valid time"
     return ""
 
 

@@ -97,9 +97,9 @@ async def tell(master: Master, target: Target, payload: bytes) -> None:
 
 
 def date_type_g(year: int, month: int, day: int) -> bytes:
-    if not (2000 <= year <= 2099 and 1 <= month <= 12 and 1 <= day <= _DAYS_IN_MONTH[month - 1]) or (
-        year % 4 and (month, day) == (2, 29)
-    ):
+    if not (
+        2000 <= year <= 2099 and 1 <= month <= 12 and 1 <= day <= _DAYS_IN_MONTH[month - 1]
+    ) or (year % 4 and (month, day) == (2, 29)):
         raise ValueError("no such date; the year is 2000 to 2099")
     year -= 2000
     return bytes((day | (year & 7) << 5, month | (year >> 3) << 4))

@@ -32,7 +32,9 @@ def preparation(data_set: "Any" = None, select: "Any" = None) -> "tuple[Step, ..
     steps = () if data_set is None else _data_set(data_set)
     if select is None:
         return steps
-    if not (isinstance(select, (list, tuple)) and select and all(isinstance(n, str) for n in select)):
+    if not (
+        isinstance(select, (list, tuple)) and select and all(isinstance(n, str) for n in select)
+    ):
         raise ValueError('select is a list such as ["danfoss.volume", "08 14"]')
     codes = b"".join(_selection_code(name) for name in select)
     if len(codes) > _MOST_SELECTION_BYTES:
@@ -76,7 +78,9 @@ def _selection_code(name: str) -> bytes:
     if vendor in VENDORS.values():
         names = record_names(vendor)
         if record not in names:
-            raise ValueError(f'{vendor} has no record "{record}", only: ' + ", ".join(sorted(names)))
+            raise ValueError(
+                f'{vendor} has no record "{record}", only: ' + ", ".join(sorted(names))
+            )
         return bytes.fromhex(names[record])
     code = _from_hex(name)
     # Any other DIF would write to the meter, at every poll.

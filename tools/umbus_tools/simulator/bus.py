@@ -64,7 +64,9 @@ class Bus:
         heard = [(end_us + bits_us(bit, baud), self._noisy(byte)) for bit, byte in _mix(signals)]
         self.referee.judge(data, request is not None, start_us, slack_us)
         rest_ms = max((meter.rest_ms for meter, _ in replies), default=0)
-        self.referee.expect(end_us - slack_us, baud, heard, bool(replies), rest_ms)
+        self.referee.expect(
+            end_us - slack_us, baud, heard, bool(replies) or 0xE5 in self.stray, rest_ms
+        )
         return self._echo(data, start_us, baud, 11) + heard
 
     def _wake_up(self, data: bytes, start_us: int, baud: int) -> Arrivals:

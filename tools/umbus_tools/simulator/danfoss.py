@@ -30,6 +30,8 @@ _LOGGER_STORAGE = {0x20: 1, 0x30: 16, 0x40: 16, 0x60: 109}
 _ODD_SELECTIONS = {
     "C80FFE3B": "04863B",
     "C80FFE3C": "04863C",
+    "C80FFEFE3B": "04FB8D3B",
+    "C80FFEFE3C": "04FB8D3C",
     "C81F7E": "8410863B",
     "C8BF7F7E": "8420863B",
     "C8FF3F7B": "844013",
@@ -108,6 +110,8 @@ class DanfossMeter(Meter):
             "0424": then.hours * 3590,
             "04863B": then.energy_kwh,
             "04863C": then.energy_kwh / 20,
+            "04FB8D3B": then.energy_kwh * 0.86,
+            "04FB8D3C": then.energy_kwh * 0.86 / 20,
             "8410863B": then.energy_kwh * 0.7,
             "8420863B": then.energy_kwh * 0.3,
             "0413": then.volume_m3 * 1000,

@@ -114,7 +114,7 @@ class LandisGyrMeter(Meter):
             self.selection = sorted(chosen, reverse=True)
         elif payload == b"\x51\x0f" + self.unlock_key:
             self._store(locked=False)
-        elif ci == 0x51 and data[:1] == b"\x0f" and 0xB0 <= sum(data[1:]) <= 0xB3:
+        elif payload[:-1] == b"\x51\x0f" and 0xB0 <= payload[-1] <= 0xB3:
             self.tariff = data[1] - 0xB0
             self._settle()
         elif ci == 0x51 and b"\xfd\x30" in data[:5] and data[0] & 0x7F == 0x44:

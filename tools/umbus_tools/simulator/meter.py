@@ -80,6 +80,10 @@ class Meter:
     def clock(self) -> datetime:
         return self._clock_at_start + timedelta(seconds=self.time_s)
 
+    @clock.setter
+    def clock(self, moment: datetime) -> None:
+        self._clock_at_start = moment - timedelta(seconds=self.time_s)
+
     @property
     def secondary(self) -> str:
         return self.id + self._kind().hex().upper()
@@ -105,7 +109,7 @@ class Meter:
                 self.version, self.medium = payload[9:]
         elif payload[:-4] in (b"\x51\x04\x6d", b"\x51\x04\xed\x00"):
             try:
-                self._clock_at_start += parse_time_f(payload[-4:]) - self.clock
+                self.clock = parse_time_f(payload[-4:])
             except ValueError:
                 pass
         elif 0xB8 <= payload[0] <= 0xBD and BAUD_RATES[payload[0] - 0xB8] in self.bauds:

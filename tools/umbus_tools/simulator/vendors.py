@@ -59,11 +59,11 @@ class ZennerMeter(Meter):
     version = 0x60
     delay_ms = 500
     rest_ms = 20
-    only_documented = False  # answers no data request but C = 4B
+    only_documented = False  # at FE, answers no data request but C = 4B
     maximum_list = False
 
     def answer(self, request: Request) -> bytes:
-        if self.only_documented and request.control in (0x5B, 0x7B):
+        if self.only_documented and request[:2] in ((0x5B, 0xFE), (0x7B, 0xFE)):
             return b""
         if request.control == 0x40:
             self.maximum_list = False

@@ -1,0 +1,79 @@
+"""Why a meter gave no usable reply: what was heard, and what to try."""
+
+from umbus.link import BusError, build_frame
+from umbus.master import PATIENT_WINDOW_MS, POINT_TO_POINT, SND_NKE, Master, Target
+
+_SLOWEST_MS = 2200
+_MOST_BYTES_SHOWN = 24
+_OTHER_RATES = (2400, 9600, 300, 4800, 1200)
+_SEVERAL_METERS = "if several meters share this address, `umbus scan --secondary` tells them apart"
+_NOISE = "if it is the only one, check the baud rate, the wiring and the converter's load"
+_ADVICE = {
+    "collision": (_SEVERAL_METERS, _NOISE),
+    "checksum": (_SEVERAL_METERS, _NOISE),
+    "cut_short": (
+        "the bus voltage may collapse while the meter sends: check the converter's load",
+        "a gateway or a USB converter may hold bytes back: try --reply-window 2000",
+    ),
+    "wrong_meter": (
+        "a slow meter may be answering an earlier request: try --reply-window 2000",
+        _SEVERAL_METERS,
+    ),
+    "application_error": (
+        "the bus works; try again later, or after `umbus set --application-reset`",
+    ),
+}
+DEAD_BUS = (
+    "measure the bus: a master holds it at 24 to 42 V. Some boards need a pin to switch it on",
+    "a slave board (TSS721, M-Bus Slave Click) cannot drive a bus: it takes a master board",
+    "an optical head may need --wake-up",
+)
+
+
+async def explain(master: Master, target: Target, error: BusError, fixed_rate: bool) -> str:
+    """Several lines. After silence it calls all meters at once, to see whether the bus is alive."""
+    if error.kind == "silence":
+        lines = ["heard only our own echo" if error.echoed else "heard nothing"]
+        lines += await _after_silence(master, target, fixed_rate)
+    else:
+        shown = error.heard[:_MOST_BYTES_SHOWN].hex(" ").upper()
+        more = f" … ({len(error.heard)} bytes)" if len(error.heard) > _MOST_BYTES_SHOWN else ""
+        lines = [f"heard {shown}{more}"] * bool(shown) + list(_ADVICE[error.kind])
+    # The kind's own word leads where the text does not have it.
+    kind = "collision or garbage: " if error.kind == "collision" else ""
+    return "\n  ".join([f"meter {target.address}: {kind}{error}", *lines])
+
+
+async def _after_silence(master: Master, target: Target, fixed_rate: bool) -> list[str]:
+    baud = target.baud or master.baud
+    if await _anyone_answers(master, baud, _SLOWEST_MS):
+        delay_ms = master.link.last_byte_ms
+        if delay_ms > max(master.reply_window_ms, PATIENT_WINDOW_MS):
+            window_ms = -(-delay_ms * 5 // 400) * 100
+            return [f"a meter answers after {delay_ms} ms: try --reply-window {window_ms}"]
+        return [
+            f"some meter does answer at {baud} baud: `umbus scan` shows the addresses in use",
+            "this one may be at another baud rate, or not be connected",
+        ]
+    if fixed_rate:
+        return [
+            "the gateway's own set-up decides the baud rate: check that it has the meter's, 8E1",
+            *DEAD_BUS,
+        ]
+    for other in _OTHER_RATES:
+        if other != baud and await _anyone_answers(master, other, 0):
+            return [f"a meter answers at another baud rate: try --baud {other}"]
+    return ["no meter answers at any common baud rate", *DEAD_BUS]
+
+
+async def _anyone_answers(master: Master, baud: int, window_ms: int) -> bool:
+    def is_wanted(frame: bytes) -> bool:
+        return False  # listens to the end, for the slowest
+
+    try:
+        await master.link.exchange(
+            build_frame(SND_NKE, POINT_TO_POINT), is_wanted, baud, window_ms, master.rest_ms
+        )
+    except BusError as error:
+        return bool(error.heard)
+    return True
