@@ -13,8 +13,9 @@ _STORED = const(0x02)
 _HISTORIC_COUNTER_1 = const(0x3E)
 
 _MEDIA = """
-00 other,oil,electricity,gas,heat_return,steam,warm_water,water,heat_cost_allocator
-09 compressed_air,cooling_return,cooling_flow,heat_flow,heat_cooling,bus_component,unknown
+00 other,oil,electricity,gas
+04 heat_return,steam,warm_water,water,heat_cost_allocator,compressed_air,cooling_return,cooling_flow
+0C heat_flow,heat_cooling,bus_component,unknown
 10 irrigation,water_logger,gas_logger,gas_converter,calorific_value,hot_water,cold_water
 17 dual_water,pressure,ad_converter,smoke_alarm,room_sensor,gas_detector,co_alarm,heat_alarm
 1F sensor,breaker,valve

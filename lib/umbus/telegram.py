@@ -27,10 +27,11 @@ _ERRORS = """
 20*3 security
 """
 
+Record = records.Record
+
 if sys.implementation.name != "micropython":
-    from umbus.cpython import Record, join
+    from umbus.cpython import Record, join  # type: ignore[assignment]
 else:
-    Record = records.Record  # type: ignore[assignment, misc]
 
     def join(items: "Iterator[str]", size: int) -> str:
         """`"".join(items)`, for up to 27 KB of text in a heap that cannot hold that twice.

@@ -84,6 +84,8 @@ def to_json(value: object) -> str:
     """A string, integer, bool or None. The two interpreters' `json` escape differently."""
     if not isinstance(value, str):
         return "null" if value is None else str(value).lower()
+    if repr(value)[1:-1] == value and '"' not in value:  # the quick test for nothing to escape
+        return '"%s"' % value
     text = '"'
     for letter in value:
         # Bits 6 and 5 are clear in both ranges of control characters.

@@ -36,6 +36,7 @@ vendor_03 test_mode
 vendor_04 device_mode
 vendor_09 device_configuration
 """,
+    words=(("last_end_date", "time"), ("_first_duration", "_limit_duration")),
     places=(
         ("subunit", 1, 2, "pulse_input_{}"),
         ("storage", 1, 1, "year_log"),

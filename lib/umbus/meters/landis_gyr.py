@@ -44,12 +44,8 @@ averaging_time_tariff_1 max_averaging_time
 date_storage_1 yearly_set_day current
 date_time_storage_1 yearly_set_day current
 date_time_storage_511 monthly_set_day current
-power_max_last_end_date power_max_time
-volume_flow_max_last_end_date volume_flow_max_time
-flow_temperature_max_last_end_date flow_temperature_max_time
-return_temperature_max_last_end_date return_temperature_max_time
-temperature_difference_max_last_end_date temperature_difference_max_time
 """,
+    words=(("last_end_date", "time"),),
     places=(
         ("subunit", 1, 2, "pulse_input_{}"),
         ("tariff", 1, 1, "max"),

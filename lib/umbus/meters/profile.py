@@ -1,5 +1,7 @@
 """Applies a profile's tables to a telegram. Only the profiles import this module."""
 
+import sys
+
 from umbus import records
 
 if False:  # see telegram.py
@@ -36,6 +38,7 @@ class Profile:
         versions: "Container[int]",
         media: tuple[str, ...],
         names: str = "",
+        words: tuple[tuple[str, str], ...] = (),
         places: tuple[tuple[str, int, int, str], ...] = (),
         pairs: tuple[tuple[range, str, str], ...] = (),
         vifes: dict[int, int] | None = None,
@@ -48,7 +51,7 @@ class Profile:
         self._versions, self._media = versions, media
         self._names, self._places, self._pairs, self._vifes = names, places, pairs, vifes or {}
         self._status_bits, self._error_bits, self._block_bits = status_bits, error_bits, block_bits
-        self._read_block, self._correct = read_block, correct
+        self._words, self._read_block, self._correct = words, read_block, correct
 
     def apply(self, telegram: "Telegram") -> None:
         """Adds flags and details, and sees to the records' names; not for another model."""
@@ -67,13 +70,13 @@ class Profile:
         marks = telegram._marks
         for index in range(0, len(marks), 3):
             start, data, end = marks[index], marks[index + 1], marks[index + 2]
-            vif = records._skip(body, start)
-            if data != vif + 2:
-                continue
+            vif = data - 2
+            if body[vif] < 0x80 or vif != records._skip(body, start):
+                continue  # only a VIF with one byte after it matters here
             # Binary and in storage 0: the errors of a stored month are not today's.
             if body[vif:data] == _ERROR_FLAGS_VIF and body[start] & 0xCF <= 4:
                 _add_flags(telegram, self._error_bits, _word(body[data:end]))
-            if 0x80 <= body[vif] < 0xFB and body[vif + 1] in self._vifes:
+            if body[vif] < 0xFB and body[vif + 1] in self._vifes:
                 standard = bytes((self._vifes[body[vif + 1]],))
                 telegram._body = telegram._body[: vif + 1] + standard + body[data:]
 
@@ -92,30 +95,42 @@ class Profile:
         return names
 
     def _refine(self, record: records.Record, paired_name: str | None, dif_vif: bytes) -> None:
-        row = _row(self._names, dif_vif.hex().upper()) or _row(self._names, record.key)
-        record.key = paired_name or (row[0] if row else self._composed_name(record))
-        if "current" in row[1:]:
-            record.current = True
+        name, current = _true_name(
+            self, dif_vif, record.key, record.subunit, record.tariff, record.storage
+        )
+        record.key = paired_name or name
+        record.current |= current
         if self._correct and not record.error:
             record._text = self._correct(record.key, record._text)
 
-    def _composed_name(self, record: records.Record) -> str:
-        """The name of the key's stem, followed by the names of its subunit, tariff and storage."""
-        places = [(kind, getattr(record, kind)) for kind in ("subunit", "tariff", "storage")]
-        places = [place for place in places if place[1]]
-        stem = record.key.rsplit("_", 2 * len(places))[0]
-        name = (_row(self._names, stem) or [stem])[0]
-        for kind, number in places:
-            word = "%s_%d" % (kind, number)
-            for place_kind, first, last, pattern in self._places:
-                if place_kind == kind and first <= number <= last:
-                    word = pattern.format(number - first + 1)
-            if word not in stem.split("_"):  # a tariff that means "max" is not said twice
-                name += "_" + word
-        return name
+
+def _true_name(profile: Profile, dif_vif: bytes, key: str, *numbers: int) -> tuple[str, bool]:
+    """The name for the standard's `key`, and whether the profile knows it to be current."""
+    row = _row(profile._names, dif_vif.hex().upper()) or _row(profile._names, key)
+    if row:
+        return row[0], "current" in row[1:]
+    places = [place for place in zip(("subunit", "tariff", "storage"), numbers) if place[1]]
+    stem = key.rsplit("_", 2 * len(places))[0]
+    name = (_row(profile._names, stem) or [stem])[0]
+    for standard, true in profile._words:
+        name = name.replace(standard, true)
+    for kind, number in places:
+        word = "%s_%d" % (kind, number)
+        for place_kind, first, last, pattern in profile._places:
+            if place_kind == kind and first <= number <= last:
+                word = pattern.format(number - first + 1)
+        if word not in stem.split("_"):  # a tariff that means "max" is not said twice
+            name += "_" + word
+    return name, False
+
+
+if sys.implementation.name != "micropython":  # a board has more time than RAM
+    from functools import lru_cache
+
+    _true_name = lru_cache(maxsize=1024)(_true_name)
 
 
 def _add_flags(telegram: "Telegram", table: str, word: int) -> None:
-    for bit in range(32 if word else 0):
+    for bit in range(32 if word and table else 0):
         if word >> bit & 1 and (row := _row(table, bit)):
             telegram._flag(row[0], "state" not in row[1:])
