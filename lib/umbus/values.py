@@ -55,13 +55,13 @@ def real(data: bytes) -> tuple[int, int]:
     exact = (fraction | (biased > 0) << 23) * 4 * quarter
     # What lies up to half a step away rounds to this single, and a tie goes to the even one.
     # Below a power of two the steps are half as long.
-    low = exact - quarter * (2 - (biased > 1 and not fraction)) + (bits & 1)
-    high = exact + quarter * 2 - (bits & 1)
+    low = exact - quarter * (2 - (biased > 1 and not fraction))
+    high = exact + quarter * 2
     exponent = biased * 3 // 10 - 42  # too coarse for two decimals to fit in between
     while True:
         scale, step = 10 ** max(-exponent, 0), 10 ** max(exponent, 0) << 151
-        number = max((exact * scale + step // 2) // step, -(-low * scale // step))
-        if number * step <= high * scale:
+        number = max((exact * scale + step // 2) // step, -((-low * scale - bits % 2) // step))
+        if number * step <= high * scale - bits % 2:
             return -number if bits >> 31 else number, exponent
         exponent -= 1
 
