@@ -23,10 +23,10 @@ def _wait_for_ctrl_c() -> None:
 
 
 def _start() -> None:
-    import umbus_boards
+    from umbus_boards import models
     from umbus_logger import app
 
-    app.run(umbus_boards.detect())
+    app.run(models.installed())
 
 
 try:

@@ -6,7 +6,7 @@ import time
 import machine
 
 from umbus.uart import Clock, UartLine
-from umbus_boards import BOARDS, choose_pins
+from umbus_boards.models import BOARDS, choose_pins
 from umbus_boards.wifi import Wifi
 
 TYPE_CHECKING = False

@@ -180,14 +180,17 @@ def _text(text: str, field: tuple) -> str:
 
 def _meters(entries: "Any") -> list:
     _require(isinstance(entries, (list, tuple)) and len(entries) <= MAX_METERS)
-    meters: list[dict] = []
+    meters = []
+    used: dict[str, set] = {"address": set(), "name": set()}
     for index, entry in enumerate(entries):
         prefix = f"meters[{index}]."
         fields = _section(entry if isinstance(entry, dict) else {"address": entry}, _METER, prefix)
         meter = {key: value for key, value in fields.items() if value is not None}
-        for key in ("address", "name"):
-            if key in meter and any(other.get(key) == meter[key] for other in meters):
+        for key, taken in used.items():
+            if meter.get(key) in taken:
                 raise ConfigError(f'{prefix}{key}: "{meter[key]}" is used twice; give each its own')
+            if key in meter:
+                taken.add(meter[key])
         if "data_set" in meter or "select" in meter:
             _check_preparation(meter, prefix)
         meters.append(meter)

@@ -3,10 +3,11 @@
 import json
 import os
 
-from umbus.errors import Error
+CONFIG_PATH = "/config.json"
+LAST_GOOD_PATH = "/config.good.json"
 
 
-class ConfigError(Error):
+class ConfigError(Exception):
     """The configuration cannot be used. The text names the field and what it allows."""
 
 

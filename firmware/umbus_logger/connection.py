@@ -61,6 +61,13 @@ class Connection:
         while len(rest := rest[self._stream.write(rest) or 0 :]):
             await self._wait(select.POLLOUT)
 
+    def has_input(self) -> bool:
+        try:
+            self._poller.modify(self._stream, select.POLLIN)
+            return bool(self._poller.poll(0))
+        except (OSError, ValueError):
+            return True  # reading will say what is wrong
+
     def read_waiting(self, limit: int) -> bytes:
         data = self._stream.read(limit)
         if data == b"":

@@ -18,13 +18,13 @@ _RETRY_S = (60, 3600)  # first and longest pause while the bus stays empty
 
 
 class Scan:
-    """A search and how far it has got. `found` holds each meter's identity and `entry`."""
+    """A search and how far it has got."""
 
     def __init__(self, logger: "Logger") -> None:
         self.running = True
         self.permille = 0
         self.error: str | None = None
-        self.found: list[dict] = []
+        self.found: list[Found] = []
         self._logger = logger
 
     async def run(self, primary: bool = True, secondary: bool = True) -> None:
@@ -33,18 +33,14 @@ class Scan:
         await logger.bus.acquire()
         logger.watchdog.expect("scan", _STEP_LIMIT_S)
         try:
-            found = await search(
+            self.found = await search(
                 logger.master,
                 primary,
                 secondary,
-                on_found=self._note,
+                on_found=self.found.append,
                 on_progress=self._advance,
                 pause=self._let_others_in,
             )
-            # By the end the search may know more of a meter than when it found it.
-            self.found = []
-            while found:
-                self._note(found.pop(0))
         except BusError as error:
             self.error = str(error)
             print("search:", error)
@@ -53,11 +49,16 @@ class Scan:
             logger.bus.release()
             self.running = False
 
-    def _note(self, found: "Found") -> None:
+    def describe(self, found: "Found") -> dict:
+        """For JSON. `entry` is what to put into the configuration's "meters"."""
         fields = ("id", "manufacturer", "version", "medium", "primary", "secondary", "duplicate")
         summary = {field: getattr(found, field) for field in fields}
-        summary["entry"] = found.config_entry()
-        self.found.append(summary)
+        summary.update({"entry": found.config_entry(), "logged": self.is_logged(found)})
+        return summary
+
+    def is_logged(self, found: "Found") -> bool:
+        addresses = (found.primary, found.id, found.secondary)
+        return any(find_meter(self._logger.meters, str(address)) for address in addresses)
 
     def _advance(self, permille: int) -> None:
         self.permille = permille
@@ -101,12 +102,6 @@ def begin_scan(logger: "Logger") -> Scan:
     return logger.scan
 
 
-def is_logged(logger: "Logger", found: dict) -> bool:
-    """Whether one of the logger's addresses reaches this meter."""
-    addresses = (found["primary"], found["id"], found["secondary"])
-    return any(find_meter(logger.meters, str(address)) for address in addresses)
-
-
 async def _scan_and_adopt(
     logger: "Logger", primary: bool, secondary: bool, scan: Scan | None = None
 ) -> None:
@@ -116,9 +111,11 @@ async def _scan_and_adopt(
         return
     # Only ever added to: a meter that one search misses is not forgotten.
     for found in scan.found:
-        if not found["duplicate"] and not is_logged(logger, found):
-            entry = dict(found["entry"])
+        if not found.duplicate and not scan.is_logged(found):
+            entry = found.config_entry()
             entry["address"] = str(entry["address"])
+            if entry.get("baud") == logger.master.baud:
+                del entry["baud"]
             logger.meters.append(Meter(entry))
             print("found meter", entry["address"])
     if logger.meters:
@@ -126,4 +123,6 @@ async def _scan_and_adopt(
         logger.discovery_due = logger.discovery_due and not complete
         entries = [meter.entry() for meter in logger.meters]
         async with logger.bus:
-            config_file.save(DISCOVERED_PATH, {"meters": entries, "complete": not logger.discovery_due})
+            config_file.save(
+                DISCOVERED_PATH, {"meters": entries, "complete": not logger.discovery_due}
+            )

@@ -137,7 +137,7 @@ class FlashLog:
         return volume[0] * volume[3]
 
     def _segment_is_full(self) -> bool:
-        blocks = -(-self._segment.codec.kept_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
+        blocks = -(-self._segment.codec.slots.used_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
         blocks = min(max(blocks, _MIN_SEGMENT_BLOCKS), _MAX_SEGMENT_BLOCKS)
         # Ends short of a block's end, since a few bytes more would take a whole block.
         return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)

@@ -116,7 +116,9 @@ class Gateway:
                 frame, gone = b"", error
             quiet_ms = time.ticks_diff(now_ms, quiet_from_ms)
             # A reply that is still due is waited for even if nobody is left to hear it.
-            if quiet_ms > (standard_window_ms(baud) if gone else _TURN_IDLE_MS + standard_window_ms(baud)):
+            if quiet_ms > (
+                standard_window_ms(baud) if gone else _TURN_IDLE_MS + standard_window_ms(baud)
+            ):
                 break
             if turn_ms > _TURN_LIMIT_MS or frame and turn_ms > _TURN_MS and _starts_read_out(frame):
                 break
@@ -155,7 +157,11 @@ class Gateway:
             self._pending += data or b""
         while self._pending:
             head = self._pending[:4]
-            if head[0] == SHORT or head[0] == LONG and head[1:] == bytes(head[1:2] * 2 + b"h")[: len(head) - 1]:
+            if (
+                head[0] == SHORT
+                or head[0] == LONG
+                and head[1:] == bytes(head[1:2] * 2 + b"h")[: len(head) - 1]
+            ):
                 size = 5 if head[0] == SHORT else 6 + sum(head[1:2])
                 return self._pending[:size] if len(self._pending) >= size else b""
             self._pending = self._pending[1:]

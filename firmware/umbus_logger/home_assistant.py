@@ -92,7 +92,13 @@ class HomeAssistant:
         return True
 
     async def _announce_entity(
-        self, session: "Session", meter: "Meter", header: "Telegram", kind: str, key: str, entity: dict
+        self,
+        session: "Session",
+        meter: "Meter",
+        header: "Telegram",
+        kind: str,
+        key: str,
+        entity: dict,
     ) -> None:
         logger = self._logger
         device_id = self._device_id(meter, header)
@@ -136,16 +142,20 @@ class HomeAssistant:
             return
         if self._is_fresh(meter, reading):
             await session.publish(self._topic(meter, first, "state"), pieces + [b"}"])
-        problem = {"problem": bool(faults or meter.failures), "faults": faults, "result": meter.result}
+        problem = {
+            "problem": bool(faults or meter.failures),
+            "faults": faults,
+            "result": meter.result,
+        }
         await session.publish(self._topic(meter, first, "problem"), [json.dumps(problem).encode()])
 
     def _is_fresh(self, meter: "Meter", reading: "Reading") -> bool:
         """Home Assistant books a state as of now: only the running interval's reading is one."""
         logger = self._logger
-        if meter.failures or meter.polled_s is None or reading.seq >= logger.log.end_seq:
+        if meter.failures or meter.read_s is None or reading.seq >= logger.log.end_seq:
             return False
         interval_s = meter.interval_s(logger.config["interval_s"])
-        return logger.time.uptime_s() - meter.polled_s <= interval_s + 60
+        return logger.time.uptime_s() - meter.read_s <= interval_s + 60
 
     def _device_id(self, meter: "Meter", header: "Telegram") -> str:
         """The meter's own identity where it has one, so that renaming or moving it changes nothing."""

@@ -7,12 +7,16 @@ from array import array
 
 # A record's first byte.
 _KIND = 0xC0
-_CHANGES, _NEW_CHANGES, _WHOLE, _WHOLE_UNKEPT = 0x00, 0x40, 0x80, 0xC0
+_CHANGES = 0x00
+_NEW_CHANGES = 0x40
+_WHOLE = 0x80
+_WHOLE_UNKEPT = 0xC0
 _UNTIMED = 0x20
 _SLOT_FOLLOWS = 0x10
 _STEP_FOLLOWS = 0x0F  # also the mask of a step of 0 to 14 s
 
 _ACCESS_NUMBER_AFTER_ADDRESS = 13
+_PAGE_BYTES = 1024
 
 
 def pack_readout(address: str, frames: list[bytes]) -> bytes:
@@ -41,10 +45,39 @@ def frames_of(readout: bytes) -> list[bytes]:
     return frames
 
 
+class _Slots:
+    """Each meter's last read-out, packed into pages: as objects they would take half as much again."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.used_bytes = 0
+        self._pages: list[memoryview] = []
+        self._free_at = _PAGE_BYTES
+        self._places = array("H")  # of each slot: page, start, end
+
+    def get(self, slot: int) -> "bytes | memoryview":
+        if slot == self.count:
+            return b""
+        page, start, end = self._places[3 * slot : 3 * slot + 3]
+        return self._pages[page][start:end]
+
+    def put(self, slot: int, readout: bytes) -> None:
+        size = len(readout)
+        if len(self.get(slot)) != size:  # the room of another length is given up
+            if self._free_at + size > _PAGE_BYTES:
+                self._pages.append(memoryview(bytearray(max(size, _PAGE_BYTES))))
+                self._free_at = 0
+            place = array("H", (len(self._pages) - 1, self._free_at, self._free_at + size))
+            self._places[3 * slot : 3 * slot + 3] = place
+            self._free_at += size
+            self.used_bytes += size
+            self.count = len(self._places) // 3
+        self.get(slot)[:] = readout  # type: ignore[index]
+
+
 class Codec:
     def __init__(self) -> None:
-        self.kept_bytes = 0
-        self._slots: list[bytes] = []  # each meter's last read-out
+        self.slots = _Slots()
         self._slot = -1
         self._time_s = 0
         # The positions that have changed so far, by length of read-out: meters of a kind share them.
@@ -55,11 +88,11 @@ class Codec:
     def encode(self, readout: bytes, time_s: int, untimed: bool, keep_limit_bytes: int) -> bytes:
         """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time."""
         slot = self._find_slot(readout)
-        previous = self._slots[slot] if slot < len(self._slots) else b""
+        previous = self.slots.get(slot)
         kind, body = _WHOLE, b""
         if len(previous) == len(readout):
             kind, body = self._encode_changes(previous, readout)
-        elif self.kept_bytes + len(readout) - len(previous) > keep_limit_bytes:
+        elif self.slots.used_bytes + len(readout) > keep_limit_bytes:
             kind, slot = _WHOLE_UNKEPT, self._next_slot()
         if kind >= _WHOLE:
             body = _varint(len(readout)) + readout
@@ -89,12 +122,12 @@ class Codec:
             readout = data[self._at : self._at + length]
             self._at += length
         else:
-            readout = self._decode_changes(self._slots[slot], kind)
+            readout = self._decode_changes(self.slots.get(slot), kind)
         self._data = b""
         self._remember(kind, slot, readout, self._time_s + step_s)
         return readout, self._time_s, bool(head & _UNTIMED), self._at
 
-    def _encode_changes(self, previous: bytes, readout: bytes) -> tuple[int, bytes]:
+    def _encode_changes(self, previous: "bytes | memoryview", readout: bytes) -> tuple[int, bytes]:
         guess, moving = self._predict(previous)
         body = bytearray(len(moving) + 7 >> 3)
         for bit, position in enumerate(moving):
@@ -114,7 +147,7 @@ class Codec:
             moving.append(position)
         return _NEW_CHANGES, bytes(body)
 
-    def _decode_changes(self, previous: bytes, kind: int) -> bytes:
+    def _decode_changes(self, previous: "bytes | memoryview", kind: int) -> bytes:
         readout, moving = self._predict(previous)
         data, bitmap = self._data, self._at
         at = bitmap + (len(moving) + 7 >> 3)
@@ -130,7 +163,7 @@ class Codec:
             moving.append(position)
         return bytes(readout)
 
-    def _predict(self, previous: bytes) -> tuple[bytearray, array]:
+    def _predict(self, previous: "bytes | memoryview") -> tuple[bytearray, array]:
         """The last read-out with its access number raised, and the positions known to move."""
         guess = bytearray(previous)
         at = previous[0] + _ACCESS_NUMBER_AFTER_ADDRESS
@@ -142,23 +175,20 @@ class Codec:
 
     def _find_slot(self, readout: bytes) -> int:
         address = readout[: 1 + readout[0]]
-        count = len(self._slots)
+        count = self.slots.count
         for step in range(1, count + 1):
             slot = (self._slot + step) % count
-            if self._slots[slot].startswith(address):
+            if address == self.slots.get(slot)[: len(address)]:
                 return slot
         return count
 
     def _next_slot(self) -> int:
-        return (self._slot + 1) % (len(self._slots) or 1)
+        return (self._slot + 1) % (self.slots.count or 1)
 
     def _remember(self, kind: int, slot: int, readout: bytes, time_s: int) -> None:
         self._time_s = time_s
         if kind != _WHOLE_UNKEPT:
-            if slot == len(self._slots):
-                self._slots.append(b"")
-            self.kept_bytes += len(readout) - len(self._slots[slot])
-            self._slots[slot] = readout
+            self.slots.put(slot, readout)
             self._slot = slot
 
     def _take_varint(self) -> int:

@@ -2,11 +2,11 @@
 
 import asyncio
 
-from umbus.header import manufacturer_name
 from umbus.link import BusError
-from umbus.master import Master
+from umbus.master import Master, manufacturer_of, secondary_address
 from umbus_logger import config_file
 from umbus_logger.flash_log import FlashLog
+from umbus_logger.heap import spare_heap
 from umbus_logger.meter import Meter, build_meters, find_meter
 from umbus_logger.timekeeper import Timekeeper
 from umbus_logger.watchdog import Watchdog
@@ -55,6 +55,8 @@ class Logger:
         """Takes a checked configuration, at the start or later."""
         entries = config.pop("meters")
         self.config = config
+        serves_page = config["web"] and config["web"]["password"]
+        self._keeps_last = not config["battery"] and (serves_page or config["home_assistant"])
         self.discovers = not entries
         self.discovery_due = False
         if self.discovers:
@@ -70,10 +72,14 @@ class Logger:
             try:
                 await work
             except Exception as error:
-                self.failure = error
-                self.ended.set()
+                self.fail(error)
 
         asyncio.create_task(supervise())
+
+    def fail(self, error: Exception) -> None:
+        """Has the error recorded, and the logger restarted."""
+        self.failure = error
+        self.ended.set()
 
     async def run(self) -> None:
         await self.power_bus()
@@ -147,42 +153,38 @@ class Logger:
         attempts = meter.options.get("attempts", self.config["bus"]["attempts"])
         telegrams = meter.options.get("max_telegrams", 16)
         self.watchdog.expect("poll", _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S)
-        time_s, untimed = (
-            self.time.uptime_s() + (self.time.offset_s or 0),
-            self.time.offset_s is None,
-        )
+        read_s = self.time.uptime_s()
         try:
             frames = await self.master.read(target)
         except BusError as error:
             print(f"meter {meter.label()}: {error}")
             meter.note_result(error.kind)
+            if self._keeps_last:
+                meter.last_error = (str(error), self.time.uptime_s())
             return None
         except Exception as error:
             meter.note_result("internal_error")
             return error
-        self._note_reading(meter, self.log.append(meter.address, frames, time_s, untimed))
+        offset_s = self.time.offset_s
+        reading = self.log.append(meter.address, frames, read_s + (offset_s or 0), offset_s is None)
+        if self._keeps_last:
+            meter.last, meter.read_s = reading, read_s
         meter.note_result("ok")
-        if meter.manufacturer != target.manufacturer:
-            meter.manufacturer = target.manufacturer
+        meter.note_manufacturer(target.manufacturer)
+        spare_heap()
         return None
-
-    def _note_reading(self, meter: Meter, reading: "Reading") -> None:
-        web = self.config["web"]
-        if not self.config["battery"] and web and web["password"] or self.config["home_assistant"]:
-            meter.last = reading
 
     def _recall(self, reading: "Reading", by_address: dict[str, Meter]) -> None:
         """Takes from the log what a restart would otherwise forget."""
         meter = by_address.get(reading.address())
         if not meter:
             return
-        self._note_reading(meter, reading)
+        if self._keeps_last:
+            meter.last = reading
         if reading.time_s:
             self._logged_s[meter] = reading.time_s
         if not meter.manufacturer:
-            frame = reading.frames()[0]
-            if frame[6] == 0x72 and len(frame) > 20:
-                meter.manufacturer = manufacturer_name(frame[11] | frame[12] << 8)
+            meter.note_manufacturer(manufacturer_of(secondary_address(reading.frames()[0])))
 
     def _resume_schedule(self) -> None:
         """Spares the meters a second read-out in one interval: some ration them."""
@@ -192,6 +194,8 @@ class Logger:
             age_s = self.time.uptime_s() + self.time.offset_s - logged_s
             if meter.polled_s is None and age_s >= 0:
                 meter.polled_s = logged_s - self.time.offset_s
+                if meter.last and meter.last.time_s == logged_s:
+                    meter.read_s = meter.polled_s
         self._logged_s = {}
 
     def _due_s(self, meter: Meter) -> int:

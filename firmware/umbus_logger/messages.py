@@ -56,16 +56,16 @@ def telegrams(reading: "Reading", key: bytes | None) -> "Iterator[umbus.Telegram
 
 
 def reading_json(
-    reading: "Reading", logger_name: str, key: bytes | None
+    reading: "Reading", logger_name: str, key: bytes | None, decode: bool = True
 ) -> tuple[str | None, list[bytes]]:
     """The meter's id, and the message in pieces. `raw` is there even if decoding fails."""
     header: tuple = (None, None, None)
     flags: list[str] = []
     values: list[bytes] = []
     units: list[bytes] = []
-    problem = None
+    problem = None if decode else "too large for this board to decode"
     try:
-        for index, telegram in enumerate(telegrams(reading, key)):
+        for index, telegram in enumerate(telegrams(reading, key) if decode else ()):
             if not index:
                 header = (telegram.id, telegram.manufacturer, telegram.medium)
             flags += [flag for flag in telegram.flags if flag not in flags]
@@ -73,9 +73,8 @@ def reading_json(
             records = telegram.records
             _add(values, [f'"{record.key}": {record.value_json()}' for record in records])
             _add(units, [f'"{each.key}": {quote(each.unit)}' for each in records if each.unit])
-    except (umbus.Error, MemoryError) as error:
-        values, units = [], []
-        problem = "too large to decode here" if isinstance(error, MemoryError) else str(error)
+    except umbus.Error as error:
+        problem = str(error)
     head = (
         f'{{"logger": {quote(logger_name)}, "log": "{reading.log}", "seq": {reading.seq}, '
         f'"time": {quote(iso_time(reading.time_s))}, "id": {quote(header[0])}, '

@@ -19,6 +19,7 @@ _TARGET_OPTIONS = (
     "application_reset",
     "fabrication_number",
 )
+_MANUFACTURERS: dict = {}  # so that all meters of a make share one string
 
 
 class Meter:
@@ -29,7 +30,10 @@ class Meter:
     polled_s: int | None = None  # uptime at the last attempt
     result = "not_read_yet"
     failures = 0
-    last: "Reading | None" = None  # kept only for the web page and Home Assistant
+    # Kept only for the web page and Home Assistant:
+    last: "Reading | None" = None
+    read_s: int | None = None  # uptime at `last`
+    last_error: tuple[str, int] | None = None  # its text, and the uptime
 
     def __init__(self, entry: dict) -> None:
         """`entry` is an item of the checked configuration's "meters"."""
@@ -61,6 +65,9 @@ class Meter:
             )
         return Target(parse_address(self.address), manufacturer=self.manufacturer, **options)
 
+    def note_manufacturer(self, letters: str | None) -> None:
+        self.manufacturer = _MANUFACTURERS.setdefault(letters, letters)
+
     def note_result(self, result: str) -> None:
         self.result = result
         if result != "ok":
@@ -90,7 +97,15 @@ def build_meters(entries: list[dict], known: list[Meter]) -> list[Meter]:
     meters = [Meter(entry) for entry in entries]
     for old in known:
         if meter := find_meter(meters, old.address):
-            for name in ("manufacturer", "polled_s", "result", "failures", "last"):
+            for name in (
+                "manufacturer",
+                "polled_s",
+                "result",
+                "failures",
+                "last",
+                "read_s",
+                "last_error",
+            ):
                 if getattr(old, name) != getattr(meter, name):
                     setattr(meter, name, getattr(old, name))
     return meters

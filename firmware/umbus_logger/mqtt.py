@@ -112,13 +112,15 @@ class Session:
     async def subscribe(self, topic: str) -> None:
         await self._exchange(self._client.subscribe, topic.encode())
 
+    def wants_service(self) -> bool:
+        return self._connection.has_input() or self._ping_is_due()
+
     async def service(self) -> None:
         """Takes in a message if one has come, and proves the link when it has been idle."""
         if first := self._connection.read_waiting(1):
             self._connection.begin_step()
             await self._receive(first)
-        idle_ms = time.ticks_diff(time.ticks_ms(), self._sent_ms)
-        if idle_ms > self._settings["keepalive_s"] * 750:
+        if self._ping_is_due():
             self._client.ping()
             await self._send()
             if (await self._receive_answer())[0] != _PING_REPLY:
@@ -130,6 +132,9 @@ class Session:
 
     def close(self) -> None:
         self._connection.close()
+
+    def _ping_is_due(self) -> bool:
+        return time.ticks_diff(time.ticks_ms(), self._sent_ms) > self._settings["keepalive_s"] * 750
 
     async def _exchange(self, call: "Callable[..., object]", *arguments: object) -> None:
         packet_id = self._client.pid % _LAST_PACKET_ID

@@ -21,7 +21,7 @@ def accept(logger: "Logger", uplink: "Uplink", payload: bytes) -> None:
     global _running
     try:
         request = config_file.parse(payload)
-    except Error:
+    except config_file.ConfigError:
         _reply(uplink, {}, {"error": 'expected a JSON object such as {"command": "read"}'})
         return
     if _running >= _MAX_RUNNING:
@@ -75,7 +75,8 @@ async def _scan(logger: "Logger", request: dict) -> dict:
     scan = begin_scan(logger)
     while scan.running:
         await asyncio.sleep_ms(200)
-    return {"meters": scan.found, "error": scan.error} if scan.error else {"meters": scan.found}
+    meters = map(scan.describe, scan.found)
+    return {"meters": meters, "error": scan.error} if scan.error else {"meters": meters}
 
 
 async def _resend(logger: "Logger", request: dict) -> dict:

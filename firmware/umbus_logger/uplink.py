@@ -5,6 +5,7 @@ import os
 
 from umbus_logger import messages
 from umbus_logger.connection import NetworkError
+from umbus_logger.heap import spare_heap
 from umbus_logger.log_reader import follow
 from umbus_logger.meter import find_meter
 from umbus_logger.mqtt import RefusedError, Session
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
     from umbus_logger.meter import Meter
     from umbus_logger.network_access import NetworkAccess
 
-_BACKOFF_MS = (1000, 300_000)  # first and longest
+_FIRST_BACKOFF_MS = 1000
+_LONGEST_BACKOFF_MS = 300_000
+_LONGEST_IDLE_MS = 10_000
 _IDLE_MS = 500
 _YIELD_TO_POLL_MS = 100
 _STATUS_EVERY_S = 900
@@ -28,11 +31,13 @@ _HOLD_FOR_CLOCK_S = 120
 _READINGS_PER_TURN = 100  # then the cursor is saved, and commands get their answers
 _TURN_LIMIT_S = 1800
 _MAX_REPLIES = 8
+_HEAP_TRIES = 3
 
 
 class Uplink:
     def __init__(self, logger: "Logger") -> None:
         self.error = ""
+        self.connected = False
         self.session: Session | None = None
         self.access: NetworkAccess | None = None
         self.replies: list[list[bytes]] = []
@@ -40,6 +45,8 @@ class Uplink:
         self._session_config: dict = {}
         self._reader: Iterator[Reading | None] | None = None
         self._read_seq = 0
+        self._has_news = False
+        self._heap_failures = 0
         self._status_due_s = 0
         self._home_assistant: HomeAssistant | None = None
         logger.listeners.append(self._note_cycle)
@@ -50,18 +57,16 @@ class Uplink:
 
     async def run(self) -> None:
         """Stays connected for ever."""
-        backoff_ms = _BACKOFF_MS[0]
+        backoff_ms = _FIRST_BACKOFF_MS
         while True:
+            self._has_news = False
             if await self.upload():
-                backoff_ms = _BACKOFF_MS[0]
-                await asyncio.sleep_ms(_IDLE_MS)
-                continue
-            # Jitter keeps a fleet from returning all at once. New settings are tried at once.
-            config = self._logger.config
-            for _ in range(backoff_ms * (256 + os.urandom(1)[0]) // 512 // _IDLE_MS):
-                if config is self._logger.config:
-                    await asyncio.sleep_ms(_IDLE_MS)
-            backoff_ms = min(2 * backoff_ms, _BACKOFF_MS[1])
+                backoff_ms = _FIRST_BACKOFF_MS
+                await self._idle(_LONGEST_IDLE_MS)
+            else:
+                # Jitter keeps a fleet from returning all at once.
+                await self._idle(backoff_ms * (256 + os.urandom(1)[0]) // 512)
+                backoff_ms = min(2 * backoff_ms, _LONGEST_BACKOFF_MS)
 
     async def visit(self) -> bool:
         """Connects, sends all there is, and leaves."""
@@ -82,6 +87,7 @@ class Uplink:
                 pass
         except (NetworkError, OSError, MemoryError, ValueError) as error:
             self.hang_up()
+            self._heap_failures += isinstance(error, MemoryError)
             text = f"{step}: {_explain(error)}"
             if text != self.error:
                 print(text)
@@ -106,10 +112,22 @@ class Uplink:
     def hang_up(self) -> None:
         if self.session:
             self.session.close()
+        self.connected = False
         self.session = self._reader = self._home_assistant = None
 
     def reply(self, pieces: list[bytes]) -> None:
         self.replies = self.replies[1 - _MAX_REPLIES :] + [pieces]
+        self._has_news = True
+
+    async def _idle(self, duration_ms: int) -> None:
+        """New settings end it early; so does anything to send or receive, while connected."""
+        config, session = self._logger.config, self.session
+        for _ in range(0, duration_ms, _IDLE_MS):
+            await asyncio.sleep_ms(_IDLE_MS)
+            if config is not self._logger.config:
+                return
+            if session and (self._has_news or session.wants_service()):
+                return
 
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
@@ -148,6 +166,7 @@ class Uplink:
         )
         session = self.session = Session(settings, "umbus-" + logger.log.id, self._on_message)
         await session.connect(address, tls_context, (self._topic("status"), b'{"online": false}'))
+        self.connected, self.error = True, ""
         print(f"MQTT: connected to {host}:{port}; {logger.log.end_seq - logger.log.cursor} to send")
         await self._publish_status(session, online=True)
         if config["battery"]:
@@ -171,10 +190,15 @@ class Uplink:
                 break
             meter = find_meter(logger.meters, reading.address())
             key = meter.key() if meter else None
-            meter_id, pieces = messages.reading_json(reading, logger.config["name"], key)
+            # A heap that is short for a moment must not cost a reading its values, and a reading
+            # that never fits must not block the rest: its raw bytes go out in the end.
+            decode = self._heap_failures < _HEAP_TRIES
+            meter_id, pieces = messages.reading_json(reading, logger.config["name"], key, decode)
             name = messages.topic_name(logger.meters, reading.address(), meter_id)
+            spare_heap()
             cursor = log.cursor
             await session.publish(self._topic(name, "reading"), pieces)
+            self._heap_failures = 0
             if log.cursor == cursor:  # not rewound or overtaken meanwhile
                 log.cursor = reading.seq + 1
             # Decoding takes a board tens of milliseconds, which a running cycle would have to wait.
@@ -211,7 +235,7 @@ class Uplink:
         await session.publish(self._topic("status"), status_json(self._logger, online), True)
 
     def _note_cycle(self, meters: "list[Meter]") -> None:
-        self._status_due_s = 0
+        self._status_due_s, self._has_news = 0, True
         if self._home_assistant:
             self._home_assistant.note_cycle(meters)
 
@@ -224,6 +248,7 @@ class Uplink:
                 remote.accept(self._logger, self, payload)
         elif self._home_assistant and payload == b"online" and not retained:
             self._home_assistant.start_over()
+            self._has_news = True
 
     def _topic(self, *levels: str) -> str:
         return messages.topic(self._session_config["name"], *levels)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from unearth import PackageFinder
 
+from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.errors import CommandError
 from umbus_tools.micropython import (
     cache_folder,
@@ -22,20 +23,29 @@ from umbus_tools.micropython import (
 # The only release on PyPI. pip cannot install it, since it has no setup.py.
 _UMQTT_REQUIREMENT = "micropython-umqtt.simple==1.3.4"
 _UMQTT_SHA256 = "8555d2f654deb8eb0d724f79b0811a78cc94029d070f3d96bbd74288653d63a5"
+_PAGE_FOLDERS = ("microdot/", "umbus_logger/web/")  # left out, their flash goes to the log
 _PORT_MODULES = {
     "host": ("host",),
-    "esp32": ("esp32", "microcontroller", "wifi"),
-    "rp2": ("rp2", "microcontroller", "wifi"),
+    "esp32": ("esp32", "microcontroller", "models", "wifi"),
+    "rp2": ("rp2", "microcontroller", "models", "wifi"),
 }
-# Every folder below /lib that is ours to fill and to clear.
-PACKAGES = ("umbus", "umbus_logger", "umbus_boards", "umqtt", "microdot")
 
 
-def library_files(*ports: str) -> dict[str, bytes]:
+def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
+    """All that a board needs but its configuration, by path. main.py comes last."""
+    files = {
+        f"lib/{path}": content
+        for path, content in library_files(BOARDS[board][0]).items()
+        if with_page or not path.startswith(_PAGE_FOLDERS)
+    }
+    return files | {NAME_PATH[1:]: board.encode(), "main.py": main_source()}
+
+
+def library_files(port: str) -> dict[str, bytes]:
     """What goes below /lib for a port: "esp32", "rp2" or "host"."""
     files = compile_package("umbus") | compile_package("umbus_logger")
     boards = compile_package("umbus_boards")
-    for module in ("__init__", *(module for port in ports for module in _PORT_MODULES[port])):
+    for module in ("__init__", *_PORT_MODULES[port]):
         files[f"umbus_boards/{module}.mpy"] = boards[f"umbus_boards/{module}.mpy"]
     files["umqtt/simple.mpy"] = compile_module(umqtt_source(), "umqtt/simple.py")
     for module in ("__init__", "microdot"):

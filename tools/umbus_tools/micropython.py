@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -54,17 +55,30 @@ def package_folder(package: str) -> Path:
 def compile_module(source: Path, name: str) -> bytes:
     """The .mpy of `source`; `name`, such as "umbus/frames.py", is what tracebacks show."""
     compiler = Path(mpy_cross.mpy_cross)
-    recipe = f"{name} {compiler.stat().st_size} ".encode() + source.read_bytes()
+    # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
+    # with which umqtt checks the broker's answers.
+    level = "-O3" if name.startswith(("umbus", "microdot")) else "-O0"
+    text = source.read_text("utf-8")
+    if name.startswith("umbus"):
+        text = _fold_constants(text)
+    recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
     cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
     if not cached.exists():
         with tempfile.TemporaryDirectory() as scratch:
-            output = Path(scratch, "module.mpy")
-            command = [str(compiler), "-s", name, "-o", str(output), str(source)]
+            module, output = Path(scratch, "module.py"), Path(scratch, "module.mpy")
+            module.write_text(text, "utf-8")
+            command = [str(compiler), level, "-s", name, "-o", str(output), str(module)]
             result = subprocess.run(command, capture_output=True, text=True)
             if result.returncode:
                 raise CommandError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
             write_atomically(cached, output.read_bytes())
     return cached.read_bytes()
+
+
+def _fold_constants(text: str) -> str:
+    """Has the compiler put private numbers in place and drop typing blocks: each name takes heap."""
+    text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
+    return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
 
 
 def compile_package(package: str) -> dict[str, bytes]:

@@ -25,6 +25,9 @@ class SiteConfig:
     def checked(self) -> dict:
         return config.check(self.document)
 
+    def serves_page(self) -> bool:
+        return bool(self.checked()["web"]) and not self.checked()["battery"]
+
     def flash_files(self) -> dict[str, bytes]:
         text = json.dumps(self.document, ensure_ascii=False, separators=(",", ":"))
         return self.tls_files | {"config.json": text.encode()}

@@ -63,11 +63,12 @@ def readings_in(files: dict[str, bytes], damaged: list[Segment]) -> Iterator[Rea
 
 
 def _fetch(port: str) -> dict[str, bytes]:
-    from umbus_tools.device import halted
+    from umbus_tools.device import halted, progress
 
     with halted(port) as device:
-        names = [name for name in device.list_files("") if name in _CONFIG_FILES]
-        return device.read_files(names + device.list_files("log"), "Fetching the log")
+        paths = [path for path in device.sizes("", recursive=False) if path in _CONFIG_FILES]
+        paths += device.sizes("log")
+        return {path: device.read(path) for path in progress(paths, "Fetching the log")}
 
 
 def _configuration(files: dict[str, bytes]) -> dict:

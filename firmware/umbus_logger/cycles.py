@@ -1,0 +1,24 @@
+"""A fixed number of cycles without pause, for `umbus run --cycles`."""
+
+from umbus_logger.uplink import Uplink
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.logger import Logger
+
+
+async def run(logger: "Logger", cycles: int) -> None:
+    uplink = Uplink(logger)
+    if logger.discovery_due:
+        from umbus_logger import discovery
+
+        await discovery.discover(logger, hurry=True)
+    working = True
+    for cycle in range(1, cycles + 1):
+        await logger.poll(logger.meters)
+        logger.watchdog.excuse("poll")
+        # A failed uplink is tried again only at the end: it must not hold up the polls.
+        if working or cycle == cycles:
+            working = await uplink.upload()
+    await uplink.sign_off()
+    logger.ended.set()

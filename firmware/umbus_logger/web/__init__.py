@@ -1,0 +1,26 @@
+"""The concentrator's web page and its JSON API. See docs/web.md."""
+
+import asyncio
+
+from umbus_logger.web.access_point import AccessPoint
+from umbus_logger.web.api import make_app
+from umbus_logger.web.server import Server
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.logger import Logger
+    from umbus_logger.uplink import Uplink
+
+
+async def start(logger: "Logger", uplink: "Uplink") -> None:
+    board, settings = logger.board, logger.config["web"]
+    port = settings["port"] or board.web_port
+    server = Server(make_app(logger, uplink), logger)
+    try:
+        await asyncio.start_server(server.serve, board.listen_host, port)
+    except OSError as error:
+        print(f"web page: port {port} cannot be opened ({error}); choose another as web.port")
+        return
+    print("web page: port", port)
+    if board.wifi and settings["setup_password"]:
+        await AccessPoint(logger, board.wifi).run()

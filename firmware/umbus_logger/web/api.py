@@ -1,0 +1,179 @@
+"""The routes."""
+
+from microdot import Microdot, Response, abort, send_file
+
+from umbus_logger import config_file
+from umbus_logger.config_file import ConfigError
+from umbus_logger.status import health
+from umbus_logger.web import settings, streams
+from umbus_logger.web.login import Login, refuse_cross_site
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from umbus_logger.logger import Logger
+    from umbus_logger.meter import Meter
+    from umbus_logger.uplink import Uplink
+
+_JSON = {"Content-Type": "application/json; charset=UTF-8"}
+_CSV = {
+    "Content-Type": "text/csv; charset=UTF-8",
+    "Content-Disposition": 'attachment; filename="readings.csv"',
+}
+_EVERY_ANSWER = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": "default-src 'none'; script-src 'unsafe-inline'; "
+    "style-src 'unsafe-inline'; img-src data:; connect-src 'self'; frame-ancestors 'none'",
+}
+# (method, path below /api/, handler)
+_ROUTES = (
+    ("POST", "login", "log_in"),
+    ("POST", "logout", "log_out"),
+    ("GET", "status", "status"),
+    ("GET", "meters", "meters"),
+    ("PUT", "meters/<address>", "put_meter"),
+    ("DELETE", "meters/<address>", "delete_meter"),
+    ("POST", "read", "read"),
+    ("GET", "scan", "scan"),
+    ("POST", "scan", "scan"),
+    ("GET", "history", "history"),
+    ("GET", "readings.csv", "csv"),
+    ("GET", "settings", "settings"),
+    ("PUT", "settings", "settings"),
+    ("PUT", "time", "set_time"),
+)
+
+
+class _Api:
+    def __init__(self, logger: "Logger", uplink: "Uplink") -> None:
+        self._logger = logger
+        self._uplink = uplink
+        self._login = Login(logger)
+
+    def guard(self, request: "Any") -> None:
+        refuse_cross_site(request)
+        if request.path not in ("/", "/api/login") and not self._login.admits(request):
+            abort(401, "log in first")
+
+    def page(self, request: "Any") -> "Any":
+        admitted = self._login.admits(request)
+        path = __file__.rpartition("/")[0] + ("/index.html.gz" if admitted else "/login.html.gz")
+        return send_file(
+            path, 200 if admitted else 401, "text/html; charset=UTF-8", compressed=True
+        )
+
+    def log_in(self, request: "Any") -> tuple:
+        return {"ok": True}, self._login.open_session(_body(request).get("password"))
+
+    def log_out(self, request: "Any") -> dict:
+        self._login.close_session(request)
+        return {"ok": True}
+
+    def status(self, request: "Any") -> dict:
+        logger, uplink = self._logger, self._uplink
+        status = health(logger)
+        status["name"] = logger.config["name"]
+        status["meters"] = len(logger.meters)
+        status["polling"] = logger.polling
+        status["failing_meters"] = len([meter for meter in logger.meters if meter.failures])
+        status["mqtt"] = (
+            "off" if not logger.config["mqtt"] else "connected" if uplink.connected else "offline"
+        )
+        status["uplink_error"] = uplink.error or None
+        status["time_error"] = uplink.access and uplink.access.time_error or None
+        return status
+
+    def meters(self, request: "Any") -> tuple:
+        return streams.meters_json(self._logger), _JSON
+
+    async def put_meter(self, request: "Any", address: str) -> dict:
+        await settings.change_meter(self._logger, address, _body(request))
+        return {"ok": True}
+
+    async def delete_meter(self, request: "Any", address: str) -> dict:
+        await settings.change_meter(self._logger, self._meter(address).address, None)
+        return {"ok": True}
+
+    async def read(self, request: "Any") -> dict:
+        body = _body(request)
+        meters = [self._meter(body["meter"])] if "meter" in body else self._logger.meters
+        await self._logger.poll(meters, on_request=True)
+        return {"ok": all(meter.result == "ok" for meter in meters)}
+
+    def scan(self, request: "Any") -> tuple:
+        if request.method == "POST":
+            from umbus_logger.discovery import begin_scan
+
+            begin_scan(self._logger)
+        return streams.scan_json(self._logger), _JSON
+
+    def history(self, request: "Any") -> tuple:
+        meter, hours = self._meter(request.args.get("meter")), request.args.get("hours", "24")
+        if not hours.isdigit() or "key" not in request.args:
+            abort(400, "give meter, key and, as a whole number, hours")
+        return streams.history_json(self._logger, meter, request.args["key"], int(hours)), _JSON
+
+    def csv(self, request: "Any") -> tuple:
+        return streams.csv(self._logger, request.args.get("semicolons") == "1"), _CSV
+
+    async def settings(self, request: "Any") -> dict:
+        if request.method == "PUT":
+            await settings.change(self._logger, _body(request))
+        return settings.visible(self._logger.config)
+
+    async def set_time(self, request: "Any") -> dict:
+        from umbus_logger.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
+
+        utc_s = _body(request).get("utc_s")
+        if not isinstance(utc_s, int) or not EARLIEST_UTC_S <= utc_s < LATEST_UTC_S:
+            abort(400, "utc_s: give today's Unix time, in seconds")
+        await self._logger.set_utc(utc_s * 1000)
+        return {"ok": True}
+
+    def fail(self, request: "Any", error: Exception) -> "Any":
+        if isinstance(error, MemoryError):
+            return {"error": "the board is short of memory; try again"}, 503
+        self._logger.fail(error)
+        return {"error": "internal error; the logger restarts"}, 500
+
+    def _meter(self, label: object) -> "Meter":
+        return self._logger.meter_called(label) or abort(404, "no meter has this name or address")
+
+
+def make_app(logger: "Logger", uplink: "Uplink") -> "Any":
+    api, app = _Api(logger, uplink), Microdot()
+    app.options_handler = None
+    app.before_request(api.guard)
+    app.after_request(_finish)
+    app.after_error_request(_finish)
+    app.errorhandler(Exception)(api.fail)
+    app.get("/")(api.page)
+    for method, path, handler in _ROUTES:
+        app.route("/api/" + path, [method])(_checked(getattr(api, handler)))
+    return app
+
+
+def _checked(handler: "Any") -> "Any":
+    """A wrong setting is the user's mistake, and no exception to print."""
+
+    async def call(request: "Any", **arguments: str) -> "Any":
+        try:
+            answer = handler(request, **arguments)
+            return await answer if hasattr(answer, "send") else answer
+        except ConfigError as error:
+            abort(400, str(error))
+
+    return call
+
+
+def _body(request: "Any") -> dict:
+    return config_file.parse(request.body or b"{}")
+
+
+def _finish(request: "Any", response: "Any") -> "Any":
+    if response.status_code >= 400 and "Content-Type" not in response.headers:
+        response = Response({"error": response.body.decode()}, response.status_code)
+    response.headers.update(_EVERY_ANSWER)
+    return response

@@ -1,0 +1,153 @@
+"""`umbus demo`: the real firmware on simulated meters, through a broker outage."""
+
+import argparse
+import contextlib
+import secrets
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from umbus_tools import bundle
+from umbus_tools.broker import Broker, free_port
+from umbus_tools.errors import CommandError
+from umbus_tools.micropython import interpreter_command
+from umbus_tools.simulator import Bus, Meter, demo_meters, serve
+from umbus_tools.sites import readings_at, start_logger
+
+_NAMES = ("Flat 1", "Flat 2", "Boiler", "Flat 3", "Heat pump", "Cold water", "Gas", "Electricity")
+_INTERVAL_S = 8
+_STEP_LIMIT_S = 40
+_SHOWN_KEYS = ("energy", "heat_energy", "volume", "power", "flow_temperature")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--keep-running", action="store_true", help="leave the logger and its page up until Ctrl-C"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    # Whatever is missing is reported now, and not from inside the logger's process.
+    interpreter_command()
+    bundle.library_files("host")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    meters = demo_meters()
+    bus = Bus(meters)
+    with tempfile.TemporaryDirectory() as folder, serve(bus) as served, Broker() as broker:
+        config = _configuration(meters, broker.port)
+        with _running_logger(Path(folder), config, served.url) as logger:
+            demo = _Demo(meters, broker, logger, Path(folder, "console.txt"))
+            demo.introduce(config)
+            demo.show_first_cycle()
+            demo.show_outage()
+            demo.sum_up(bus)
+            if args.keep_running:
+                demo.say("Still logging, and the page is up. Ctrl-C ends it.")
+                with contextlib.suppress(KeyboardInterrupt):
+                    logger.wait()
+            else:
+                demo.say("`umbus demo --keep-running` leaves the logger and its page up.")
+    return 0
+
+
+def _configuration(meters: list[Meter], broker_port: int) -> dict:
+    # Half by primary address and half by id, to show both.
+    entries = [
+        {"address": meter.id if index % 2 else meter.primary, "name": name}
+        for index, (meter, name) in enumerate(zip(meters, _NAMES))
+    ]
+    return {
+        "name": "demo",
+        "interval_s": _INTERVAL_S,
+        "meters": entries,
+        "mqtt": {"host": "127.0.0.1", "port": broker_port},
+        "web": {"password": secrets.token_hex(4), "port": free_port()},
+    }
+
+
+@contextlib.contextmanager
+def _running_logger(folder: Path, config: dict, port: str) -> Iterator[subprocess.Popen]:
+    with start_logger(folder, config, port, "--heap", "256k") as logger:
+        try:
+            yield logger
+        finally:
+            logger.terminate()
+
+
+class _Demo:
+    def __init__(
+        self, meters: list[Meter], broker: Broker, logger: subprocess.Popen, console: Path
+    ) -> None:
+        self._meters = meters
+        self._broker = broker
+        self._logger = logger
+        self._logger_console = console
+        self._screen = Console(highlight=False)
+
+    def say(self, text: str, style: str = "") -> None:
+        self._screen.print(Text(text, style), soft_wrap=True)
+
+    def introduce(self, config: dict) -> None:
+        self.say("umbus: meters → master → flash → MQTT", "bold")
+        self.say(
+            f"The firmware runs under MicroPython, with littlefs and umqtt.simple.\n"
+            f"Only the bus is simulated: {len(self._meters)} meters at 2400 baud, "
+            f"read every {_INTERVAL_S} s.\n"
+            f"Web page: http://127.0.0.1:{config['web']['port']}  "
+            f"password: {config['web']['password']}\n"
+            f"Broker:   127.0.0.1:{self._broker.port}  topics: umbus/demo/#\n"
+        )
+
+    def show_first_cycle(self) -> None:
+        self.say("Reading the meters…", "bold")
+        self._wait_for(lambda: len(readings_at(self._broker)) >= len(self._meters))
+        self._show(readings_at(self._broker))
+
+    def show_outage(self) -> None:
+        self._broker.stop()
+        delivered = len(readings_at(self._broker))
+        self.say("The broker goes away. The logger reads on, into flash…", "bold yellow")
+        last = self._meters[-1]
+        sent_before = len(last.sent)
+        self._wait_for(lambda: len(last.sent) > sent_before and last.sent[-1][-3] != 0x1F)
+        time.sleep(1)
+        self._broker.start()
+        self.say("The broker is back, and the backlog arrives:", "bold green")
+        self._wait_for(lambda: len(readings_at(self._broker)) >= delivered + len(self._meters))
+        self._show(readings_at(self._broker)[delivered:])
+
+    def sum_up(self, bus: Bus) -> None:
+        seqs = [reading["seq"] for reading in readings_at(self._broker)]
+        missing = max(seqs) - len(seqs)
+        self.say(
+            f"{len(seqs)} readings delivered, {missing} missing; "
+            f"{bus.frames} requests on the bus, {len(bus.violations)} timing violations."
+        )
+        if missing or bus.violations:
+            raise CommandError("the demo lost readings or broke the bus's rules")
+
+    def _show(self, readings: list[dict]) -> None:
+        table = Table("seq", "UTC", "meter", "maker", "id", "values", box=box.SIMPLE_HEAD)
+        for reading in readings:
+            keys = [key for key in _SHOWN_KEYS if reading["values"].get(key) is not None][:2]
+            values = [f"{key} {reading['values'][key]} {reading['units'][key]}" for key in keys]
+            identity = (reading["topic"].split("/")[2], reading["manufacturer"], reading["id"])
+            cells = (str(reading["seq"]), reading["time"][11:19], *identity, "\n".join(values))
+            table.add_row(*map(Text, cells))
+        self._screen.print(table)
+
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        give_up_at = time.monotonic() + _STEP_LIMIT_S
+        while not condition():
+            if self._logger.poll() is not None or time.monotonic() > give_up_at:
+                output = self._logger_console.read_text()[-1500:]
+                raise CommandError(f"the logger did not get on. It said:\n{output}")
+            time.sleep(0.1)

@@ -1,0 +1,94 @@
+"""Makes the unix port into a board, and runs the main.py on its flash."""
+
+import asyncio
+import gc
+import os
+import sys
+
+import board_machine
+import board_network
+import board_time
+import host
+import world
+
+# asyncio's queue stamps a task that is ready at once with the real ticks; ours must be later.
+_AHEAD_MS = 1 << 50
+_HEAP_EVERY_MS = 6 * 3600 * 1000
+_ERASE = 6
+
+
+class _Flash(host.ImageFile):
+    def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
+        uart = board_machine.uart
+        if uart and uart.arriving and uart.arriving[0][0] > world.now_ms:
+            world.trap("the flash was written while a reply was arriving")
+        super().writeblocks(block, buffer, offset)
+
+    def ioctl(self, operation: int, argument: int) -> int:
+        if operation == _ERASE:
+            world.tell("erase", block=argument)
+        return super().ioctl(operation, argument)
+
+
+class _Os:
+    machine = world.setup["machine"]
+
+    def uname(self) -> "_Os":
+        return self
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(os, name)
+
+
+class _HeapGauge:
+    due_ms = world.now_ms + _HEAP_EVERY_MS + 450_000  # between two polls
+
+    def fire(self) -> None:
+        self.due_ms += _HEAP_EVERY_MS
+        gc.collect()
+        world.tell("heap", used_bytes=gc.mem_alloc())
+
+
+def _use_virtual_time() -> None:
+    queue = asyncio.core._io_queue
+    look_at_sockets = queue.wait_io_event
+
+    def wait(duration_ms: int) -> None:
+        if queue.map:
+            look_at_sockets(0)
+        if duration_ms > 0:
+            world.advance(min(duration_ms, 50) if world.setup["speed"] else duration_ms)
+
+    queue.wait_io_event = wait
+    asyncio.core.ticks = lambda: world.now_ms + _AHEAD_MS
+
+
+def _become_a_board() -> None:
+    _use_virtual_time()
+    world.timers.append(_HeapGauge())
+    host.mount(_Flash(world.setup["image"]), 32 if world.is_esp32 else 256)
+    sys.path[:] = ["", ".frozen", "/lib"]
+    for name in [name for name in sys.modules if name.startswith("umbus")]:
+        del sys.modules[name]
+    sys.modules.update(
+        time=board_time,
+        machine=board_machine,
+        network=board_network,
+        socket=board_network,
+        os=_Os(),
+    )
+    if world.is_esp32:
+        sys.modules["esp32"] = board_machine
+
+
+def run_main() -> None:
+    try:
+        _become_a_board()
+        world.tell("main")
+        exec(world.setup["prelude"], {})
+        if "main.py" in os.listdir("/"):
+            with open("/main.py") as source:
+                exec(source.read(), {"__name__": "__main__"})
+    except (Exception, KeyboardInterrupt) as error:
+        sys.print_exception(error)
+    world.tell("prompt")
