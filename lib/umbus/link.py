@@ -164,7 +164,7 @@ class _Reply:
         self._wanted = wanted
         self._start = 0
         self._echoed = False
-        self._fault = ("collision", "garbled reply: meters collide, or the line is noisy")
+        self._fault = ("collision", "garbage in place of a reply: a collision, or noise")
         self.heard = b""
         self.frame = b""
         self.missing = 0  # bytes still due of a frame that has begun
@@ -206,7 +206,7 @@ class _Reply:
         if frame[0] == ACK or frame[-2:] == bytes((sum(frame[4 if is_long else 1 : -2]) & 255, 22)):
             return True
         if is_long:
-            self._fault = ("checksum", "bad checksum: meters collide, or the line is noisy")
+            self._fault = ("checksum", "bad checksum: a collision, or noise")
         return False
 
     def _sort(self, frame: bytes) -> None:

@@ -28,7 +28,7 @@ GARBLED = "garbled"
 NAMELESS = "nameless"  # acknowledges, but sends no telegram with a header
 
 _NO_METER = "EEEEEEEE0000FEFE"
-_SLOWEST_MS = 2200  # the slowest meters reported from the field take 2 s
+SLOWEST_MS = 2200  # the slowest meters reported from the field take 2 s
 _MOST_STRAYS = 8  # colliding telegrams leave more bytes than this
 _MOST_UNCLEAR_IN_A_ROW = 12
 _MOST_MASKS_KEPT = 64
@@ -59,11 +59,11 @@ class Prober:
     async def survey(self, where: int | str, patient: bool = True) -> bool:
         """Calls all meters at once, to learn how slow the slowest is. True if any is there."""
         heard = b"" if patient else await self._listen(_call(where), PATIENT_WINDOW_MS + 50)
-        heard = heard or await self._listen(_call(where), _SLOWEST_MS)
+        heard = heard or await self._listen(_call(where), SLOWEST_MS)
         last_ack_ms = self._link.last_byte_ms if heard else 0
         if self.window_for(last_ack_ms):
             # One stray byte must not slow the whole search down.
-            again = await self._listen(_call(where), _SLOWEST_MS)
+            again = await self._listen(_call(where), SLOWEST_MS)
             last_ack_ms = min(last_ack_ms, self._link.last_byte_ms if again else 0)
         self._last_ack_ms = max(self._last_ack_ms, last_ack_ms)
         # The line's latency is part of what was measured; it is allowed once more for jitter.
@@ -111,7 +111,7 @@ class Prober:
 
     async def _ask(self, where: int | str) -> str:
         request = build_frame(REQ_UD2 | FCB, SELECTED if isinstance(where, str) else where)
-        for window_ms in (self._data_window_ms, _SLOWEST_MS):
+        for window_ms in (self._data_window_ms, SLOWEST_MS):
             heard = await self._acknowledge(where)
             if not heard:
                 return NOBODY
@@ -129,7 +129,7 @@ class Prober:
                 return NOBODY
             if is_ack(self.reply):
                 break
-            self._link.hold(_SLOWEST_MS)  # the telegram may yet come
+            self._link.hold(SLOWEST_MS)  # the telegram may yet come
         return NAMELESS
 
     def _name(self, where: int | str, frames: list[bytes]) -> str:
@@ -164,24 +164,33 @@ class Prober:
     async def _listen(
         self, request: bytes, window_ms: int, on_frame: "Callable[[bytes], object]" = len
     ) -> bytes:
-        """All that is heard in a whole window, since a second meter may follow the first."""
-
-        def is_wanted(frame: bytes) -> bool:
-            on_frame(frame)
-            return False
-
-        window_ms = max(window_ms, self._window_ms)
-        try:
-            return await self._link.exchange(
-                request, is_wanted, self.baud, window_ms, self._master.rest_ms
-            )
-        except BusError as error:
-            return error.heard
+        return await listen(
+            self._master, request, self.baud, max(window_ms, self._window_ms), on_frame
+        )
 
     async def _check_bus(self) -> None:
         self._unclear = 0
         if await self._ask(_NO_METER) and await self._ask(_NO_METER):
             raise _bus_fault()
+
+
+async def listen(
+    master: Master,
+    request: bytes,
+    baud: int,
+    window_ms: int,
+    on_frame: "Callable[[bytes], object]" = len,
+) -> bytes:
+    """Sends `request`, and returns all that a whole window brings: one meter may follow another."""
+
+    def is_wanted(frame: bytes) -> bool:
+        on_frame(frame)
+        return False
+
+    try:
+        return await master.link.exchange(request, is_wanted, baud, window_ms, master.rest_ms)
+    except BusError as error:
+        return error.heard
 
 
 def _call(where: int | str) -> bytes:

@@ -22,6 +22,7 @@ from umbus_tools.errors import CommandError, UsageError
 # The part of a key that says which entry a record belongs to, which the row says here.
 _ENTRY = re.compile(r"_(previous_month_\d+|year_log|day_or_month_log|hour_log|storage_\d+)")
 _DATE = "date_time"
+_TOTAL = re.compile(r"(\w+_)?(energy|volume) ")
 
 _Row = dict[str, Record]
 
@@ -104,7 +105,7 @@ async def _fetch(
 
 
 def _tabulate(frames: list[bytes]) -> tuple[list[str], list[_Row]]:
-    """The headings, the entry's date first, and each entry's records by heading."""
+    """The headings, the date and the totals first, and each entry's records by heading."""
     rows: list[_Row] = [{} for _ in frames]
     for row, frame in zip(rows, frames):
         for record in decode(frame).records:
@@ -113,7 +114,7 @@ def _tabulate(frames: list[bytes]) -> tuple[list[str], list[_Row]]:
             if name != "crc":
                 row[record.key if heading in row else heading] = record
     headings = dict.fromkeys(heading for row in rows for heading in row)
-    return sorted(headings, key=lambda heading: heading != _DATE), rows
+    return sorted(headings, key=lambda heading: (heading != _DATE, not _TOTAL.match(heading))), rows
 
 
 def _text(record: Record | None) -> str:

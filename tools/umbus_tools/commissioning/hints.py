@@ -1,13 +1,15 @@
 """Why a meter gave no usable reply: what was heard, and what to try."""
 
 from umbus.link import BusError, build_frame
-from umbus.master import PATIENT_WINDOW_MS, POINT_TO_POINT, SND_NKE, Master, Target
+from umbus.master import PATIENT_WINDOW_MS, POINT_TO_POINT, SND_NKE, Master, Target, is_ack
+from umbus.probing import SLOWEST_MS, listen
 
-_SLOWEST_MS = 2200
+_CALL_ALL = build_frame(SND_NKE, POINT_TO_POINT)
 _MOST_BYTES_SHOWN = 24
 _OTHER_RATES = (2400, 9600, 300, 4800, 1200)
 _SEVERAL_METERS = "if several meters share this address, `umbus scan --secondary` tells them apart"
 _NOISE = "if it is the only one, check the baud rate, the wiring and the converter's load"
+_LATE = "a slow meter may be answering an earlier request: try --reply-window 2000"
 _ADVICE = {
     "collision": (_SEVERAL_METERS, _NOISE),
     "checksum": (_SEVERAL_METERS, _NOISE),
@@ -16,7 +18,7 @@ _ADVICE = {
         "a gateway or a USB converter may hold bytes back: try --reply-window 2000",
     ),
     "wrong_meter": (
-        "a slow meter may be answering an earlier request: try --reply-window 2000",
+        _LATE,
         _SEVERAL_METERS,
     ),
     "application_error": (
@@ -39,14 +41,13 @@ async def explain(master: Master, target: Target, error: BusError, fixed_rate: b
         shown = error.heard[:_MOST_BYTES_SHOWN].hex(" ").upper()
         more = f" … ({len(error.heard)} bytes)" if len(error.heard) > _MOST_BYTES_SHOWN else ""
         lines = [f"heard {shown}{more}"] * bool(shown) + list(_ADVICE[error.kind])
-    # The kind's own word leads where the text does not have it.
-    kind = "collision or garbage: " if error.kind == "collision" else ""
-    return "\n  ".join([f"meter {target.address}: {kind}{error}", *lines])
+        lines += [_LATE] * is_ack(error.heard)
+    return "\n  ".join([f"meter {target.address}: {error}", *lines])
 
 
 async def _after_silence(master: Master, target: Target, fixed_rate: bool) -> list[str]:
     baud = target.baud or master.baud
-    if await _anyone_answers(master, baud, _SLOWEST_MS):
+    if await listen(master, _CALL_ALL, baud, SLOWEST_MS):
         delay_ms = master.link.last_byte_ms
         if delay_ms > max(master.reply_window_ms, PATIENT_WINDOW_MS):
             window_ms = -(-delay_ms * 5 // 400) * 100
@@ -61,19 +62,6 @@ async def _after_silence(master: Master, target: Target, fixed_rate: bool) -> li
             *DEAD_BUS,
         ]
     for other in _OTHER_RATES:
-        if other != baud and await _anyone_answers(master, other, 0):
+        if other != baud and await listen(master, _CALL_ALL, other, 0):
             return [f"a meter answers at another baud rate: try --baud {other}"]
     return ["no meter answers at any common baud rate", *DEAD_BUS]
-
-
-async def _anyone_answers(master: Master, baud: int, window_ms: int) -> bool:
-    def is_wanted(frame: bytes) -> bool:
-        return False  # listens to the end, for the slowest
-
-    try:
-        await master.link.exchange(
-            build_frame(SND_NKE, POINT_TO_POINT), is_wanted, baud, window_ms, master.rest_ms
-        )
-    except BusError as error:
-        return bool(error.heard)
-    return True
