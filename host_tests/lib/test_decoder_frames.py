@@ -183,6 +183,11 @@ def test_keys_follow_meaning_and_only_duplicates_are_numbered():
     ]
 
 
+def test_a_break_does_not_turn_the_plain_text_order_round():
+    telegram = umbus.decode(reply("01 FC 00 02 41 42 07  3F 01 00 13"))
+    assert (readings(telegram), bool(telegram.error)) == ([("custom_ba", "7", "BA")], True)
+
+
 def test_a_number_never_takes_another_records_key():
     records = "01 7C 03 32 20 61 01" + "01 7C 02 20 61 01" * 2  # "a 2", "a ", "a "
     keys = [record.key for record in umbus.decode(reply(records)).records]

@@ -56,6 +56,7 @@ def decode(capsys):
         lambda frame: " ".join(f"{byte:02X}h" for byte in frame),
         lambda frame: "".join(f"\\x{byte:02x}" for byte in frame),
         lambda frame: repr(frame),
+        lambda frame: f"\x1b[1;32m{frame.hex()}\x1b[0m",
         lambda frame: wrap(frame.hex(" "), 24).replace("\n", "\n\n# more\n"),
         lambda frame: wrap(frame.hex(), 2),
         lambda frame: wrap(frame.hex(), 15),

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator
 
-from umbus import records
+from umbus import records, values
 
 
 class Record(records.Record):
@@ -22,7 +22,8 @@ class Record(records.Record):
         if self.error:
             return super().to_json()
         start, middle, end = self._json
-        return f"{start}{self.key}{middle}{self.value_json()}{end}"
+        value = self._text if self.is_number else values.to_json(self._text)
+        return f"{start}{self.key}{middle}{value}{end}"
 
 
 @functools.lru_cache(maxsize=1024)

@@ -97,7 +97,8 @@ def _plain_text(data: bytes, start: int, text_first: bool) -> tuple[bytes, bytes
     end = length_at + 1 + data[length_at]
     text, vifs = data[length_at + 1 : end], data[start:length_at] + data[end:]
     size = _skip(vifs, 0)
-    if size > 1 and min(text + b" ") < 32:  # a sign that the order is the other one
+    # Control characters are a sign that the order is the other one, and so is VIFE 00 as a length.
+    if size > 1 and (min(text + b" ") < 32 or text_first and not text):
         raise ValueError("unit is not text")
     return vifs, text, start + size + end - length_at
 

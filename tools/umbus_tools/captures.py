@@ -17,6 +17,7 @@ _ENCODINGS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _COMMENT = re.compile(r"/\*.*?\*/|(#|//|^\s*;|;\s*(?=.*[g-wyz])).*", re.IGNORECASE)
 # DCA0 is a no-break space of a legacy code page, and 1A the end-of-file mark of DOS.
 _SEPARATORS = re.compile(r"""[-\s,:;|"'`“”‘’()\[\]{}\u200b\ufeff\udca0\x1a]+|\\$|(?=\\x|0[xX])""")
@@ -77,7 +78,7 @@ def read_lines(lines: Iterable[str]) -> Iterator[Piece]:
 
 
 def _hex_digits(line: str) -> str:
-    line = line.strip()
+    line = _COLOUR.sub("", line).strip()
     if re.fullmatch(r"""b(['"]).*\1""", line):  # as Python prints bytes
         try:
             return bytes(ast.literal_eval(line)).hex()

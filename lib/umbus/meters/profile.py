@@ -29,7 +29,7 @@ def _row(table: str, key: object) -> list[str]:
 class Profile:
     """What one model means beyond the standard. docs/profiles.md describes each table.
 
-    The long tables are text, because a dict of strings takes six times the RAM.
+    The long tables are text, because a dict of strings takes several times the RAM.
     """
 
     def __init__(
@@ -57,32 +57,42 @@ class Profile:
         """Adds flags and details, and sees to the records' names; not for another model."""
         if telegram.version not in self._versions or telegram.medium not in self._media:
             return
-        body, paired = telegram._body, self._paired(telegram)
-        telegram._refine = lambda record, start: self._refine(
-            record, paired.get(start), body[start : start + 2]
-        )
-        for bit in range(5, 8):
-            name = "vendor_bit_%d" % bit
-            if name in telegram.flags and _row(self._status_bits, bit):
-                telegram.flags.remove(name)
-        _add_flags(telegram, self._status_bits, telegram.status or 0)
+        body, paired, correct = telegram._body, self._paired(telegram), self._correct
 
-        marks = telegram._marks
+        def refine(record: records.Record, start: int) -> None:
+            places = record.subunit, record.tariff, record.storage
+            name, current = _true_name(self, body[start : start + 2], record.key, places)
+            record.key = paired.get(start, name)
+            record.current |= current
+            if correct and not record.error:
+                record._text = correct(record.key, record._text)
+
+        telegram._refine = refine
+        if telegram.status:
+            for bit in range(5, 8):
+                if telegram.status >> bit & 1 and _row(self._status_bits, bit):
+                    telegram.flags.remove("vendor_bit_%d" % bit)
+            _add_flags(telegram, self._status_bits, telegram.status)
+        if self._vifes or _ERROR_FLAGS_VIF in body:
+            self._scan_records(telegram)
+        word, details = self._read_block(telegram.manufacturer_data)
+        _add_flags(telegram, self._block_bits, word)
+        telegram.details.update(details)
+
+    def _scan_records(self, telegram: "Telegram") -> None:
+        """Reads the error flags, and puts the standard's VIFEs in the place of the vendor's."""
+        body, marks = telegram._body, telegram._marks
         for index in range(0, len(marks), 3):
-            start, data, end = marks[index], marks[index + 1], marks[index + 2]
+            start, data = marks[index], marks[index + 1]
             vif = data - 2
             if body[vif] < 0x80 or vif != records._skip(body, start):
                 continue  # only a VIF with one byte after it matters here
             # Binary and in storage 0: the errors of a stored month are not today's.
             if body[vif:data] == _ERROR_FLAGS_VIF and body[start] & 0xCF <= 4:
-                _add_flags(telegram, self._error_bits, _word(body[data:end]))
+                _add_flags(telegram, self._error_bits, _word(body[data : marks[index + 2]]))
             if body[vif] < 0xFB and body[vif + 1] in self._vifes:
                 standard = bytes((self._vifes[body[vif + 1]],))
                 telegram._body = telegram._body[: vif + 1] + standard + body[data:]
-
-        word, details = self._read_block(telegram.manufacturer_data)
-        _add_flags(telegram, self._block_bits, word)
-        telegram.details.update(details)
 
     def _paired(self, telegram: "Telegram") -> dict[int, str]:
         """The names of records that only their order tells apart, by their offsets."""
@@ -94,17 +104,8 @@ class Profile:
                 names[found[0]], names[found[1]] = first, second
         return names
 
-    def _refine(self, record: records.Record, paired_name: str | None, dif_vif: bytes) -> None:
-        name, current = _true_name(
-            self, dif_vif, record.key, record.subunit, record.tariff, record.storage
-        )
-        record.key = paired_name or name
-        record.current |= current
-        if self._correct and not record.error:
-            record._text = self._correct(record.key, record._text)
 
-
-def _true_name(profile: Profile, dif_vif: bytes, key: str, *numbers: int) -> tuple[str, bool]:
+def _true_name(profile: Profile, dif_vif: bytes, key: str, numbers: tuple) -> tuple[str, bool]:
     """The name for the standard's `key`, and whether the profile knows it to be current."""
     row = _row(profile._names, dif_vif.hex().upper()) or _row(profile._names, key)
     if row:
@@ -131,6 +132,8 @@ if sys.implementation.name != "micropython":  # a board has more time than RAM
 
 
 def _add_flags(telegram: "Telegram", table: str, word: int) -> None:
-    for bit in range(32 if word and table else 0):
-        if word >> bit & 1 and (row := _row(table, bit)):
+    bit = 0
+    while word:
+        if word & 1 and (row := _row(table, bit)):
             telegram._flag(row[0], "state" not in row[1:])
+        word, bit = word >> 1, bit + 1

@@ -80,7 +80,8 @@ def _pieces(sources: list[str]) -> Iterator[Piece]:
         if source != "-" and not os.path.exists(source):
             raise UsageError(f"{source}: no such file")
     for source in sources:
-        with open(sys.stdin.fileno() if source == "-" else source, "rb") as stream:
+        file = sys.stdin.fileno() if source == "-" else source
+        with open(file, "rb", closefd=source != "-") as stream:
             for piece in read_capture(stream):
                 yield piece._replace(where=f"{source}, {piece.where}") if sources[1:] else piece
 
