@@ -146,6 +146,13 @@ def test_a_reply_from_the_wrong_meter_is_refused(address, reply):
     assert failure(Rig(Scripted(5, replies=(reply,))), address).kind == "wrong_meter"
 
 
+@pytest.mark.parametrize("content", ["76123456782C2D010401000000", "771234567801000569" + "00" * 8])
+def test_the_address_is_checked_in_the_other_byte_order_too(content):
+    reply = long_frame(bytes.fromhex("0805" + content))
+    assert Rig(Scripted(5, manufacturer="KAM", replies=(reply,))).read_out("123456782D2C0104")
+    assert failure(Rig(Scripted(5, "78563412", replies=(reply,))), "78563412").kind == "wrong_meter"
+
+
 def test_a_second_telegram_from_another_meter_is_refused():
     replies = (telegram(rest="1F"), *[telegram(id="79563412")] * 3)
     assert failure(Rig(Scripted(5, replies=replies)), 5).kind == "wrong_meter"

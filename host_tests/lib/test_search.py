@@ -1,3 +1,4 @@
+import contextlib
 import os
 import random
 
@@ -159,6 +160,18 @@ def test_true_duplicates_are_reported_as_such():
         "123456782D4D0104": True,
         "123456792D4D0104": False,
     }
+
+
+def test_duplicates_whose_replies_often_add_up_to_a_valid_one_are_reported_too():
+    def twins():
+        return [new_meter("00000000", pages=(bytes([1, 0x13, value]),)) for value in (5, 6)]
+
+    rig, valid = Rig(*twins()), 0
+    for _ in range(64):
+        with contextlib.suppress(BusError):
+            valid += len(rig.read_out(Target(0, attempts=1)))
+    assert 8 <= valid <= 32
+    assert [meter.duplicate for meter in Rig(*twins()).do(search, primary=False)] == [True]
 
 
 def test_meters_without_secondary_addressing_or_without_a_header():

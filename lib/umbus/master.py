@@ -28,7 +28,17 @@ POINT_TO_POINT = 254
 PATIENT_WINDOW_MS = 500
 _PATIENT_SETTLE_MS = 2000
 
-_ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}  # by CI field
+# By CI field: where an application error has its code, and a header its secondary address.
+_ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}
+_LSB_FIRST = b"\x0a\x09\x08\x07\x0b\x0c\x0d\x0e"
+_MSB_FIRST = b"\x07\x08\x09\x0a\x0c\x0b\x0d\x0e"
+_ADDRESS_OFFSETS = {
+    0x6F: _LSB_FIRST,
+    0x72: _LSB_FIRST,
+    0x73: _LSB_FIRST,
+    0x76: _MSB_FIRST,
+    0x77: _MSB_FIRST,
+}
 
 
 class Target:
@@ -266,14 +276,12 @@ def selection(secondary: str, fabrication_number: int | str | None = None) -> by
 
 def secondary_address(frame: bytes) -> str:
     """The 16 characters that a telegram's header names, F where it has none; "" if no header."""
-    ci = frame[6] if len(frame) >= 21 else 0
-    if ci in (0x72, 0x6F, 0x75) or (ci == 0x73 and len(frame) != 25):
-        order: Sequence[int] = (10, 9, 8, 7, 11, 12, 13, 14)
-    else:
-        order = {0x73: (10, 9, 8, 7), 0x76: (7, 8, 9, 10, 12, 11, 13, 14), 0x77: (7, 8, 9, 10)}.get(
-            ci, ()
-        )
-    return (bytes(frame[at] for at in order).hex().upper() + "FFFFFFFF")[:16] if order else ""
+    offsets = _ADDRESS_OFFSETS.get(frame[6]) if len(frame) >= 21 else None
+    if not offsets:
+        return ""
+    if len(frame) == 25 and frame[6] in (0x73, 0x77):  # the fixed structure has only the id
+        offsets = offsets[:4]
+    return (bytes(frame[at] for at in offsets).hex().upper() + "FFFFFFFF")[:16]
 
 
 def matches(mask: str, secondary: str) -> bool:

@@ -32,6 +32,7 @@ SLOWEST_MS = 2200  # the slowest meters reported from the field take 2 s
 _MOST_STRAYS = 8  # colliding telegrams leave more bytes than this
 _MOST_UNCLEAR_IN_A_ROW = 12
 _MOST_MASKS_KEPT = 64
+_SAMPLES = 12
 
 
 class Prober:
@@ -42,6 +43,7 @@ class Prober:
         self.attempts = master.attempts
         self.reply = b""  # to the last data request, valid or not
         self.delay_ms = 0  # of that reply or the acknowledgement before it, whichever is longer
+        self.garbled = 0  # how many replies have been
         self._master = master
         self._link = master.link
         self._calls = 2 if thorough else 1
@@ -93,6 +95,7 @@ class Prober:
     async def ask(self, where: int | str) -> str:
         """The secondary address in the reply from `where`, or NOBODY, GARBLED or NAMELESS."""
         name = await self._ask(where)
+        self.garbled += name == GARBLED
         self._unclear = self._unclear + 1 if name in (GARBLED, NAMELESS) else 0
         if self._unclear > _MOST_UNCLEAR_IN_A_ROW:
             reply = self.reply
@@ -108,6 +111,27 @@ class Prober:
             if name not in (NOBODY, GARBLED):
                 break
         return name
+
+    async def is_shared(self, name: str) -> bool:
+        """Tells duplicates whose replies often add up to a valid one from one meter on a noisy
+        line: noise spoils fewer replies, and leaves the access numbers of the rest in step."""
+        readings = []
+        for turn in range(_SAMPLES):
+            answer = await self.ask(name)
+            if answer == name:
+                readings.append((turn, self.access_number()))
+            elif answer != GARBLED:
+                return False
+        in_step = any(
+            len({(number - step * turn) % 256 for turn, number in readings}) == 1
+            for step in range(3)
+        )
+        return len(readings) < _SAMPLES // 3 or (len(readings) < _SAMPLES and not in_step)
+
+    def access_number(self) -> int:
+        """Of the last reply, which had a header."""
+        is_fixed = len(self.reply) == 25 and self.reply[6] in (0x73, 0x77)
+        return self.reply[11 if is_fixed else 15]
 
     async def _ask(self, where: int | str) -> str:
         request = build_frame(REQ_UD2 | FCB, SELECTED if isinstance(where, str) else where)

@@ -178,7 +178,7 @@ class _Scan:
             secondary = {GARBLED: mask, NAMELESS: None}.get(name, name)
             meter = Found(secondary, primary, self.prober.baud)
             meter.reached_at = mask[:8] if mask[8:] == EVERYONE[8:] else mask
-            meter.duplicate = name == GARBLED
+            meter.duplicate = name in (GARBLED, mask)
             self._note(meter)
 
     async def _examine_primary(self, address: int, name: str) -> None:
@@ -224,6 +224,7 @@ class _Scan:
     async def _is_alone(self, mask: str, name: str) -> bool:
         """Whether the meter in the last reply exists, and is all that `mask` selects."""
         places: Iterable[int] = range(8)
+        garbled_before = self.prober.garbled
         if self._is_of_known_delivery(name) and not (self._thorough or self._met_equal_ids):
             # Its neighbours need the same probes, which makes them cheaper than reading again.
             if not await self.prober.answers(name, self.prober.attempts):
@@ -234,6 +235,10 @@ class _Scan:
                 return False
             if alone and not self._thorough:
                 places = (_TENS, _UNITS)
+        # A collision that outlasts four digits, or one at the meter's own address, is suspect.
+        suspect = mask[:8].count("F") <= 3 or self.prober.garbled > garbled_before
+        if suspect and await self.prober.is_shared(name):
+            return False
         return not await self._hides_another(mask, name, places)
 
     def _is_of_known_delivery(self, name: str) -> bool:
@@ -245,12 +250,12 @@ class _Scan:
     async def _counts_alone(self, where: int | str, name: str) -> bool | None:
         """Reads the meter by its own address, which moves its access number ahead of a hidden
         meter's, then reads `where` again. None if its access numbers tell nothing."""
-        numbers = [self._access_number()]
+        numbers = [self.prober.access_number()]
         for address in (name, where, name, name):
             if await (self.prober.insist if address is name else self.prober.ask)(address) != name:
                 if address is name or await self.prober.insist(address) != name:
                     return False
-            numbers.append(self._access_number())
+            numbers.append(self.prober.access_number())
             # A 0 has no bit that a hidden meter could clear.
             if len(numbers) == 3 and numbers[0] + 2 == numbers[1] + 1 == numbers[2]:
                 return True
@@ -259,10 +264,6 @@ class _Scan:
         counts = numbers[3] + 1 == numbers[4]
         in_step = all((numbers[at + 1] - numbers[at]) % 256 == 1 for at in range(4))
         return False if counts and not in_step else None
-
-    def _access_number(self) -> int:
-        reply = self.prober.reply
-        return reply[11 if len(reply) == 25 and reply[6] in (0x73, 0x77) else 15]
 
     async def _hides_another(self, mask: str, name: str, places: "Iterable[int]") -> bool:
         """Probes for each id that could hide behind `name`, by the first digit that differs."""
