@@ -5,7 +5,10 @@ import sys
 import pytest
 from hypothesis import settings
 
+from support.site import Site
 from umbus_tools import micropython as runtime
+from umbus_tools.simulator import Bus
+from umbus_tools.virtual_board import Scenario, VirtualBoard
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -26,3 +29,29 @@ def umbus_command():
     return lambda *args, **options: run(
         [sys.executable, "-m", "umbus_tools", *map(str, args)], **options
     )
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A logger on this PC. It must break no rule of the bus, and meet no unexpected error."""
+    with Site(tmp_path) as site:
+        yield site
+    assert site.bus.violations == []
+    assert "Traceback" not in site.console
+    assert "unexpected error" not in site.console
+
+
+@pytest.fixture
+def virtual_board(tmp_path):
+    """Makes a board with the firmware installed. It must fall into none of its port's traps."""
+    boards = []
+
+    def make(name, meters, config, **scenario):
+        board = VirtualBoard(tmp_path, name, Bus(meters), Scenario(**scenario), heap="1m")
+        if config is not None:
+            board.install({"meters": [meter.primary for meter in meters]} | config)
+        boards.append(board)
+        return board
+
+    yield make
+    assert [fault for board in boards for fault in board.faults()] == []

@@ -43,6 +43,7 @@ def run(board: "Board", cycles: int | None = None) -> bool:
             logger.log.save_cursor()
         raise
     except Exception as error:
+        asyncio.new_event_loop()  # frees what the tasks hold: the heap may be what ran out
         from umbus_logger.recovery import recover
 
         recover(board, logger, error, time.uptime_s(), restart=cycles is None)

@@ -1,6 +1,5 @@
 """Readings as CSV, one value a row: the same text from the web page and from `umbus export`."""
 
-from umbus import Error
 from umbus_logger.csv_text import text_cell
 from umbus_logger.messages import iso_time, telegrams
 
@@ -35,18 +34,16 @@ def rows(
     meter = meter_name or reading.address()
     start = separator.join((time, cells(logger_name, reading.log), str(reading.seq), cells(meter)))
     identity = ""
-    try:
-        for telegram in telegrams(reading, key):
-            identity = identity or cells(telegram.id, telegram.manufacturer, telegram.medium)
-            flags = " ".join(telegram.flags)
-            for record in telegram.records:
-                value = cells(record.value_text())
-                if record.is_number:
-                    value = record.value_json().replace(".", "," if semicolons else ".")
-                rest = cells(record.unit, flags, record.error)
-                yield separator.join((start, identity, record.key, value, rest)) + "\r\n"
-            if telegram.error or not telegram.records:
-                rest = cells("", "", "", flags, telegram.error)
-                yield separator.join((start, identity, rest)) + "\r\n"
-    except Error as error:
-        yield start + separator * 8 + cells(str(error)) + "\r\n"
+    for telegram in telegrams(reading, key):
+        identity = identity or cells(telegram.id, telegram.manufacturer, telegram.medium)
+        flags = " ".join(telegram.flags)
+        record = None
+        for record in telegram.records:
+            value = cells(record.value_text())
+            if record.is_number:
+                value = record.value_json().replace(".", "," if semicolons else ".")
+            rest = cells(record.unit, flags, record.error)
+            yield separator.join((start, identity, record.key, value, rest)) + "\r\n"
+        if telegram.error or record is None:
+            rest = cells("", "", "", flags, telegram.error)
+            yield separator.join((start, identity, rest)) + "\r\n"

@@ -17,6 +17,6 @@ def text_cell(text: str, separator: str = ",") -> str:
 
 def _would_be_mangled(text: str) -> bool:
     """Ids that a spreadsheet takes for numbers and changes: 04007311, 1234E567."""
-    if len(text) < 2 or text.strip("0123456789E"):
+    if len(text) < 2 or text.strip("0123456789Ee"):
         return False
-    return text[0] == "0" or "E" in text[1:-1] or len(text) > _DIGITS_SHOWN_IN_FULL
+    return text[0] == "0" or "E" in text[1:-1].upper() or len(text) > _DIGITS_SHOWN_IN_FULL

@@ -67,37 +67,32 @@ class FlashLog:
 
     def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
-        if len(self._batch) >= _BATCH_BYTES:
+        if self._retired or len(self._batch) >= _BATCH_BYTES:
             self.commit()
         if not self._batch and (self._retired or self._segment_is_full()):
             self._segment = Segment(self.folder, self._next_seq)
-            self._retired = False
         readout = pack_readout(address, frames)
-        self._batch += self._segment.codec.encode(readout, time_s, untimed, self.keep_limit_bytes)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
+        # If the heap runs out halfway, the codec no longer matches the file: nothing may follow.
+        self._retired = True
+        self._batch += self._segment.codec.encode(readout, time_s, untimed, self.keep_limit_bytes)
         self._next_seq += 1
+        self._retired = False
         if untimed and not self.untimed_from_seq:
             self.untimed_from_seq = reading.seq
         return reading
 
     def commit(self) -> None:
-        """Puts the batch on flash. If this raises, open the log anew."""
+        """Puts the batch on flash. If that fails, the batch is kept for the next try."""
         # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
         batch, self._batch = self._batch, b""
-        if not batch:
-            return
-        segment = self._segment
-        header = b""
-        if not segment.offset:
-            header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
-        seed = segment.first_seq + segment.offset + len(header)
-        content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
-        if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
-            while self.free_bytes() < _RESERVE_BLOCKS * _BLOCK_BYTES and self._drop_oldest():
-                pass
-        self._append_to(segment.path, content)
-        segment.offset += len(content)
-        self.end_seq = self._next_seq
+        if batch:
+            try:
+                self._write(batch)
+            except Exception:
+                self._batch = batch
+                raise
+            self.end_seq = self._next_seq
 
     def date_untimed(self, clock_offset_s: int) -> None:
         """Gives this power-up's untimed readings their time: uptime plus `clock_offset_s`."""
@@ -136,6 +131,19 @@ class FlashLog:
         volume = os.statvfs(self.folder)
         return volume[0] * volume[3]
 
+    def _write(self, batch: bytes) -> None:
+        segment = self._segment
+        header = b""
+        if not segment.offset:
+            header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
+        seed = segment.first_seq + segment.offset + len(header)
+        content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
+        if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
+            while self.free_bytes() < _RESERVE_BLOCKS * _BLOCK_BYTES and self._drop_oldest():
+                pass
+        self._append_to(segment.path, content)
+        segment.offset += len(content)
+
     def _segment_is_full(self) -> bool:
         blocks = -(-self._segment.codec.slots.used_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
         blocks = min(max(blocks, _MIN_SEGMENT_BLOCKS), _MAX_SEGMENT_BLOCKS)
@@ -156,11 +164,11 @@ class FlashLog:
         firsts = list_segments(self.folder)
         if len(firsts) < 2:
             return False
-        try:
-            os.remove(segment_path(self.folder, firsts[0], "utc"))
-        except OSError:
-            pass  # most segments have none
+        # The readings before their times, and with those any that a power cut has left behind.
         os.remove(segment_path(self.folder, firsts[0]))
+        for name in os.listdir(self.folder):
+            if name.endswith(".utc") and name < f"{firsts[1]:08x}":
+                os.remove(f"{self.folder}/{name}")
         self._count_dropped(firsts[1])
         return True
 
@@ -177,7 +185,7 @@ class FlashLog:
 def _find_log_id(folder: str, firsts: list[int]) -> str:
     for first in sorted(firsts, reverse=True):
         segment = Segment(folder, first)
-        segment.read_batch()
+        segment.read_batches()
         if segment.log:
             return segment.log
     return ""

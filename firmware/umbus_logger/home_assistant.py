@@ -4,13 +4,10 @@ import asyncio
 import json
 from binascii import crc32
 
-from umbus import Error
 from umbus_logger import VERSION, messages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from umbus.records import Record
     from umbus.telegram import Telegram
     from umbus_logger.log_reader import Reading
@@ -74,7 +71,7 @@ class HomeAssistant:
     async def _announce(self, session: "Session", meter: "Meter", reading: "Reading") -> bool:
         """Returns whether the meter's entities were new."""
         checksum = 0
-        for telegram in _telegrams(meter, reading):
+        for telegram in messages.telegrams(reading, meter.key()):
             checksum = crc32(str(telegram.id).encode(), checksum)
             for record in telegram.records:
                 checksum = crc32(f"{record.key}{record.unit}".encode(), checksum)
@@ -82,7 +79,7 @@ class HomeAssistant:
             return False
         self._announced[meter.address] = checksum
         first = None
-        for telegram in _telegrams(meter, reading):
+        for telegram in messages.telegrams(reading, meter.key()):
             if first is None:
                 first = telegram
                 await self._announce_entity(session, meter, first, "binary_sensor", "problem", {})
@@ -132,16 +129,16 @@ class HomeAssistant:
     async def _publish_state(self, session: "Session", meter: "Meter", reading: "Reading") -> None:
         first = None
         faults: list[str] = []
-        pieces = [b"{"]
-        for telegram in _telegrams(meter, reading):
+        values: list[bytes] = []
+        for telegram in messages.telegrams(reading, meter.key()):
             first = first or telegram
             faults += [fault for fault in telegram.faults if fault not in faults]
-            if members := [f'"{each.key}": {each.value_json()}' for each in telegram.records]:
-                pieces.append(((", " if pieces[1:] else "") + ", ".join(members)).encode())
+            for record in telegram.records:
+                messages.add_member(values, f'"{record.key}": {record.value_json()}')
         if first is None or meter.result == "not_read_yet" and not self._is_fresh(meter, reading):
             return
         if self._is_fresh(meter, reading):
-            await session.publish(self._topic(meter, first, "state"), pieces + [b"}"])
+            await session.publish(self._topic(meter, first, "state"), [b"{"] + values + [b"}"])
         problem = {
             "problem": bool(faults or meter.failures),
             "faults": faults,
@@ -169,13 +166,6 @@ class HomeAssistant:
         logger = self._logger
         name = messages.topic_name(logger.meters, meter.address, header.id)
         return messages.topic(logger.config["name"], name, leaf)
-
-
-def _telegrams(meter: "Meter", reading: "Reading") -> "Iterator[Telegram]":
-    try:
-        yield from messages.telegrams(reading, meter.key())
-    except Error:
-        pass  # the reading's own message has the raw bytes and the reason
 
 
 def _sensor(record: "Record", medium: str) -> dict:

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
+_READ_AHEAD_BYTES = 768
 _HEADER_BYTES = 5 + _CRC_BYTES
 
 
@@ -71,42 +72,45 @@ class Segment:
 
     def readings(self) -> "Iterator[Reading]":
         """From here to the end of the file, or to damage. Ask again for what is appended later."""
-        while batch := self.read_batch():
-            clock_offset_s: int | None = None
-            looked_up = False
-            at = 2
-            while at < len(batch) - _CRC_BYTES:
-                readout, stamp_s, untimed, at = self.codec.decode(batch, at)
-                time_s: int | None = stamp_s
-                if untimed:
-                    if not looked_up:  # a batch never spans two power-ups
-                        clock_offset_s, looked_up = self._find_clock_offset_s(), True
-                    time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
-                self.next_seq += 1
-                yield Reading(self.log, self.next_seq - 1, time_s, readout)
+        while batches := self.read_batches():
+            for batch in batches:
+                yield from self._decode(batch)
 
-    def read_batch(self) -> bytes:
-        # The file is open for one batch only: the writer may append or remove it between two.
-        if self.damage:
-            return b""
+    def read_batches(self) -> list[bytes]:
+        """The next few. The file is closed between calls: the writer may append or remove it."""
+        batches: list[bytes] = []
         try:
             with open(self.path, "rb") as file:
-                if not self.offset and not self._accept_header(file.read(_HEADER_BYTES)):
-                    return b""
-                file.seek(self.offset)
-                batch = file.read(2)
-                if not batch:
-                    return b""
-                batch = self._read_rest(file, batch)
+                if self.damage or not (
+                    self.offset or self._accept_header(file.read(_HEADER_BYTES))
+                ):
+                    return batches
+                enough_at = file.seek(self.offset) + _READ_AHEAD_BYTES
+                while self.offset < enough_at and (length_field := file.read(2)):
+                    batch = self._read_rest(file, length_field)
+                    if not _is_sealed(batch, self.first_seq + self.offset):
+                        self.damage = f"wrong checksum at byte {self.offset}"
+                        break
+                    batches.append(batch)
+                    self.offset += len(batch)
         except OSError as error:
             if error.errno != errno.ENOENT:
                 self.damage = f"the file cannot be read (error {error.errno})"
-            return b""
-        if not _is_sealed(batch, self.first_seq + self.offset):
-            self.damage = f"wrong checksum at byte {self.offset}"
-            return b""
-        self.offset += len(batch)
-        return batch
+        return batches
+
+    def _decode(self, batch: bytes) -> "Iterator[Reading]":
+        clock_offset_s: int | None = None
+        looked_up = False
+        at = 2
+        while at < len(batch) - _CRC_BYTES:
+            readout, stamp_s, untimed, at = self.codec.decode(batch, at)
+            time_s: int | None = stamp_s
+            if untimed:
+                if not looked_up:  # a batch never spans two power-ups
+                    clock_offset_s, looked_up = self._find_clock_offset_s(), True
+                time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
+            self.next_seq += 1
+            yield Reading(self.log, self.next_seq - 1, time_s, readout)
 
     def _read_rest(self, file: "BinaryIO", length_field: bytes) -> bytes:
         length = int.from_bytes(length_field, "little")
@@ -117,8 +121,8 @@ class Segment:
                 checksum = crc32(file.read(min(left, 256)), checksum)
             if file.read(_CRC_BYTES) != struct.pack("<I", checksum):
                 return length_field
-        file.seek(self.offset)
-        return file.read(2 + length + _CRC_BYTES)
+            file.seek(self.offset + 2)
+        return length_field + file.read(length + _CRC_BYTES)
 
     def _accept_header(self, header: bytes) -> bool:
         if not header:

@@ -114,14 +114,16 @@ class Logger:
         unexpected = None
         self._logged_s = {}
         self.log.keep_limit_bytes = max(8192, _KEEP_BYTES_PER_METER * len(self.meters))
-        for meter in meters:
-            if not on_request:
-                meter.polled_s = started_s
-            async with self.bus:
-                self.polling = True
-                unexpected = await self._read(meter) or unexpected
-        async with self.bus:
+        try:
+            for meter in meters:
+                if not on_request:
+                    meter.polled_s = started_s
+                async with self.bus:
+                    self.polling = True
+                    unexpected = await self._read(meter) or unexpected
+        finally:
             self.polling = False
+        async with self.bus:
             self.log.commit()
         for listener in self.listeners:
             listener(meters)

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from umbus_logger.log_reader import Reading
     from umbus_logger.meter import Meter
 
+_PIECE_BYTES = 200
+
 
 def quote(text: str | None) -> str:
     """A JSON string. The two interpreters' `json.dumps` differ in what they escape."""
@@ -51,8 +53,8 @@ def iso_time(utc_s: int | None) -> str | None:
 
 
 def telegrams(reading: "Reading", key: bytes | None) -> "Iterator[umbus.Telegram]":
-    """One at a time, for the heap's sake."""
-    return umbus.decode_each(reading.frames(), key)
+    """One at a time for the heap's sake, and so are their records: go through them once."""
+    return umbus.decode_each(reading.frames(), key, iter)
 
 
 def reading_json(
@@ -64,17 +66,15 @@ def reading_json(
     values: list[bytes] = []
     units: list[bytes] = []
     problem = None if decode else "too large for this board to decode"
-    try:
-        for index, telegram in enumerate(telegrams(reading, key) if decode else ()):
-            if not index:
-                header = (telegram.id, telegram.manufacturer, telegram.medium)
-            flags += [flag for flag in telegram.flags if flag not in flags]
-            problem = problem or telegram.error
-            records = telegram.records
-            _add(values, [f'"{record.key}": {record.value_json()}' for record in records])
-            _add(units, [f'"{each.key}": {quote(each.unit)}' for each in records if each.unit])
-    except umbus.Error as error:
-        problem = str(error)
+    for index, telegram in enumerate(telegrams(reading, key) if decode else ()):
+        if not index:
+            header = (telegram.id, telegram.manufacturer, telegram.medium)
+        flags += [flag for flag in telegram.flags if flag not in flags]
+        problem = problem or telegram.error
+        for record in telegram.records:
+            add_member(values, f'"{record.key}": {record.value_json()}')
+            if record.unit:
+                add_member(units, f'"{record.key}": {quote(record.unit)}')
     head = (
         f'{{"logger": {quote(logger_name)}, "log": "{reading.log}", "seq": {reading.seq}, '
         f'"time": {quote(iso_time(reading.time_s))}, "id": {quote(header[0])}, '
@@ -85,14 +85,17 @@ def reading_json(
         head += f'"error": {quote(problem)}, '
     raw: list[bytes] = []
     for frame in reading.frames():
-        _add(raw, [f'"{frame.hex().upper()}"'])
+        add_member(raw, f'"{frame.hex().upper()}"')
     pieces = [head.encode(), b'"values": {'] + values + [b'}, "units": {'] + units
     return header[0], pieces + [b'}, "raw": ['] + raw + [b"]}"]
 
 
-def _add(pieces: list[bytes], items: list[str]) -> None:
-    if items:
-        pieces.append(((", " if pieces else "") + ", ".join(items)).encode())
+def add_member(pieces: list[bytes], member: str) -> None:
+    """Adds to a JSON object or list that is kept in pieces, each small enough to find room."""
+    if pieces and len(pieces[-1]) < _PIECE_BYTES:
+        pieces[-1] += b", " + member.encode()
+    else:
+        pieces.append((b", " if pieces else b"") + member.encode())
 
 
 def _escape(text: str, marks: str, pattern: str) -> str:

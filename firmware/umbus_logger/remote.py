@@ -5,6 +5,7 @@ import json
 
 from umbus import Error
 from umbus_logger import config_file
+from umbus_logger.messages import add_member
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -53,10 +54,10 @@ def _reply(uplink: "Uplink", request: dict, outcome: dict) -> None:
             outcome[field] = request[field]
     pieces = [json.dumps(outcome).encode()]
     if meters is not None:  # there may be 250
-        pieces = [pieces[0][:-1], b', "meters": [']
-        for index, meter in enumerate(meters):
-            pieces.append(((", " if index else "") + json.dumps(meter)).encode())
-        pieces.append(b"]}")
+        members: list[bytes] = []
+        for meter in meters:
+            add_member(members, json.dumps(meter))
+        pieces = [pieces[0][:-1], b', "meters": ['] + members + [b"]}"]
     uplink.reply(pieces)
 
 

@@ -4,13 +4,11 @@ import gc
 import json
 
 from umbus_logger import VERSION
-from umbus_logger.messages import iso_time, quote
+from umbus_logger.messages import add_member, iso_time, quote
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.logger import Logger
-
-_METERS_PER_PIECE = 16
 
 
 def health(logger: "Logger") -> dict:
@@ -42,9 +40,7 @@ def status_json(logger: "Logger", online: bool) -> list[bytes]:
     """In pieces, since 250 meters make it long."""
     status = health(logger)
     status["online"] = online
-    pieces = [json.dumps(status)[:-1].encode(), b', "meters": {']
-    for start in range(0, len(logger.meters), _METERS_PER_PIECE):
-        meters = logger.meters[start : start + _METERS_PER_PIECE]
-        results = ", ".join(f'{quote(meter.label())}: "{meter.result}"' for meter in meters)
-        pieces.append(((", " if start else "") + results).encode())
-    return pieces + [b"}}"]
+    results: list[bytes] = []
+    for meter in logger.meters:
+        add_member(results, f'{quote(meter.label())}: "{meter.result}"')
+    return [json.dumps(status)[:-1].encode(), b', "meters": {'] + results + [b"}}"]

@@ -12,6 +12,8 @@ from umbus_tools.broker import Broker
 from umbus_tools.micropython import compile_module, package_folder, run_script, write_tree
 from umbus_tools.simulator import HeatMeter, Meter, demo_meters
 
+_FRAMES_MODULE = b"FRAMES = (bytes.fromhex(line.strip()) for line in open(__file__[:-2] + 'txt'))"
+
 
 def heat_meters(count: int) -> list[Meter]:
     """Each sends 100 bytes."""
@@ -44,7 +46,7 @@ def readings_at(broker: Broker) -> list[dict]:
 
 
 def run_on_ram_flash(script: str, frames: Iterable[bytes], *arguments: object) -> dict:
-    """Runs a MicroPython script that has the firmware, `ram_flash`, and `frames` to import.
+    """Runs a MicroPython script that has the firmware, `ram_flash`, and `frames.FRAMES`.
 
     Returns the JSON object that it prints last.
     """
@@ -53,9 +55,7 @@ def run_on_ram_flash(script: str, frames: Iterable[bytes], *arguments: object) -
         files = bundle.library_files("host")
         files["ram_flash.mpy"] = compile_module(source, source.name)
         files["frames.txt"] = "".join(frame.hex() + "\n" for frame in frames).encode()
-        files["frames.py"] = (
-            b"FRAMES = [bytes.fromhex(x.strip()) for x in open(__file__[:-2] + 'txt')]"
-        )
+        files["frames.py"] = _FRAMES_MODULE
         write_tree(Path(folder), files)
-        output = run_script(script, Path(folder), *map(str, arguments), heap="64m", timeout_s=900)
+        output = run_script(script, Path(folder), *map(str, arguments), heap="4m", timeout_s=900)
     return json.loads(output.splitlines()[-1])

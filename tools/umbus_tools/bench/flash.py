@@ -33,14 +33,16 @@ log.keep_limit_bytes = max(8192, 112 * meters)
 free_bytes = log.free_bytes()
 flash.erases = [0] * blocks
 start_up = []
-for cycle in range(len(FRAMES) // meters):
-    for meter in range(meters):
-        time_s = 1_800_000_000 + 900 * cycle + meter * 6 // 10
-        log.append(str(61_000_000 + meter), [FRAMES[cycle * meters + meter]], time_s, False)
+for index, frame in enumerate(FRAMES):
+    cycle, meter = divmod(index, meters)
+    time_s = 1_800_000_000 + 900 * cycle + meter * 6 // 10
+    log.append(str(61_000_000 + meter), [frame], time_s, False)
+    if meter < meters - 1:
+        continue
     log.commit()
     log.cursor = log.end_seq
     log.save_cursor()
-    if cycle % 29 == 0:
+    if cycle % 101 == 0:
         flash.read_bytes = 0
         FlashLog("/flash/log", lambda reading: None)
         start_up.append(flash.read_bytes)

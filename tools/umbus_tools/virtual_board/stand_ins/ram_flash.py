@@ -26,22 +26,23 @@ class RamFlash:
         self.read_bytes += len(buffer)
 
     def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
-        old, end = self.blocks[block], offset + len(buffer)
-        written = bytes(buffer)
-        if old[offset:end] != _ERASED[offset:end]:  # programming can only clear bits
-            written = bytes(a & b for a, b in zip(old[offset:end], written))
-        self._change(block, old[:offset] + written + old[end:], offset, end)
+        old = self.blocks[block][offset : offset + len(buffer)]
+        if old != _ERASED[: len(buffer)]:  # programming can only clear bits
+            buffer = bytes(a & b for a, b in zip(old, buffer))
+        self._change(block, offset, buffer)
 
     def ioctl(self, operation: int, argument: int) -> int:
         if operation == _ERASE:
             self.erases[argument] += 1
-            self._change(argument, _ERASED, 0, BLOCK_BYTES)
+            self._change(argument, 0, _ERASED)
         return {_BLOCK_COUNT: len(self.blocks), _BLOCK_SIZE: BLOCK_BYTES}.get(operation, 0)
 
-    def _change(self, block: int, content: bytes, start: int, end: int) -> None:
-        self.blocks[block] = content
+    def _change(self, block: int, start: int, content: bytes) -> None:
+        if isinstance(self.blocks[block], bytes):  # it may be shared with another RamFlash
+            self.blocks[block] = bytearray(self.blocks[block])
+        self.blocks[block][start : start + len(content)] = content
         if self.journal is not None:
-            self.journal.append((block, content, start, end))
+            self.journal.append((block, bytes(self.blocks[block]), start, start + len(content)))
 
 
 def formatted(block_count: int, program_bytes: int) -> RamFlash:
