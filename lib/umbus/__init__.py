@@ -5,7 +5,7 @@ from umbus.errors import DecodeError, Error
 from umbus.telegram import HEADER, Telegram
 
 if False:  # see telegram.py
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
 
 __all__ = ("Error", "decode", "decode_each", "decode_readout")
 
@@ -34,8 +34,13 @@ def decode(frame: bytes, key: bytes | None = None) -> Telegram:
     return telegram
 
 
-def decode_each(frames: "Iterable[bytes]", key: bytes | None = None) -> "Iterator[Telegram]":
-    """The telegrams of a read-out, with keys unique across them. A bad one only has `error`."""
+def decode_each(
+    frames: "Iterable[bytes]", key: bytes | None = None, keep: "Callable" = list
+) -> "Iterator[Telegram]":
+    """The telegrams of a read-out, with keys unique across them. A bad one only has `error`.
+
+    With `keep=iter` the records take no heap, and must be gone through once, before the next.
+    """
     taken: dict[str, int] = {}
     for frame in frames:
         try:
@@ -43,7 +48,7 @@ def decode_each(frames: "Iterable[bytes]", key: bytes | None = None) -> "Iterato
         except Error as error:
             page = Telegram()
             page.error, page.raw = str(error), frame
-        page._records = list(page._build(taken))
+        page._records = keep(page._build(taken))
         yield page
 
 
