@@ -13,7 +13,7 @@ from support.virtual_bus import Rig
 from umbus.link import BusError
 from umbus.master import Target
 from umbus.search import Found
-from umbus_logger import config
+from umbus_logger import config_check
 from umbus_tools.cli import main
 from umbus_tools.commissioning import config_writer
 from umbus_tools.commissioning.hints import explain
@@ -32,7 +32,8 @@ def meters():
 @pytest.fixture
 def umbus(meters, capsys, monkeypatch):
     """Runs a command line against `meters`, checks its status, and returns what it printed."""
-    monkeypatch.setattr("umbus.master.Master.settle", lambda *_: None)
+    monkeypatch.setattr("umbus.meters.landis_gyr.SETTLE_MS", 0)
+    monkeypatch.setattr("umbus.steps._PATIENT_SETTLE_MS", 0)
     bus = Bus(meters, echo=True)
 
     def run(line, status=0, port=None):
@@ -233,7 +234,7 @@ def test_ctrl_c_keeps_what_a_scan_has_found(tmp_path):
         "name": "Küche",
         "meters": [7, {"address": found["secondary"], "baud": 9600}],
     }
-    assert len(config.check(written)["meters"]) == 2
+    assert len(config_check.check(written)["meters"]) == 2
 
 
 def _heed_ctrl_c():

@@ -24,9 +24,8 @@ FCB = 0x20
 FCV = 0x10
 SELECTED = 253
 POINT_TO_POINT = 254
-# What the slowest meters with a profile need; given to a meter until its maker is known.
+# What the slowest meter with a profile needs; given to a meter until its maker is known.
 PATIENT_WINDOW_MS = 500
-_PATIENT_SETTLE_MS = 2000
 
 # By CI field: where an application error has its code, and a header its secondary address.
 _ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}
@@ -133,27 +132,6 @@ class Master:
                 raise
             return False
 
-    async def send_steps(self, target: Target, steps: "Sequence[Step]") -> None:
-        """Sends SND_UDs after a rewind, and leaves the meter ready for a request with FCB set."""
-        steps = list(steps)
-        # Old meters count SND_UD and REQ_UD2 apart, new ones together; an even number of SND_UDs
-        # suits both. A rewind would too, but it makes some meters forget what they were told.
-        if sum(step[0] & FCV for step in steps) & FCV:
-            steps.append(steps[-1])
-        fcb = FCB
-        for control, payload, is_stored in steps:
-            if control & FCV:
-                control |= fcb
-                fcb ^= FCB
-            await self.request(target, control, payload, is_ack)
-            if is_stored:
-                self.settle(target)
-
-    def settle(self, target: Target) -> None:
-        """Leaves the meter the time it needs to store a setting."""
-        if settle_ms := target.need("SETTLE_MS") if target.manufacturer else _PATIENT_SETTLE_MS:
-            self.link.hold(settle_ms)
-
     async def request_telegram(self, target: Target, earlier: int = 0, first: bytes = b"") -> bytes:
         """The next telegram after `earlier` ones since the rewind, of which `first` was one."""
         mask = secondary_address(first) or target.address
@@ -222,8 +200,10 @@ class Master:
         return max(window_ms, standard_ms, target.need("REPLY_WINDOW_MS")) + self.link.latency_ms
 
     async def _read_out(self, target: Target) -> list[bytes]:
-        reset = [(SND_UD, b"\x50", True)] if target.application_reset else []
-        await self.send_steps(target, reset + list(target.prepare))
+        if target.application_reset or target.prepare:
+            from umbus.steps import prepare
+
+            await prepare(self, target)
         frames = [await self._first_telegram(target)]
         while len(frames) < target.max_telegrams and more_records_follow(frames[-1], target.key):
             try:

@@ -21,6 +21,7 @@ from umbus.master import (
     secondary_address,
     selection,
 )
+from umbus.steps import settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -142,7 +143,7 @@ async def send_user_data(
     target = as_target(meter)
     await master.rewind(target)
     await master.request(target, control, payload, is_ack)
-    master.settle(target)
+    settle(master, target)
 
 
 async def broadcast(master: Master, payload: bytes = b"") -> None:

@@ -3,6 +3,7 @@
 from umbus.errors import Error
 from umbus.link import BusError
 from umbus.master import FCB, SND_NKE, SND_UD, Master, Target, is_ack, selection
+from umbus.steps import settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ async def tell(master: Master, target: Target, payload: bytes) -> None:
         await master.request(target, SND_UD | FCB, payload, is_ack)
     except BusError:
         pass
-    master.settle(target)
+    settle(master, target)
 
 
 def date_type_g(year: int, month: int, day: int) -> bytes:

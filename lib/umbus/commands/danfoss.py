@@ -4,6 +4,7 @@ from umbus.commands.base import RefusedError, date_type_g, identify_as, tell, va
 from umbus.commands.readout import preparation, undo_preparation
 from umbus.link import BusError
 from umbus.master import Master, Target, as_target, is_ack
+from umbus.steps import send_steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ async def read_logger(
     target = await _danfoss(master, meter)
     try:
         await master.rewind(target)
-        await master.send_steps(target, steps)
+        await send_steps(master, target, steps)
         first = b""
         for earlier in range(count):
             frame = await master.request_telegram(target, earlier, first)

@@ -5,6 +5,7 @@ from umbus.commands import send_user_data
 from umbus.commands.base import RefusedError, identify_as, tell, time_of_day
 from umbus.link import BusError
 from umbus.master import SND_UD, Master, Target, as_target
+from umbus.steps import send_steps, settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -265,7 +266,7 @@ async def _switch_back(master: Master, target: Target) -> None:
             if (await read_settings(master, target)).get("mode", "normal") in MODES:
                 return
         except BusError:
-            master.settle(target)
+            settle(master, target)
     raise RefusedError(
         "the meter does not answer as it should, and may still be in a special mode; "
         "an application reset or switching the bus off ends that"
@@ -277,7 +278,7 @@ async def _load(master: Master, target: Target, command: bytes) -> bytes:
     for slowly in (False, True):  # the module may still have been fetching
         try:
             await master.rewind(target)
-            await master.send_steps(target, ((SND_UD, _OWN + command, slowly),))
+            await send_steps(master, target, ((SND_UD, _OWN + command, slowly),))
             frame = await master.request_telegram(target)
             if _holds(frame, command):
                 return frame

@@ -2,6 +2,7 @@
 
 from umbus.commands.base import parse_table, variant
 from umbus.master import SND_UD, Master, Target
+from umbus.steps import send_steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ async def undo_preparation(master: Master, target: Target) -> None:
     if target.manufacturer != "ZR_":  # for which SND_NKE does it
         # An application reset would also take a Landis+Gyr out of fast mode.
         payload = b"\x51\x7f" if target.manufacturer == "LUG" else b"\x50"
-        await master.send_steps(plain, ((SND_UD, payload, False),))
+        await send_steps(master, plain, ((SND_UD, payload, False),))
 
 
 def record_names(vendor: str) -> dict[str, str]:

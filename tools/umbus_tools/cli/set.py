@@ -10,6 +10,7 @@ from umbus.commands import danfoss
 from umbus.commands.base import date_type_g, identify
 from umbus.commands.readout import preparation
 from umbus.master import Master, Target
+from umbus.steps import send_steps
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import bad_values_as_usage, qualify, report, with_meter
 from umbus_tools.errors import UsageError
@@ -80,7 +81,7 @@ async def _prepare(
     await identify(master, target)
     steps = preparation(data_set, qualify(target, select))
     await master.rewind(target)
-    await master.send_steps(target, steps)
+    await send_steps(master, target, steps)
     return False
 
 
