@@ -73,7 +73,7 @@ class Link:
         self.clock = clock
         self.latency_ms: int = getattr(line, "latency_ms", 0)
         self.last_byte_ms = 0  # from the last request's end to the last byte heard after it
-        self._setting: tuple[int, bool] | None = None
+        self.setting: tuple[int, bool] | None = None  # baud and parity; None since `release`
         self.hold(0)
 
     def hold(self, ms: int) -> None:
@@ -82,7 +82,7 @@ class Link:
         self._hold_ms = ms
 
     def release(self, rest_ms: int) -> None:
-        self._setting = None
+        self.setting = None
         self.hold(rest_ms)
 
     def since_ms(self, ticks: int) -> int:
@@ -104,9 +104,9 @@ class Link:
                 self.hold(self._silence_ms(baud, rest_ms))
             else:
                 break
-        if self._setting != (baud, parity):
+        if self.setting != (baud, parity):
             self.line.configure(baud, parity)
-            self._setting = (baud, parity)
+            self.setting = (baud, parity)
 
     async def exchange(
         self,
