@@ -68,17 +68,19 @@ class Port:
     web_port = 8080
     wifi: "Any" = None
 
-    def __init__(self, image: str, folder: str, line_descriptor: int, latency_ms: int) -> None:
-        """`folder` holds `lib` with the modules, and `flash` with files to put on the image."""
+    def __init__(self, image: str, line_descriptor: int, latency_ms: int) -> None:
+        """The working folder holds `lib`: the modules, and in `lib/flash` files for the image."""
         self.line = _RelayedLine(line_descriptor, latency_ms)
         self.clock = Clock()
         self._lifeline = open(0, "rb")
-        outside = vfs.VfsPosix(folder)
+        modules = vfs.VfsPosix(os.getcwd() + "/lib")
         mount(ImageFile(image))
-        vfs.mount(outside, folder, readonly=True)  # where it was: imports go on
-        for name in os.listdir(folder + "/flash"):
-            with open(f"{folder}/flash/{name}", "rb") as source, open("/" + name, "wb") as copy:
-                copy.write(source.read(os.stat(f"{folder}/flash/{name}")[6]))
+        vfs.mount(modules, "/lib", readonly=True)
+        os.chdir("/")
+        for name, _, _ in os.ilistdir("/lib/flash"):
+            with open("/lib/flash/" + name, "rb") as source, open(name, "wb") as copy:
+                while piece := source.read(512):
+                    copy.write(piece)
 
     def _lack(self, *_: object) -> "Any":
         """A PC has no pins, no watchdog, and a clock that is not ours to set."""

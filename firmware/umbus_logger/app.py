@@ -56,23 +56,20 @@ def _configure(board: "Board") -> tuple[dict, str]:
     try:
         return open_board(board)
     finally:
-        heap.unload_config_check()
+        heap.unload_passing_modules()
 
 
 async def _supervise(logger: "Logger", cycles: int | None) -> None:
-    logger.spawn(logger.watchdog.run())
     if cycles is not None:
         from umbus_logger.cycles import run as run_cycles
 
-        logger.spawn(run_cycles(logger, cycles))
+        logger.tasks.spawn(run_cycles(logger, cycles))
     elif logger.config["battery"]:
         from umbus_logger import battery
 
-        logger.spawn(battery.run(logger))
+        logger.tasks.spawn(battery.run(logger))
     else:
         from umbus_logger import mains
 
         mains.start(logger)
-    await logger.ended.wait()
-    if logger.failure:
-        raise logger.failure
+    await logger.tasks.run()

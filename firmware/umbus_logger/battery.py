@@ -46,7 +46,7 @@ class _Routine:
     def sleep(self) -> None:
         logger = self._logger
         duration_ms = logger.ms_until_due() if logger.meters else logger.config["interval_s"] * 1000
-        logger.watchdog.excuse("poll")
+        logger.tasks.excuse("poll")
         if duration_ms:
             logger.board.sleep(min(duration_ms, 86_400_000), self._pack())
 
@@ -104,7 +104,7 @@ class _Routine:
 
         logger = self._logger
         settings = logger.config["battery"]
-        logger.watchdog.expect("poll", settings["radio_limit_s"] + 60)
+        logger.tasks.expect("poll", settings["radio_limit_s"] + 60)
         cursor = logger.log.cursor
         uplink = Uplink(logger)
         try:

@@ -16,9 +16,9 @@ async def run(logger: "Logger", cycles: int) -> None:
     working = True
     for cycle in range(1, cycles + 1):
         await logger.poll(logger.meters)
-        logger.watchdog.excuse("poll")
+        logger.tasks.excuse("poll")
         # A failed uplink is tried again only at the end: it must not hold up the polls.
         if working or cycle == cycles:
             working = await uplink.upload()
     await uplink.sign_off()
-    logger.ended.set()
+    logger.tasks.end()

@@ -3,7 +3,6 @@
 import asyncio
 
 from umbus.link import BusError
-from umbus.search import search
 from umbus_logger import config_file
 from umbus_logger.logger import DISCOVERED_PATH
 from umbus_logger.meter import Meter, find_meter
@@ -28,10 +27,12 @@ class Scan:
         self._logger = logger
 
     async def run(self, primary: bool = True, secondary: bool = True) -> None:
+        from umbus.search import search
+
         logger = self._logger
         self.running = True
         await logger.bus.acquire()
-        logger.watchdog.expect("scan", _STEP_LIMIT_S)
+        logger.tasks.expect("scan", _STEP_LIMIT_S)
         try:
             self.found = await search(
                 logger.master,
@@ -45,7 +46,7 @@ class Scan:
             self.error = str(error)
             print("search:", error)
         finally:
-            logger.watchdog.excuse("scan")
+            logger.tasks.excuse("scan")
             logger.bus.release()
             self.running = False
 
@@ -65,13 +66,13 @@ class Scan:
 
     async def _let_others_in(self) -> None:
         logger = self._logger
-        logger.watchdog.excuse("scan")
+        logger.tasks.excuse("scan")
         logger.bus.release()
         await asyncio.sleep_ms(0)
         while logger.polling:
             await asyncio.sleep_ms(100)
         await logger.bus.acquire()
-        logger.watchdog.expect("scan", _STEP_LIMIT_S)
+        logger.tasks.expect("scan", _STEP_LIMIT_S)
 
 
 async def keep_looking(logger: "Logger") -> None:
@@ -98,7 +99,7 @@ def begin_scan(logger: "Logger") -> Scan:
     """A search on request, or the one that is running."""
     if not (logger.scan and logger.scan.running):
         logger.scan = Scan(logger)
-        logger.spawn(_scan_and_adopt(logger, True, True, logger.scan))
+        logger.tasks.spawn(_scan_and_adopt(logger, True, True, logger.scan))
     return logger.scan
 
 

@@ -8,6 +8,7 @@ import asyncio
 import time
 
 from umbus.link import LONG, SHORT, BusError, bits_ms, standard_window_ms
+from umbus.master import FCB, REQ_UD2, SELECTED, SND_NKE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,153 +20,146 @@ _TURN_IDLE_MS = 2000  # of silence on both sides, which ends a turn
 _TURN_MS = 5000  # after this the logger gets in wherever the client starts a read-out
 _TURN_LIMIT_MS = 60_000  # and after this, anywhere
 _CLIENT_IDLE_MS = 120_000
-_SND_NKE, _SELECT, _SELECTED = 0x40, 0x52, 0xFD
+_MAX_PENDING_BYTES = 300
+_MAX_REPLAYED = 16
+_SELECTION_CI = 0x52
+
+
+class _Client:
+    def __init__(self, socket: "Any") -> None:
+        self.socket = socket
+        self.is_gone = False
+        # Its last rewind or selection, and its requests since: they make a meter's link state.
+        self.read_out: list[bytes] = []
+        self._pending = b""
+
+    def send(self, data: bytes) -> None:
+        try:
+            self.socket.write(data)
+        except OSError:
+            self.is_gone = True
+
+    def next_frame(self) -> bytes:
+        """Only once it is whole: TCP may split a frame, and the bus allows no gap in one."""
+        if len(self._pending) < _MAX_PENDING_BYTES and not self.is_gone:
+            try:
+                data = self.socket.read(_MAX_PENDING_BYTES)
+            except OSError:
+                data = b""
+            self.is_gone = data == b""
+            self._pending += data or b""
+        while self._pending:
+            size = _frame_size(self._pending)
+            if size:
+                return self._pending[:size] if len(self._pending) >= size else b""
+            self._pending = self._pending[1:]
+        return b""
+
+    def consume(self, frame: bytes) -> None:
+        # A client that had to wait for the logger may have repeated its request meanwhile.
+        while self._pending.startswith(frame):
+            self._pending = self._pending[len(frame) :]
+        if _starts_read_out(frame):
+            self.read_out = [frame]
+        elif frame[0] == SHORT and frame[1] & ~FCB == REQ_UD2:
+            if 0 < len(self.read_out) < _MAX_REPLAYED and frame != self.read_out[-1]:
+                self.read_out.append(frame)
 
 
 class Gateway:
     def __init__(self, logger: "Logger") -> None:
         self._logger = logger
-        self._client: Any = None  # the one socket that is served
-        self._pending = b""
-        self._selection = b""  # the client's, to be put back after the logger's turn
+        self._master = logger.master
+        self._is_serving = False
 
     async def start(self) -> None:
         logger = self._logger
         port = logger.config["gateway"]["port"]
         try:
-            await asyncio.start_server(self._serve, logger.board.listen_host, port)
+            await asyncio.start_server(self._accept, logger.board.listen_host, port)
             print("gateway: port", port)
         except OSError as error:
-            print(f"gateway: port {port} cannot be opened ({error})")
+            print(
+                f"gateway: port {port} cannot be opened ({error}); choose another as gateway.port"
+            )
 
-    async def _serve(self, stream: "Any", _: object) -> None:
-        for _ in range(10):  # the previous command of the same user may only just have left
-            if self._client:
-                await asyncio.sleep_ms(100)
-        if self._client:
-            await stream.wait_closed()
+    async def _accept(self, stream: "Any", _: object) -> None:
+        for _ in range(50):  # the same user's previous command may only just have left
+            if self._is_serving:
+                await asyncio.sleep_ms(20)
+        if self._is_serving:
+            stream.s.close()
         else:
-            self._client, self._pending, self._selection = stream.s, b"", b""
-            self._logger.spawn(self._converse())
+            self._is_serving = True
+            self._logger.tasks.spawn(self._serve(_Client(stream.s)))
 
-    async def _converse(self) -> None:
-        try:
-            while await self._await_frame():
-                await self._take_turn()
-        except (OSError, EOFError):
-            pass  # the client has left
-        finally:
-            self._client.close()
-            self._client = None
+    async def _serve(self, client: _Client) -> None:
+        idle_ms = 0
+        while (frame := client.next_frame()) or not client.is_gone and idle_ms < _CLIENT_IDLE_MS:
+            if frame:
+                await self._take_turn(client, frame)
+            idle_ms = 0 if frame else idle_ms + 10
+            await asyncio.sleep_ms(0 if frame else 10)
+        client.socket.close()
+        self._is_serving = False
 
-    async def _await_frame(self) -> bool:
-        for _ in range(_CLIENT_IDLE_MS // 10):
-            if self._next_frame():
-                return True
-            await asyncio.sleep_ms(10)
-        return False
-
-    async def _take_turn(self) -> None:
-        logger = self._logger
-        while logger.polling:
-            await asyncio.sleep_ms(20)
-        async with logger.bus:
+    async def _take_turn(self, client: _Client, frame: bytes) -> None:
+        master = self._master
+        async with self._logger.bus:
             try:
-                await self._prepare_bus()
-                await self._relay()
+                if master.link.setting and not _starts_read_out(frame):
+                    await self._restore(client, frame)
+                await master.link.take(master.baud, master.rest_ms)
+                await self._relay(client)
             except BusError:
-                self._pending = b""  # the bus never falls silent: the client gets its time-out
+                client.consume(frame)  # the bus never falls silent: the client gets its time-out
             finally:
-                logger.master.release()
-        await asyncio.sleep_ms(0)
+                master.release()
 
-    async def _prepare_bus(self) -> None:
-        master = self._logger.master
-        await master.link.take(master.baud, master.rest_ms)
-        # A client that has waited for the logger may have repeated its request meanwhile.
-        frame = self._next_frame()
-        while self._pending[len(frame) :].startswith(frame):
-            self._pending = self._pending[len(frame) :]
-        if _address(frame) != _SELECTED or _is_selection(frame):
-            return
-        # The logger's last selection must not answer in the place of the client's.
-        if not self._selection:
-            await master.deselect()
-        else:
+    async def _restore(self, client: _Client, frame: bytes) -> None:
+        """The logger has used the bus. Brings the meters back to where the client left them."""
+        master = self._master
+        if _address(frame) == SELECTED and not any(map(_is_selection, client.read_out)):
+            await master.deselect()  # or the logger's last meter would answer
+        for earlier in client.read_out:
             try:
                 await master.link.exchange(
-                    self._selection, lambda reply: True, master.baud, 0, master.rest_ms
+                    earlier, bool, master.baud, master.reply_window_ms, master.rest_ms
                 )
             except BusError:
-                pass  # the client's request will meet the same silence
-        await master.link.take(master.baud, master.rest_ms)
+                return  # the client's request will meet the same
 
-    async def _relay(self) -> None:
-        baud, line = self._logger.master.baud, self._logger.board.line
-        began_ms = quiet_from_ms = heard_ms = time.ticks_ms()
-        gone = None
-        while True:
-            now_ms = time.ticks_ms()
-            turn_ms = time.ticks_diff(now_ms, began_ms)
+    async def _relay(self, client: _Client) -> None:
+        baud, line = self._master.baud, self._master.link.line
+        window_ms = standard_window_ms(baud)
+        rest_ms = max(self._master.rest_ms, bits_ms(33, baud))
+        began_ms = time.ticks_ms()
+        heard_ms = sent_ms = -rest_ms  # since the turn began; `sent_ms` is the request's end
+        while (now_ms := time.ticks_diff(time.ticks_ms(), began_ms)) < _TURN_LIMIT_MS:
             if data := line.read():
-                quiet_from_ms = heard_ms = now_ms
-                gone = gone or self._send(data)
-            try:
-                frame = b"" if gone else self._next_frame()
-            except (OSError, EOFError) as error:
-                frame, gone = b"", error
-            quiet_ms = time.ticks_diff(now_ms, quiet_from_ms)
-            # A reply that is still due is waited for even if nobody is left to hear it.
-            if quiet_ms > (
-                standard_window_ms(baud) if gone else _TURN_IDLE_MS + standard_window_ms(baud)
-            ):
-                break
-            if turn_ms > _TURN_LIMIT_MS or frame and turn_ms > _TURN_MS and _starts_read_out(frame):
-                break
-            if frame and quiet_ms >= 0 and time.ticks_diff(now_ms, heard_ms) > self._rest_ms():
-                self._transmit(frame)
-                quiet_from_ms = time.ticks_add(now_ms, bits_ms(11 * len(frame), baud))
+                heard_ms = now_ms
+                client.send(data)
+            quiet_ms = now_ms - max(heard_ms, sent_ms)
+            if not (frame := client.next_frame()):
+                # A reply that is still due is waited for, even if nobody is left to hear it.
+                if quiet_ms > window_ms + (0 if client.is_gone else _TURN_IDLE_MS):
+                    return
+            elif quiet_ms >= rest_ms:
+                if now_ms > _TURN_MS and _starts_read_out(frame):
+                    return
+                client.consume(frame)
+                line.write(frame)
+                sent_ms = now_ms + bits_ms(11 * len(frame), baud)
             await asyncio.sleep_ms(2)
-        if gone:
-            raise gone
 
-    def _rest_ms(self) -> int:
-        master = self._logger.master
-        return max(master.rest_ms, bits_ms(33, master.baud))
 
-    def _send(self, data: bytes) -> Exception | None:
-        try:
-            self._client.write(data)
-        except OSError as error:
-            return error
-        return None
-
-    def _transmit(self, frame: bytes) -> None:
-        self._pending = self._pending[len(frame) :]
-        if _is_selection(frame):
-            self._selection = frame
-        elif frame[0] == SHORT and frame[1] == _SND_NKE and frame[2] == _SELECTED:
-            self._selection = b""
-        self._logger.board.line.write(frame)
-
-    def _next_frame(self) -> bytes:
-        """The client's next frame once it is whole: TCP may split it, and the bus allows no gap."""
-        if len(self._pending) < 300:
-            data = self._client.read(300)
-            if data == b"":
-                raise EOFError
-            self._pending += data or b""
-        while self._pending:
-            head = self._pending[:4]
-            if (
-                head[0] == SHORT
-                or head[0] == LONG
-                and head[1:] == bytes(head[1:2] * 2 + b"h")[: len(head) - 1]
-            ):
-                size = 5 if head[0] == SHORT else 6 + sum(head[1:2])
-                return self._pending[:size] if len(self._pending) >= size else b""
-            self._pending = self._pending[1:]
-        return b""
+def _frame_size(data: bytes) -> int:
+    """Of the frame that begins so, as far as can be told yet; 0 if none does."""
+    if data[0] == SHORT:
+        return 5
+    length = data[1] if len(data) > 1 else 3
+    is_long = length >= 3 and bytes([LONG, length, length, LONG]).startswith(data[:4])
+    return length + 6 if is_long else 0
 
 
 def _address(frame: bytes) -> int:
@@ -173,8 +167,8 @@ def _address(frame: bytes) -> int:
 
 
 def _is_selection(frame: bytes) -> bool:
-    return frame[0] == LONG and frame[5] == _SELECTED and frame[6:7] == bytes([_SELECT])
+    return frame[0] == LONG and frame[5] == SELECTED and frame[6] == _SELECTION_CI
 
 
 def _starts_read_out(frame: bytes) -> bool:
-    return _is_selection(frame) or frame[0] == SHORT and frame[1] == _SND_NKE
+    return _is_selection(frame) or frame[0] == SHORT and frame[1] == SND_NKE

@@ -4,7 +4,20 @@ import gc
 import sys
 
 _COLLECT_EVERY_BYTES = 4096
-_SHORT_BYTES = 24 * 1024
+_SHORT_BYTES = 40 * 1024
+# Modules whose names start so hold no state, and are imported where they are used.
+_PASSING = (
+    "umbus.meters.",  # the profiles
+    "umbus.search",
+    "umbus.probing",
+    "umbus_logger.config_check",
+    "umbus_logger.config_errors",
+    "umbus_logger.startup",
+    "umbus_logger.status",
+    "umbus_logger.csv_",
+    "umbus_logger.entities",
+    "umbus_logger.web.settings",
+)
 
 
 def keep_compact() -> None:
@@ -13,24 +26,18 @@ def keep_compact() -> None:
     gc.threshold(_COLLECT_EVERY_BYTES)
 
 
-def unload(*modules: str) -> None:
-    """Frees modules that are seldom needed. They load again when imported."""
-    for module in modules:
-        if sys.modules.pop(module, None):
-            package, name = module.rsplit(".", 1)
-            try:
-                delattr(sys.modules[package], name)
-            except (AttributeError, KeyError):
-                pass  # MicroPython sets it at some imports only
-
-
-def unload_config_check() -> None:
-    unload("umbus_logger.startup", "umbus_logger.config", "umbus_logger.config_errors")
-
-
 def spare_heap() -> None:
-    """When the heap is short, the vendors' profiles take turns in it."""
+    """To be called between pieces of work. When the heap is short, modules take turns in it."""
     free_bytes = gc.mem_free()
     gc.threshold(max(_COLLECT_EVERY_BYTES, free_bytes // 6))  # each collection takes milliseconds
     if free_bytes < _SHORT_BYTES:
-        unload(*[name for name in sys.modules if name.startswith("umbus.meters.")])
+        unload_passing_modules()
+
+
+def unload_passing_modules() -> None:
+    for module in list(sys.modules):
+        if any(module.startswith(prefix) for prefix in _PASSING):
+            del sys.modules[module]
+            package, name = module.rsplit(".", 1)
+            if hasattr(sys.modules[package], name):
+                delattr(sys.modules[package], name)

@@ -8,12 +8,12 @@ from umbus_logger import config_file
 from umbus_logger.flash_log import FlashLog
 from umbus_logger.heap import spare_heap
 from umbus_logger.meter import Meter, build_meters, find_meter
+from umbus_logger.supervisor import Supervisor
 from umbus_logger.timekeeper import Timekeeper
-from umbus_logger.watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Coroutine
+    from collections.abc import Callable
 
     from umbus_logger.board import Board
     from umbus_logger.discovery import Scan
@@ -23,7 +23,7 @@ LOG_FOLDER = "/log"
 DISCOVERED_PATH = "/meters.json"
 _LOOK_AGAIN_S = 5  # for a clock step or a new meter, while waiting for the next poll
 _WAIT_FOR_CLOCK_S = 60
-_BUS_TURN_LIMIT_S = 120  # beyond the telegrams themselves
+_BUS_TURN_LIMIT_S = 300  # beyond the telegrams themselves
 _TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
 _KEEP_BYTES_PER_METER = 112
 
@@ -35,12 +35,10 @@ class Logger:
     def __init__(self, board: "Board", config: dict, time: Timekeeper) -> None:
         self.board = board
         self.time = time
-        self.watchdog = Watchdog(board, time)
+        self.tasks = Supervisor(board, time)
         self.problems = {}
         self.polling = False
-        self.listeners: list[Callable[[list[Meter]], None]] = []  # told of each cycle once on flash
-        self.failure: BaseException | None = None
-        self.ended = asyncio.Event()
+        self.on_cycle: Callable[[list[Meter]], None] | None = None  # called once it is on flash
         # Whoever uses the bus or writes to flash holds this: a write can cost a reply its bytes.
         self.bus = asyncio.Lock()
         self.master = Master(board.line, board.clock, **config["bus"])
@@ -65,29 +63,13 @@ class Logger:
             self.discovery_due = not discovered.get("complete")
         self.meters = build_meters(entries, self.meters)
 
-    def spawn(self, work: "Coroutine") -> None:
-        """Runs `work` beside the rest. If it fails, the logger fails."""
-
-        async def supervise() -> None:
-            try:
-                await work
-            except Exception as error:
-                self.fail(error)
-
-        asyncio.create_task(supervise())
-
-    def fail(self, error: Exception) -> None:
-        """Has the error recorded, and the logger restarted."""
-        self.failure = error
-        self.ended.set()
-
     async def run(self) -> None:
         await self.power_bus()
         # After a restart the clock tells which meters have been read already in this interval.
         while self._logged_s and self.config["wifi"] and self.time.uptime_s() < _WAIT_FOR_CLOCK_S:
             await asyncio.sleep_ms(500)
         while True:
-            self.watchdog.expect("poll", _BUS_TURN_LIMIT_S)
+            self.tasks.expect("poll", _BUS_TURN_LIMIT_S)
             if meters := self.due_meters():
                 await self.poll(meters)
             await asyncio.sleep_ms(min(self.ms_until_due(), _LOOK_AGAIN_S * 1000))
@@ -125,8 +107,8 @@ class Logger:
             self.polling = False
         async with self.bus:
             self.log.commit()
-        for listener in self.listeners:
-            listener(meters)
+        if self.on_cycle:
+            self.on_cycle(meters)
         if unexpected:
             raise unexpected
 
@@ -154,7 +136,7 @@ class Logger:
         target = meter.target()
         attempts = meter.options.get("attempts", self.config["bus"]["attempts"])
         telegrams = meter.options.get("max_telegrams", 16)
-        self.watchdog.expect("poll", _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S)
+        self.tasks.expect("poll", _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S)
         read_s = self.time.uptime_s()
         try:
             frames = await self.master.read(target)

@@ -14,21 +14,21 @@ _BLINK_MS = 1000
 def start(logger: "Logger") -> None:
     config = logger.config
     uplink = Uplink(logger)
-    logger.spawn(logger.run())
-    logger.spawn(uplink.run())
-    logger.spawn(_show_state(logger, uplink))
+    logger.tasks.spawn(logger.run())
+    logger.tasks.spawn(uplink.run())
+    logger.tasks.spawn(_show_state(logger, uplink))
     if logger.discovery_due:
         from umbus_logger import discovery
 
-        logger.spawn(discovery.keep_looking(logger))
+        logger.tasks.spawn(discovery.keep_looking(logger))
     if config["web"] and config["web"]["password"]:
         from umbus_logger import web
 
-        logger.spawn(web.start(logger, uplink))
+        logger.tasks.spawn(web.start(logger, uplink))
     if config["gateway"]:
         from umbus_logger.gateway import Gateway
 
-        logger.spawn(Gateway(logger).start())
+        logger.tasks.spawn(Gateway(logger).start())
 
 
 async def _show_state(logger: "Logger", uplink: Uplink) -> None:

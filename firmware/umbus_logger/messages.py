@@ -58,15 +58,14 @@ def telegrams(reading: "Reading", key: bytes | None) -> "Iterator[umbus.Telegram
 
 
 def reading_json(
-    reading: "Reading", logger_name: str, key: bytes | None, decode: bool = True
+    reading: "Reading", logger_name: str, key: bytes | None, problem: str | None = None
 ) -> tuple[str | None, list[bytes]]:
-    """The meter's id, and the message in pieces. `raw` is there even if decoding fails."""
+    """The meter's id, and the message in pieces. With a `problem`, only `raw` has content."""
     header: tuple = (None, None, None)
     flags: list[str] = []
     values: list[bytes] = []
     units: list[bytes] = []
-    problem = None if decode else "too large for this board to decode"
-    for index, telegram in enumerate(telegrams(reading, key) if decode else ()):
+    for index, telegram in enumerate(() if problem else telegrams(reading, key)):
         if not index:
             header = (telegram.id, telegram.manufacturer, telegram.medium)
         flags += [flag for flag in telegram.flags if flag not in flags]
@@ -75,6 +74,7 @@ def reading_json(
             add_member(values, f'"{record.key}": {record.value_json()}')
             if record.unit:
                 add_member(units, f'"{record.key}": {quote(record.unit)}')
+    telegram = record = None  # type: ignore[assignment]
     head = (
         f'{{"logger": {quote(logger_name)}, "log": "{reading.log}", "seq": {reading.seq}, '
         f'"time": {quote(iso_time(reading.time_s))}, "id": {quote(header[0])}, '
@@ -85,7 +85,10 @@ def reading_json(
         head += f'"error": {quote(problem)}, '
     raw: list[bytes] = []
     for frame in reading.frames():
-        add_member(raw, f'"{frame.hex().upper()}"')
+        raw.append(b', "' if raw else b'"')
+        for at in range(0, len(frame), _PIECE_BYTES // 2):
+            raw.append(frame[at : at + _PIECE_BYTES // 2].hex().upper().encode())
+        raw.append(b'"')
     pieces = [head.encode(), b'"values": {'] + values + [b'}, "units": {'] + units
     return header[0], pieces + [b'}, "raw": ['] + raw + [b"]}"]
 

@@ -63,7 +63,9 @@ class Meter:
             options["prepare"] = preparation(
                 self.options.get("data_set"), self.options.get("select")
             )
-        return Target(parse_address(self.address), manufacturer=self.manufacturer, **options)
+        return Target(
+            parse_address(self.address), manufacturer=self.manufacturer, key=self.key(), **options
+        )
 
     def note_manufacturer(self, letters: str | None) -> None:
         self.manufacturer = _MANUFACTURERS.setdefault(letters, letters)

@@ -6,7 +6,6 @@ import time
 
 from umbus_logger import config_file
 from umbus_logger.app import CRASH_PATH
-from umbus_logger.watchdog import StuckError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,5 +58,5 @@ def _describe(error: Exception) -> str:
     trace = io.StringIO()
     sys.print_exception(error, trace)
     places = [line.strip() for line in trace.getvalue().split("\n") if line.startswith("  File")]
-    detail = f" ({error})" if isinstance(error, (OSError, MemoryError, StuckError)) else ""
+    detail = f" ({error})" if isinstance(error, (OSError, MemoryError)) else ""
     return type(error).__name__ + detail + (": " + places[-1] if places else "")

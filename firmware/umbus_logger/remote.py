@@ -29,7 +29,7 @@ def accept(logger: "Logger", uplink: "Uplink", payload: bytes) -> None:
         _reply(uplink, request, {"error": "busy with earlier commands; send it again later"})
         return
     _running += 1
-    logger.spawn(_run(logger, uplink, request))
+    logger.tasks.spawn(_run(logger, uplink, request))
 
 
 async def _run(logger: "Logger", uplink: "Uplink", request: dict) -> None:
@@ -98,6 +98,8 @@ async def _set(logger: "Logger", request: dict) -> dict:
     if "time" in request:
         change = commands.set_clock(logger.master, target, _clock_fields(request["time"]))
     elif "primary_address" in request:
+        if isinstance(target.address, int):
+            raise ValueError("the logger would lose this meter; configure it by its id first")
         address = _number(request, "primary_address")
         change = commands.set_primary_address(logger.master, target, address)
     elif "application_reset" in request:

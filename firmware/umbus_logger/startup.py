@@ -1,7 +1,7 @@
 """Settles which configuration to run with. Unloaded afterwards, with the check that it uses."""
 
 from umbus_logger import config_file
-from umbus_logger.config import check
+from umbus_logger.config_check import check
 from umbus_logger.config_file import CONFIG_PATH, LAST_GOOD_PATH, ConfigError
 
 TYPE_CHECKING = False

@@ -9,7 +9,6 @@ from umbus_logger.heap import spare_heap
 from umbus_logger.log_reader import follow
 from umbus_logger.meter import find_meter
 from umbus_logger.mqtt import RefusedError, Session
-from umbus_logger.status import status_json
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ class Uplink:
         self._heap_failures = 0
         self._status_due_s = 0
         self._home_assistant: HomeAssistant | None = None
-        logger.listeners.append(self._note_cycle)
+        logger.on_cycle = self._note_cycle
         if logger.board.wifi:
             from umbus_logger import network_access
 
@@ -70,7 +69,7 @@ class Uplink:
 
     async def visit(self) -> bool:
         """Connects, sends all there is, and leaves."""
-        worked = await self.upload()
+        worked = await self.upload() or await self.upload()  # a slow network needs two waits
         await self.sign_off()
         return worked
 
@@ -95,7 +94,7 @@ class Uplink:
             await logger.save_cursor()
             return False
         finally:
-            logger.watchdog.excuse("uplink")
+            logger.tasks.excuse("uplink")
         self.error = ""
         return True
 
@@ -132,7 +131,7 @@ class Uplink:
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
         logger = self._logger
-        logger.watchdog.expect("uplink", _TURN_LIMIT_S)
+        logger.tasks.expect("uplink", _TURN_LIMIT_S)
         if self._session_config is not logger.config:
             await self.sign_off()
             self._session_config = logger.config
@@ -175,7 +174,7 @@ class Uplink:
             from umbus_logger import home_assistant
 
             self._home_assistant = home_assistant.HomeAssistant(logger)
-            await _subscribe(session, self._home_assistant.birth_topic)
+            await _subscribe(session, home_assistant.BIRTH_TOPIC)
         if settings["commands"]:
             await _subscribe(session, self._topic("command"))
         return session
@@ -188,17 +187,10 @@ class Uplink:
             reading = await self._next_reading()
             if not reading:
                 break
-            meter = find_meter(logger.meters, reading.address())
-            key = meter.key() if meter else None
-            # A heap that is short for a moment must not cost a reading its values, and a reading
-            # that never fits must not block the rest: its raw bytes go out in the end.
-            decode = self._heap_failures < _HEAP_TRIES
-            meter_id, pieces = messages.reading_json(reading, logger.config["name"], key, decode)
-            name = messages.topic_name(logger.meters, reading.address(), meter_id)
-            spare_heap()
+            topic, pieces = self._compose(reading)
             cursor = log.cursor
-            await session.publish(self._topic(name, "reading"), pieces)
-            self._heap_failures = 0
+            await session.publish(topic, pieces)
+            self._heap_failures, pieces = 0, []
             if log.cursor == cursor:  # not rewound or overtaken meanwhile
                 log.cursor = reading.seq + 1
             # Decoding takes a board tens of milliseconds, which a running cycle would have to wait.
@@ -207,6 +199,25 @@ class Uplink:
         if not reading:
             self._status_due_s = 0
         return reading is not None
+
+    def _compose(self, reading: "Reading") -> tuple[str, list[bytes]]:
+        """A reading that cannot be decoded must not block the rest: it goes out raw.
+
+        A heap that is short only for a moment must not cost one its values, so that is tried again.
+        """
+        logger = self._logger
+        meter = find_meter(logger.meters, reading.address())
+        logger_name, key = logger.config["name"], meter.key() if meter else None
+        problem = "too large for this board" if self._heap_failures >= _HEAP_TRIES else None
+        spare_heap()
+        try:
+            meter_id, pieces = messages.reading_json(reading, logger_name, key, problem)
+        except MemoryError:
+            raise
+        except Exception:
+            meter_id, pieces = messages.reading_json(reading, logger_name, key, "decoder failure")
+        name = messages.topic_name(logger.meters, reading.address(), meter_id)
+        return self._topic(name, "reading"), pieces
 
     async def _next_reading(self) -> "Reading | None":
         log = self._logger.log
@@ -231,6 +242,8 @@ class Uplink:
         return logger.time.uptime_s() < (access.joined_s or 0) + _HOLD_FOR_CLOCK_S
 
     async def _publish_status(self, session: Session, online: bool) -> None:
+        from umbus_logger.status import status_json
+
         self._status_due_s = self._logger.time.uptime_s() + _STATUS_EVERY_S
         await session.publish(self._topic("status"), status_json(self._logger, online), True)
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from umbus_logger.config import check
+from umbus_logger.config_check import check
 from umbus_logger.config_file import ConfigError, parse
 from umbus_tools.sites import run_on_ram_flash
 
@@ -132,7 +132,7 @@ def test_micropython_reads_and_refuses_the_same():
     script = """
 import json
 from frames import FRAMES
-from umbus_logger.config import check
+from umbus_logger.config_check import check
 from umbus_logger.config_file import ConfigError, parse
 results = []
 for raw in FRAMES:

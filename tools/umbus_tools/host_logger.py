@@ -26,9 +26,9 @@ _LAUNCHER = """
 import sys
 try:
     from umbus_boards.host import Port
-    board = Port(sys.argv[1], sys.argv[2], int(sys.argv[3]), int(sys.argv[4]))
+    board = Port(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
     from umbus_logger import app
-    sys.exit(0 if app.run(board, int(sys.argv[5]) or None) else 1)
+    sys.exit(0 if app.run(board, int(sys.argv[4]) or None) else 1)
 except KeyboardInterrupt:
     sys.exit(130)
 except MemoryError:
@@ -45,12 +45,12 @@ def run(site: SiteConfig, port: str, image: Path, cycles: int | None, heap: str)
         lock = stack.enter_context(_locked(image))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         write_tree(folder / "lib", bundle.library_files("host"))
-        write_tree(folder / "flash", site.flash_files())
-        arguments = [image.resolve(), folder, relay.far_end.fileno(), relay.latency_ms, cycles or 0]
+        write_tree(folder / "lib/flash", site.flash_files())
+        arguments = [image.resolve(), relay.far_end.fileno(), relay.latency_ms, cycles or 0]
         command += ["-c", _LAUNCHER, *map(str, arguments)]
         while (status := _run_once(command, folder, relay, lock)) == _RESTART_STATUS:
             # A board keeps what its web page saved, so the PC's file is not put in again.
-            for installed in (folder / "flash").iterdir():
+            for installed in (folder / "lib/flash").iterdir():
                 installed.unlink()
         return status
 
@@ -64,7 +64,8 @@ def _run_once(command: list[str], folder: Path, relay: "_Relay", lock: IO[bytes]
         stdin=lifeline,
         stdout=sys.stderr,
         pass_fds=(relay.far_end.fileno(), lock.fileno()),
-        env={**os.environ, "MICROPYPATH": f".frozen:{folder / 'lib'}"},
+        cwd=folder,
+        env={**os.environ, "MICROPYPATH": ".frozen:lib"},
     )
     try:
         while firmware.poll() is None:

@@ -53,7 +53,9 @@ def package_folder(package: str) -> Path:
 
 
 def compile_module(source: Path, name: str) -> bytes:
-    """The .mpy of `source`; `name`, such as "umbus/frames.py", is what tracebacks show."""
+    """The .mpy of `source`, which is to be installed under a `name` such as "umbus/link.py"."""
+    # For tracebacks: the module's own name, which is in the heap anyway.
+    name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.

@@ -9,7 +9,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from umbus_logger import config, config_file
+from umbus_logger import config_check, config_file
 from umbus_logger.config_file import ConfigError
 from umbus_tools.errors import UsageError
 
@@ -23,7 +23,7 @@ class SiteConfig:
     tls_files: dict[str, bytes]
 
     def checked(self) -> dict:
-        return config.check(self.document)
+        return config_check.check(self.document)
 
     def serves_page(self) -> bool:
         return bool(self.checked()["web"]) and not self.checked()["battery"]
@@ -50,7 +50,7 @@ def load(path: Path) -> SiteConfig:
         raw = path.read_bytes()
         document = config_file.parse(raw)
         json.loads(config_file.decode_text(raw), object_pairs_hook=_refuse_repeats)
-        mqtt = config.check(document)["mqtt"] or {}
+        mqtt = config_check.check(document)["mqtt"] or {}
         tls_files = {}
         for field, name in _TLS_FILES.items():
             if mqtt.get(field):

@@ -2,7 +2,6 @@
 
 import asyncio
 
-from umbus_logger.web.access_point import AccessPoint
 from umbus_logger.web.api import make_app
 from umbus_logger.web.server import Server
 
@@ -23,4 +22,6 @@ async def start(logger: "Logger", uplink: "Uplink") -> None:
         return
     print("web page: port", port)
     if board.wifi and settings["setup_password"]:
+        from umbus_logger.web.access_point import AccessPoint
+
         await AccessPoint(logger, board.wifi).run()

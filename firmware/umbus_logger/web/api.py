@@ -4,8 +4,8 @@ from microdot import Microdot, Response, abort, send_file
 
 from umbus_logger import config_file
 from umbus_logger.config_file import ConfigError
-from umbus_logger.status import health
-from umbus_logger.web import settings, streams
+from umbus_logger.heap import spare_heap
+from umbus_logger.web import streams
 from umbus_logger.web.login import Login, refuse_cross_site
 
 TYPE_CHECKING = False
@@ -27,23 +27,23 @@ _EVERY_ANSWER = {
     "Content-Security-Policy": "default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data:; connect-src 'self'; frame-ancestors 'none'",
 }
-# (method, path below /api/, handler)
-_ROUTES = (
-    ("POST", "login", "log_in"),
-    ("POST", "logout", "log_out"),
-    ("GET", "status", "status"),
-    ("GET", "meters", "meters"),
-    ("PUT", "meters/<address>", "put_meter"),
-    ("DELETE", "meters/<address>", "delete_meter"),
-    ("POST", "read", "read"),
-    ("GET", "scan", "scan"),
-    ("POST", "scan", "scan"),
-    ("GET", "history", "history"),
-    ("GET", "readings.csv", "csv"),
-    ("GET", "settings", "settings"),
-    ("PUT", "settings", "settings"),
-    ("PUT", "time", "set_time"),
-)
+# Handlers by method and name below /api/. As Microdot routes they would take 8 KiB of heap.
+_ROUTES = {
+    "POST login": "log_in",
+    "POST logout": "log_out",
+    "GET status": "status",
+    "GET meters": "meters",
+    "PUT meters/": "put_meter",
+    "DELETE meters/": "delete_meter",
+    "POST read": "read",
+    "GET scan": "scan",
+    "POST scan": "scan",
+    "GET history": "history",
+    "GET readings.csv": "csv",
+    "GET settings": "settings",
+    "PUT settings": "settings",
+    "PUT time": "set_time",
+}
 
 
 class _Api:
@@ -53,9 +53,19 @@ class _Api:
         self._login = Login(logger)
 
     def guard(self, request: "Any") -> None:
+        spare_heap()
         refuse_cross_site(request)
         if request.path not in ("/", "/api/login") and not self._login.admits(request):
             abort(401, "log in first")
+
+    async def dispatch(self, request: "Any", path: str) -> "Any":
+        name, slash, address = path.partition("/")
+        handler = _ROUTES.get(f"{request.method} {name}{slash}") or abort(404, "no such call")
+        try:
+            answer = getattr(self, handler)(request, *[address] if slash else [])
+            return await answer if hasattr(answer, "send") else answer
+        except ConfigError as error:
+            abort(400, str(error))
 
     def page(self, request: "Any") -> "Any":
         admitted = self._login.admits(request)
@@ -72,6 +82,8 @@ class _Api:
         return {"ok": True}
 
     def status(self, request: "Any") -> dict:
+        from umbus_logger.status import health
+
         logger, uplink = self._logger, self._uplink
         status = health(logger)
         status["name"] = logger.config["name"]
@@ -89,11 +101,11 @@ class _Api:
         return streams.meters_json(self._logger), _JSON
 
     async def put_meter(self, request: "Any", address: str) -> dict:
-        await settings.change_meter(self._logger, address, _body(request))
+        await _settings().change_meter(self._logger, address, _body(request))
         return {"ok": True}
 
     async def delete_meter(self, request: "Any", address: str) -> dict:
-        await settings.change_meter(self._logger, self._meter(address).address, None)
+        await _settings().change_meter(self._logger, self._meter(address).address, None)
         return {"ok": True}
 
     async def read(self, request: "Any") -> dict:
@@ -120,8 +132,8 @@ class _Api:
 
     async def settings(self, request: "Any") -> dict:
         if request.method == "PUT":
-            await settings.change(self._logger, _body(request))
-        return settings.visible(self._logger.config)
+            await _settings().change(self._logger, _body(request))
+        return _settings().visible(self._logger.config)
 
     async def set_time(self, request: "Any") -> dict:
         from umbus_logger.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
@@ -135,7 +147,7 @@ class _Api:
     def fail(self, request: "Any", error: Exception) -> "Any":
         if isinstance(error, MemoryError):
             return {"error": "the board is short of memory; try again"}, 503
-        self._logger.fail(error)
+        self._logger.tasks.end(error)
         return {"error": "internal error; the logger restarts"}, 500
 
     def _meter(self, label: object) -> "Meter":
@@ -150,22 +162,14 @@ def make_app(logger: "Logger", uplink: "Uplink") -> "Any":
     app.after_error_request(_finish)
     app.errorhandler(Exception)(api.fail)
     app.get("/")(api.page)
-    for method, path, handler in _ROUTES:
-        app.route("/api/" + path, [method])(_checked(getattr(api, handler)))
+    app.route("/api/<path:path>", ["GET", "POST", "PUT", "DELETE"])(api.dispatch)
     return app
 
 
-def _checked(handler: "Any") -> "Any":
-    """A wrong setting is the user's mistake, and no exception to print."""
+def _settings() -> "Any":
+    from umbus_logger.web import settings
 
-    async def call(request: "Any", **arguments: str) -> "Any":
-        try:
-            answer = handler(request, **arguments)
-            return await answer if hasattr(answer, "send") else answer
-        except ConfigError as error:
-            abort(400, str(error))
-
-    return call
+    return settings
 
 
 def _body(request: "Any") -> dict:

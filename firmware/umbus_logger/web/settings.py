@@ -1,7 +1,7 @@
 """The part of the configuration that the page may see and change."""
 
 from umbus.address import parse_address
-from umbus_logger import config_file, heap
+from umbus_logger import config_file
 from umbus_logger.config_file import CONFIG_PATH, LAST_GOOD_PATH, ConfigError
 
 TYPE_CHECKING = False
@@ -75,12 +75,9 @@ def _stored(logger: "Logger") -> dict:
 
 
 def _apply(logger: "Logger", document: dict) -> None:
-    from umbus_logger.config import check
+    from umbus_logger.config_check import check
 
-    try:
-        config = check(document)
-    finally:
-        heap.unload_config_check()
+    config = check(document)
     config_file.save(CONFIG_PATH, document)
     logger.problems.pop("config_error", None)
     logger.configure(config)

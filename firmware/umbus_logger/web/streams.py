@@ -3,6 +3,7 @@
 import json
 
 from umbus_logger import messages
+from umbus_logger.heap import spare_heap
 from umbus_logger.log_reader import Segment, follow, list_segments
 from umbus_logger.messages import quote
 from umbus_logger.meter import find_meter
@@ -21,6 +22,7 @@ _MAX_POINTS = 200  # each costs a decoding
 def meters_json(logger: "Logger") -> "Iterator[str]":
     yield "["
     for index, meter in enumerate(logger.meters):
+        spare_heap()
         summary = _summary(logger, meter)
         yield (', {"values": [' if index else '{"values": [')
         separator = ""
@@ -92,6 +94,7 @@ def csv(logger: "Logger", semicolons: bool) -> "Iterator[str]":
     yield csv_rows.header(semicolons)
     try:
         for reading in _readings(logger, 0):
+            spare_heap()
             meter = find_meter(logger.meters, reading.address())
             name, key = (meter.name, meter.key()) if meter else (None, None)
             yield from csv_rows.rows(reading, logger.config["name"], name, key, semicolons)

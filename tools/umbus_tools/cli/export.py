@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from umbus_logger import config, config_file, csv_rows, messages
+from umbus_logger import config_check, config_file, csv_rows, messages
 from umbus_logger.log_reader import Reading, Segment, follow
 from umbus_tools import flash_image
 from umbus_tools.errors import CommandError
@@ -75,7 +75,7 @@ def _configuration(files: dict[str, bytes]) -> dict:
     """For the names and keys. Without one that works, the readings are still worth having."""
     for name in _CONFIG_FILES:
         try:
-            return config.check(config_file.parse(files.get(name, b"")))
+            return config_check.check(config_file.parse(files.get(name, b"")))
         except config_file.ConfigError:
             continue
-    return config.check({})
+    return config_check.check({})
