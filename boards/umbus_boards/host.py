@@ -53,13 +53,19 @@ class _RelayedLine:
         self._pipe = open(descriptor, "r+b")
 
     def write(self, data: bytes) -> None:
-        self._pipe.write(b"W" + len(data).to_bytes(2, "big") + data)
+        self._send(b"W", len(data), data)
 
     def read(self) -> bytes:
         return self._pipe.read(300) or b""
 
     def configure(self, baud: int, parity: bool = True) -> None:
-        self._pipe.write((b"E" if parity else b"N") + baud.to_bytes(2, "big"))
+        self._send(b"E" if parity else b"N", baud, b"")
+
+    def _send(self, kind: bytes, number: int, data: bytes) -> None:
+        try:
+            self._pipe.write(kind + number.to_bytes(2, "big") + data)
+        except OSError:
+            sys.exit(1)  # `umbus run` was killed
 
 
 class Port:

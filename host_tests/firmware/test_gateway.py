@@ -26,7 +26,7 @@ def gateway(site):
 
 
 def receive(port):
-    return meterbus.load(meterbus.recv_frame(port, meterbus.FRAME_DATA_LENGTH))
+    return meterbus.load(meterbus.recv_frame(port, 1))
 
 
 def test_pymeterbus_reads_through_it(gateway):

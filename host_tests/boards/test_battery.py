@@ -1,0 +1,64 @@
+import json
+
+import pytest
+
+from support.site import logged_readings
+from umbus_tools.mosquitto import best_broker
+from umbus_tools.sites import heat_meters, readings_at
+from umbus_tools.virtual_board import HOUR_MS, WIFI
+
+LIST_MODULES = """
+import sys, time
+class Listing:
+    due_ms = 8000
+    def fire(self):
+        self.due_ms = 1 << 60
+        print(sorted(sys.modules))
+sys.modules["world"].timers.append(Listing()) if not sys.modules["world"].now_ms else None
+"""
+
+
+def on_battery(port, **battery):
+    return {
+        "board": {"bus_power_pin": 21, "battery_pin": 26},
+        "battery": {"upload_every": 4} | battery,
+        "wifi": WIFI,
+        "mqtt": {"host": "broker.example", "port": port},
+    }
+
+
+def radio_wakes(board):
+    return [event["at_ms"] // 900_000 for event in board.reports("radio") if event["on"]]
+
+
+@pytest.mark.parametrize("name", ["esp32", "pico-w"])
+def test_bus_and_radio_are_on_only_for_moments(virtual_board, name):
+    with best_broker() as broker:
+        services = {"web": {"password": "long enough"}, "gateway": True, "home_assistant": True}
+        config = on_battery(broker.port) | services
+        board = virtual_board(name, heat_meters(2), config, bus_power_pin=21, prelude=LIST_MODULES)
+        board.run(3 * HOUR_MS)
+    readings = readings_at(broker)
+    assert [reading["seq"] for reading in readings] == list(range(1, 27))
+    assert [reading["time"][11:] for reading in readings[-4::2]] == ["10:45:01Z", "11:00:01Z"]
+    assert len(radio_wakes(board)) == 4 and board.on_ms("radio") < 4 * 8000
+    assert 13 * 2000 < board.on_ms("bus_power") < 13 * 2500
+    status = json.loads(broker.messages[-1].payload)
+    assert (status["mode"], status["battery_mv"], status["backlog"]) == ("battery", 3700, 0)
+    assert status["meters"] == {"1": "ok", "2": "ok"}
+    assert not any(event["pin"] == "LED" for event in board.reports("pin"))
+    loaded = board.console.read_text()
+    assert "umbus_logger.battery" in loaded
+    assert not any(name in loaded for name in ("microdot", ".web", ".gateway", ".home_assistant"))
+
+
+@pytest.mark.parametrize("name", ["esp32", "pico-w"])
+def test_failed_uploads_back_off_and_late_times_survive_sleep(virtual_board, name):
+    with best_broker() as broker:
+        config = on_battery(broker.port, upload_every=1, radio_limit_s=12)
+        board = virtual_board(name, heat_meters(1), config, wifi_down=[(0, 2 * HOUR_MS)])
+        board.run(4 * HOUR_MS)
+    assert radio_wakes(board)[:5] == [0, 1, 3, 7, 11]
+    assert board.on_ms("radio") < 4 * 12_100 + 6 * 8000
+    assert readings_at(broker)[1]["time"] == "2027-01-15T08:17:04Z"
+    assert None not in [reading.time_s for reading in logged_readings(board.image)]

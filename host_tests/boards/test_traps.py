@@ -1,0 +1,157 @@
+"""main.py and the real board modules, against each port's limits. The fixture watches for traps."""
+
+import ast
+import json
+from datetime import datetime
+from itertools import pairwise
+
+import pytest
+
+from support.site import logged_readings
+from umbus_boards.models import BOARDS
+from umbus_tools import bundle
+from umbus_tools.micropython import package_folder
+from umbus_tools.mosquitto import best_broker
+from umbus_tools.simulator import Meter
+from umbus_tools.sites import heat_meters, readings_at
+from umbus_tools.virtual_board import DAY_MS, HOUR_MS, WIFI
+
+MINUTE_MS = 60_000
+LONGEST = b"\x0f" + bytes(range(239))  # makes a frame of 261 bytes
+
+
+@pytest.fixture
+def broker():
+    with best_broker() as broker:
+        yield broker
+
+
+def online(broker, host="broker.example"):
+    return {"wifi": WIFI, "mqtt": {"host": host, "port": broker.port}}
+
+
+def unplanned_halts(board):
+    return [halt["cause"] for halt in board.reports("halt") if halt["cause"] != "stop"]
+
+
+@pytest.mark.parametrize(
+    "name, pins",
+    [
+        ("esp32", [1, 33, 32]),
+        ("esp32-c3", [1, 4, 5]),
+        ("esp32-s3", [1, 17, 18]),
+        ("pico-w", [1, 4, 5]),
+        ("pico2-w", [1, 4, 5]),
+    ],
+)
+def test_each_board_logs_with_true_times_whatever_its_epoch(virtual_board, broker, name, pins):
+    board = virtual_board(name, heat_meters(1), online(broker))
+    board.run(30 * MINUTE_MS)
+    broker.catch_up()
+    assert board.reports("uart")[0]["pins"] == pins
+    assert [reading["time"] for reading in readings_at(broker)] == [
+        "2027-01-15T08:02:06Z",  # taken before the time server was reached, and dated afterwards
+        "2027-01-15T08:15:00Z",
+        "2027-01-15T08:30:00Z",
+    ]
+    status = json.loads(broker.messages[-1].payload)
+    assert (status["board"], status["signal_dbm"], status["reset_cause"]) == (name, -67, "power_on")
+    assert board.reports("look_up") == [] and unplanned_halts(board) == []
+
+
+def test_pins_can_be_chosen_and_the_led_shows_a_failing_meter(virtual_board):
+    pins = {"uart": 0, "tx_pin": 0, "rx_pin": 1, "led_pin": 7, "bus_power_pin": 15}
+    meters = heat_meters(1)
+    board = virtual_board("pico-w", meters, {"board": pins, "meters": [1, 2]}, bus_power_pin=15)
+    board.run(MINUTE_MS)
+    assert board.reports("uart")[0]["pins"] == [0, 0, 1]
+    assert len(meters[0].sent) == 1
+    assert len([event for event in board.reports("pin") if event["pin"] == 7]) > 40
+
+
+def test_no_float_is_in_any_values_path():
+    """A board's floats have 7 digits."""
+    for package in ("umbus", "umbus_logger", "umbus_boards"):
+        for path in package_folder(package).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                assert not isinstance(node, ast.Div), path
+                assert not isinstance(getattr(node, "value", None), float), path
+                assert getattr(getattr(node, "func", None), "id", "") != "float", path
+
+
+def test_a_longest_frame_at_300_baud_outlasts_the_picos_watchdog(virtual_board):
+    meter = Meter(1, 11, pages=(LONGEST,), baud=300)
+    board = virtual_board("pico-w", [meter], {"bus": {"baud": 300}})
+    board.run(MINUTE_MS)
+    assert len(meter.sent[0]) == 261 and unplanned_halts(board) == []
+    assert logged_readings(board.image)[0].frames() == meter.sent
+
+
+@pytest.mark.parametrize("name", ["esp32", "pico-w"])
+def test_a_longest_frame_waits_in_the_uart_while_the_loop_stalls(virtual_board, name):
+    stall = """
+import asyncio, time
+sleep_ms = asyncio.sleep_ms
+def stalling(duration_ms):
+    time.sleep_ms(1500 if duration_ms < 10 else 0)
+    return sleep_ms(duration_ms)
+asyncio.sleep_ms = stalling
+"""
+    meter = Meter(1, 11, pages=(LONGEST,))
+    board = virtual_board(name, [meter], {}, prelude=stall)
+    board.run(MINUTE_MS)
+    assert [reading.frames() for reading in logged_readings(board.image)] == [meter.sent]
+
+
+def test_a_silent_broker_neither_hangs_a_board_nor_moves_a_poll(virtual_board, broker):
+    broker.tamper = lambda data, from_client: b""
+    board = virtual_board("pico-w", heat_meters(1), online(broker) | {"interval_s": 5})
+    board.run(40_000)
+    times = [reading.time_s for reading in logged_readings(board.image)[2:]]
+    assert len(times) >= 5 and {time_s % 5 for time_s in times} == {0}
+    assert "no answer within 10 s" in board.console.read_text() and unplanned_halts(board) == []
+
+
+def test_an_mdns_look_up_may_outlast_the_picos_watchdog(virtual_board, broker):
+    board = virtual_board("pico-w", heat_meters(1), online(broker, "homeassistant.local"))
+    board.run(MINUTE_MS)
+    broker.catch_up()
+    assert len(board.reports("look_up")) == len(readings_at(broker)) == 1
+    assert unplanned_halts(board) == []
+
+
+@pytest.mark.parametrize("name, epoch_s", [("esp32", 946_684_800), ("pico-w", 0)])
+def test_tls_waits_for_the_date_and_puts_it_in_the_rtc(virtual_board, broker, name, epoch_s):
+    config = online(broker)
+    config["mqtt"]["ca_file"] = "/ca.der"
+    board = virtual_board(name, heat_meters(1), config, ntp_down=[(0, MINUTE_MS)])
+    board.run(10 * MINUTE_MS)
+    assert "TLS needs the date" in board.console.read_text()
+    rtc_at_start_s = board.reports("halt")[0]["rtc_offset_ms"] // 1000 + epoch_s
+    assert abs(rtc_at_start_s - board.scenario.start_utc_s) <= 1
+    assert broker.messages == []  # and never without TLS
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_each_board_gets_umqtt_and_only_its_own_port(name):
+    files = bundle.board_files(name)
+    assert "lib/umqtt/simple.mpy" in files and "lib/umbus_boards/host.mpy" not in files
+    assert [path for path in files if path.endswith(".py")] == ["main.py"]
+
+
+def test_the_ticks_wrap_unnoticed_and_the_picos_clock_may_stop(virtual_board):
+    config = {"wifi": WIFI, "interval_s": 86400, "battery": {"upload_every": 1000}}
+    board = virtual_board("pico-w", heat_meters(1), config)
+    board.run(14 * DAY_MS)
+    times = [reading.time_s for reading in logged_readings(board.image)[1:]]
+    assert times[0] == datetime.fromisoformat("2027-01-16T00:00Z").timestamp()
+    assert [later - earlier for earlier, later in pairwise(times)] == [86400] * 13
+    assert unplanned_halts(board) == []
+
+
+@pytest.mark.parametrize("name", ["esp32", "pico-w"])
+def test_a_cycle_erases_about_one_block(virtual_board, broker, name):
+    board = virtual_board(name, heat_meters(10), online(broker) | {"interval_s": 60})
+    board.run(HOUR_MS // 2)
+    assert board.bus.frames // 20 >= 30
+    assert board.erases.total() <= 1.4 * board.bus.frames / 20

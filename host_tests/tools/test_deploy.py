@@ -1,0 +1,118 @@
+"""`umbus deploy` and `umbus export --device`, through the real mpremote to the unix port."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.site import logged_readings, wait_until
+from umbus_tools import bundle
+from umbus_tools.broker import free_port
+from umbus_tools.flash_image import read_files
+from umbus_tools.sites import heat_meters
+from umbus_tools.virtual_board.usb import plugged_in
+
+
+@pytest.fixture
+def config(tmp_path):
+    def write(**settings):
+        path = tmp_path / "site.json"
+        path.write_text(json.dumps({"meters": [1], "interval_s": 2} | settings), "utf-16")
+        return path
+
+    return write
+
+
+def await_polls(board, count):
+    polls = len(board.bus.meters[0].sent)
+    wait_until(lambda: len(board.bus.meters[0].sent) >= polls + count)
+
+
+@pytest.mark.parametrize("name", ["pico-w", "esp32-s3"])
+def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command, config, name):
+    board = virtual_board(name, heat_meters(1), None)
+    mine = {"lib/mine.py": b"# the user's"}
+    board.flash(mine | {"lib/umbus/old.mpy": b"M", "lib/umqtt/simple.py": b"(", "umbus/a.py": b""})
+    with plugged_in(board) as port:
+        deploy = ("deploy", "--board", name, "--device", port, "--config")
+        first = umbus_command(*deploy, config(web={"port": free_port()}))
+        assert first.returncode == 0, first.stderr
+        await_polls(board, 3)
+        second = umbus_command(*deploy, config(name="renamed", web={"port": free_port()}))
+        assert (second.returncode, second.stderr) == (0, "")
+        await_polls(board, 2)
+        export = umbus_command("export", "--device", port, "--format", "jsonl")
+        await_polls(board, 2)
+    files = read_files(board.image)
+    web = json.loads(files["config.json"])["web"]
+    assert re.findall(r"now: (\S+)", first.stdout) == [web["password"], web["setup_password"]]
+    assert "3 removed" in first.stdout
+    assert second.stdout == f"Installed on the {name}: 0 files copied, 0 removed.\n"
+    code = {path: data for path, data in files.items() if not path.startswith(("log/", "config"))}
+    assert code == bundle.board_files(name) | mine
+    exported = [json.loads(line) for line in export.stdout.splitlines()]
+    assert len(exported) >= 3 and {each["logger"] for each in exported} == {"renamed"}
+    logged = [[each.frames()[0].hex().upper()] for each in logged_readings(board.image)]
+    assert [each["raw"] for each in exported] == logged[: len(exported)] != logged
+    assert "watchdog" not in [halt["cause"] for halt in board.reports("halt")]
+
+
+def test_refusals_leave_the_logger_as_it_was(virtual_board, umbus_command, config):
+    board = virtual_board("pico-w", heat_meters(1), {"interval_s": 2})
+    before = read_files(board.image)["config.json"]
+    with plugged_in(board, speed=3) as port:
+        for name, pins, reason in [
+            ("esp32", {}, "use --board pico-w"),
+            ("Pico_W", {"tx_pin": 7}, "tx_pin and rx_pin do not fit"),
+            ("pico-w", {"led_pin": 23}, "led_pin: found 23"),
+            ("pico-w", {"bus_power_pin": 4}, "pin 4 is used twice"),
+        ]:
+            result = umbus_command(
+                "deploy", "--board", name, "--device", port, "--config", config(board=pins)
+            )
+            assert result.returncode == 2 and reason in result.stderr
+        await_polls(board, 1)
+    assert read_files(board.image)["config.json"] == before
+
+
+@pytest.mark.parametrize(
+    "cursor, options, succeeds", [(1, [], False), (1, ["--drop-oldest"], True), (999, [], True)]
+)
+def test_a_full_flash_gives_up_only_what_it_may(
+    virtual_board, umbus_command, config, cursor, options, succeeds
+):
+    board = virtual_board("pico-w", heat_meters(1), None)
+    log = {f"log/{first:08x}.seg": bytes(60_000) for first in range(1, 13)}
+    board.flash(log | {"log/state.json": b'{"cursor": %d}' % cursor})
+    with plugged_in(board) as port:
+        result = umbus_command(
+            "deploy", "--board", "pico-w", "--device", port, "--config", config(web=False), *options
+        )
+    files = read_files(board.image)
+    assert (result.returncode == 0) == ("main.py" in files) == succeeds, result.stderr
+    assert ("log/00000001.seg" in files) != succeeds and "log/0000000c.seg" in files
+    assert succeeds or "--drop-oldest" in result.stderr
+
+
+def test_a_missing_board_is_one_line(umbus_command, config, tmp_path):
+    result = umbus_command(
+        "deploy", "--board", "esp32", "--device", tmp_path / "none", "--config", config()
+    )
+    assert (
+        result.returncode == 1 and result.stderr.count("\n") == 1 and "plugged in" in result.stderr
+    )
+
+
+def test_the_library_installs_alone_with_mip(virtual_board):
+    board = virtual_board("pico-w", [], None)
+    package = Path(__file__).parents[2] / "package.json"
+    decode = "import umbus; print(umbus.decode(bytes.fromhex('680707680801780259482145' '16')).to_json())"
+    with plugged_in(board) as port:
+        wait_until(lambda: board.reports("prompt"))
+        command = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
+        steps = ["mip", "install", "--target", "/lib", package, "+", "exec", decode]
+        result = subprocess.run(command + steps, capture_output=True, text=True, timeout=120)
+    assert '"value": 85.2' in result.stdout, result.stdout + result.stderr
