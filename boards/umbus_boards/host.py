@@ -65,7 +65,7 @@ class _RelayedLine:
         try:
             self._pipe.write(kind + number.to_bytes(2, "big") + data)
         except OSError:
-            sys.exit(1)  # `umbus run` was killed
+            raise KeyboardInterrupt  # `umbus run` was killed
 
 
 class Port:
@@ -95,8 +95,9 @@ class Port:
     set_rtc = arm_watchdog = recall = _lack
 
     def feed_watchdog(self) -> None:
+        # A real Ctrl-C could strike inside littlefs, whose block device is Python here.
         if self._lifeline.read(1) == b"":
-            sys.exit(1)  # `umbus run` was killed
+            raise KeyboardInterrupt
 
     def reset_cause(self) -> str:
         return "power_on"
@@ -108,7 +109,9 @@ class Port:
         return socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][-1]
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
-        time.sleep_ms(duration_ms)
+        for left_ms in range(duration_ms, 0, -500):
+            self.feed_watchdog()
+            time.sleep_ms(min(left_ms, 500))
 
     def restart(self) -> None:
         sys.exit(RESTART_STATUS)

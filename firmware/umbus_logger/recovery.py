@@ -39,11 +39,12 @@ def recover(
 
 
 def wait_for_repair(board: "Board", error: Exception) -> None:
-    """A restart would not mend a configuration. Blinks until Ctrl-C, with no watchdog running."""
+    """A restart would not mend a configuration. Blinks until Ctrl-C."""
     print("not logging; mend config.json and run `umbus deploy` again:", error)
     while True:
         for lit in (True, False):
             board.led(lit)
+            board.feed_watchdog()
             time.sleep_ms(100)
 
 

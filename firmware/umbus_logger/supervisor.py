@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from umbus_logger.board import Board
     from umbus_logger.timekeeper import Timekeeper
 
-_FEED_EVERY_MS = 2000
+_FEED_EVERY_MS = 1000
 
 
 class Supervisor:

@@ -1,8 +1,6 @@
-import json
-
 import pytest
 
-from support.site import logged_readings
+from support.site import last_status, logged_readings
 from umbus_tools.mosquitto import best_broker
 from umbus_tools.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import HOUR_MS, WIFI
@@ -43,7 +41,7 @@ def test_bus_and_radio_are_on_only_for_moments(virtual_board, name):
     assert [reading["time"][11:] for reading in readings[-4::2]] == ["10:45:01Z", "11:00:01Z"]
     assert len(radio_wakes(board)) == 4 and board.on_ms("radio") < 4 * 8000
     assert 13 * 2000 < board.on_ms("bus_power") < 13 * 2500
-    status = json.loads(broker.messages[-1].payload)
+    status = last_status(broker)
     assert (status["mode"], status["battery_mv"], status["backlog"]) == ("battery", 3700, 0)
     assert status["meters"] == {"1": "ok", "2": "ok"}
     assert not any(event["pin"] == "LED" for event in board.reports("pin"))
@@ -60,5 +58,6 @@ def test_failed_uploads_back_off_and_late_times_survive_sleep(virtual_board, nam
         board.run(4 * HOUR_MS)
     assert radio_wakes(board)[:5] == [0, 1, 3, 7, 11]
     assert board.on_ms("radio") < 4 * 12_100 + 6 * 8000
-    assert readings_at(broker)[1]["time"] == "2027-01-15T08:17:04Z"
+    # Power-up at 08:02:03, 3 s of grace, one interval, and 1 s for the bus to settle.
+    assert readings_at(broker)[1]["time"] == "2027-01-15T08:17:07Z"
     assert None not in [reading.time_s for reading in logged_readings(board.image)]

@@ -1,8 +1,6 @@
-import json
-
 import pytest
 
-from support.site import logged_readings
+from support.site import last_status, logged_readings
 from umbus_tools import bundle
 from umbus_tools.flash_image import read_files
 from umbus_tools.mosquitto import best_broker
@@ -41,7 +39,7 @@ def test_an_unexpected_error_is_recorded_reported_and_followed_by_a_restart(virt
         board.run(5 * MINUTE_MS)
     assert len(causes(board)) == 2 and "watchdog" not in causes(board)
     assert addresses(board)[:2] == ["1", "3"] and "2" in addresses(board)
-    assert json.loads(broker.messages[-1].payload)["last_error"].startswith("KeyError: File")
+    assert last_status(broker)["last_error"].startswith("KeyError: File")
     assert "wifi-secret" not in board.console.read_text() + str(broker.messages)
 
 

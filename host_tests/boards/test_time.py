@@ -1,9 +1,8 @@
-import json
 from itertools import pairwise
 
 import pytest
 
-from support.site import logged_readings
+from support.site import last_status, logged_readings
 from umbus_tools.mosquitto import best_broker
 from umbus_tools.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import HOUR_MS, WIFI
@@ -42,7 +41,7 @@ def test_without_a_believable_time_readings_still_go_out(virtual_board, fault):
         board = virtual_board("pico-w", heat_meters(1), config, **{fault: [(0, HOUR_MS)]})
         board.run(20 * MINUTE_MS)
     assert [reading["time"] for reading in readings_at(broker)] == [None, None]
-    assert json.loads(broker.messages[-1].payload)["time"] is None
+    assert last_status(broker)["time"] is None
 
 
 @pytest.mark.parametrize("step_s", [-86400 * 30, -3600, -449, -1, 451, 840, 86400 * 30])

@@ -1,13 +1,12 @@
 """main.py and the real board modules, against each port's limits. The fixture watches for traps."""
 
 import ast
-import json
 from datetime import datetime
 from itertools import pairwise
 
 import pytest
 
-from support.site import logged_readings
+from support.site import last_status, logged_readings
 from umbus_boards.models import BOARDS
 from umbus_tools import bundle
 from umbus_tools.micropython import package_folder
@@ -54,7 +53,7 @@ def test_each_board_logs_with_true_times_whatever_its_epoch(virtual_board, broke
         "2027-01-15T08:15:00Z",
         "2027-01-15T08:30:00Z",
     ]
-    status = json.loads(broker.messages[-1].payload)
+    status = last_status(broker)
     assert (status["board"], status["signal_dbm"], status["reset_cause"]) == (name, -67, "power_on")
     assert board.reports("look_up") == [] and unplanned_halts(board) == []
 

@@ -41,6 +41,12 @@ def logged_readings(image):
     return readings
 
 
+def last_status(broker):
+    """The last one before the will."""
+    statuses = [json.loads(each.payload) for each in broker.messages if "/status" in each.topic]
+    return [status for status in statuses if "version" in status][-1]
+
+
 class Answer(NamedTuple):
     status: int
     headers: object

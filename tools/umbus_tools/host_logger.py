@@ -4,7 +4,6 @@ import contextlib
 import fcntl
 import os
 import select
-import signal
 import socket
 import subprocess
 import sys
@@ -22,6 +21,7 @@ from umbus_tools.site_config import SiteConfig
 
 _RESTART_STATUS = 75  # as in umbus_boards.host
 _REOPEN_AFTER_S = 2
+_STOP_LIMIT_S = 10
 _LAUNCHER = """
 import sys
 try:
@@ -56,7 +56,7 @@ def run(site: SiteConfig, port: str, image: Path, cycles: int | None, heap: str)
 
 
 def _run_once(command: list[str], folder: Path, relay: "_Relay", lock: IO[bytes]) -> int:
-    # The firmware ends when this pipe closes, so it cannot outlive a killed `umbus run`.
+    # The firmware saves and ends when this pipe closes, whether by Ctrl-C or because we are killed.
     lifeline, our_end = os.pipe()
     os.set_blocking(lifeline, False)
     firmware = subprocess.Popen(
@@ -65,6 +65,7 @@ def _run_once(command: list[str], folder: Path, relay: "_Relay", lock: IO[bytes]
         stdout=sys.stderr,
         pass_fds=(relay.far_end.fileno(), lock.fileno()),
         cwd=folder,
+        start_new_session=True,
         env={**os.environ, "MICROPYPATH": ".frozen:lib"},
     )
     try:
@@ -72,13 +73,11 @@ def _run_once(command: list[str], folder: Path, relay: "_Relay", lock: IO[bytes]
             relay.pump()
         return firmware.returncode
     finally:
-        # Ctrl-C at a terminal has reached the firmware too; a second would cut its last write short.
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            firmware.wait(0.3)
-        firmware.send_signal(signal.SIGINT)
         os.close(our_end)
         os.close(lifeline)
-        firmware.wait()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            firmware.wait(_STOP_LIMIT_S)
+        firmware.kill()
 
 
 @contextlib.contextmanager
@@ -89,7 +88,7 @@ def _locked(image: Path) -> Iterator[IO[bytes]]:
     if not image.exists() or not image.stat().st_size:
         flash_image.create(image)
     with image.open("r+b") as file:
-        give_up_at = time.monotonic() + 4  # a killed run's firmware takes up to 2 s to notice
+        give_up_at = time.monotonic() + 4  # a killed run's firmware takes a second to notice
         while True:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

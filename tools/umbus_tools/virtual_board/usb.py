@@ -3,7 +3,6 @@
 import contextlib
 import os
 import select
-import signal
 import threading
 import time
 import tty
@@ -11,8 +10,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from umbus_tools.virtual_board import DAY_MS, VirtualBoard
-
-_CTRL_C = b"\x03"
 
 
 @contextlib.contextmanager
@@ -65,9 +62,6 @@ def _run_until_reset(
                 return
             elif outer in readable:
                 typed = os.read(outer, 4096)
-                if phase == "main" and _CTRL_C in typed:
-                    process.send_signal(signal.SIGINT)
-                    phase, typed = "interrupted", typed.partition(_CTRL_C)[2]
                 if phase != "booting":
                     os.write(inner, typed)
             if inner in readable:

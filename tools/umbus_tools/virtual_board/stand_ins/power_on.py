@@ -20,7 +20,13 @@ _ERASE = 6
 class _Flash(host.ImageFile):
     def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
         uart = board_machine.uart
-        if uart and uart.arriving and uart.arriving[0][0] > world.now_ms:
+        # With a keyboard attached, the reply may be one that Ctrl-C has given up.
+        if (
+            uart
+            and uart.arriving
+            and uart.arriving[0][0] > world.now_ms
+            and not world.setup["speed"]
+        ):
             world.trap("the flash was written while a reply was arriving")
         super().writeblocks(block, buffer, offset)
 

@@ -1,12 +1,16 @@
 """Time, and the link to the PC's side, for the stand-ins. These files run under MicroPython."""
 
 import json
+import select
 import sys
 import time as real_time
 
 _link = open(int(sys.argv[1]), "r+b")
 setup = json.loads(_link.readline())
 is_esp32 = setup["port"] == "esp32"
+_stdin = open(0, "rb")
+_keyboard = select.poll()
+_keyboard.register(_stdin, select.POLLIN)
 
 now_ms = setup["now_ms"]  # since the scenario began
 rtc_offset_ms = setup["rtc_offset_ms"]  # the RTC less `now_ms`, counted from the port's epoch
@@ -43,6 +47,10 @@ def advance(duration_ms: int) -> None:
     global now_ms
     if setup["speed"]:
         real_time.sleep_us(duration_ms * 1000 // setup["speed"])
+        # Not by a signal: on a board, Ctrl-C cannot strike inside littlefs or a peripheral.
+        while _keyboard.poll(0):
+            if _stdin.read(1) == b"\x03":
+                raise KeyboardInterrupt
     end_ms = now_ms + duration_ms
     while True:
         step_ms = min(end_ms, setup["stop_ms"])
