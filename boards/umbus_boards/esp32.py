@@ -20,8 +20,9 @@ class Port(Microcontroller):
         machine.RTC().memory(struct.pack("<I", crc32(content)) + content)
         if self._power:
             # A pin floats in deep sleep, which could switch the bus on.
-            self._power.init(machine.Pin.OUT, value=0, hold=True)
-            esp32.gpio_deep_sleep_hold(True)
+            self._power.init(machine.Pin.OUT, value=0, hold=True)  # type: ignore[call-arg]
+            if hasattr(esp32, "gpio_deep_sleep_hold"):  # for pins that the RTC does not serve
+                esp32.gpio_deep_sleep_hold(True)
         machine.deepsleep(duration_ms)
 
     def recall(self) -> tuple[bytes, int] | None:
@@ -33,7 +34,7 @@ class Port(Microcontroller):
         return (kept[size:], _rtc_ms() - asleep_ms) if checksum == crc32(kept[4:]) else None
 
     def _output(self, pin: int | str) -> machine.Pin:
-        return machine.Pin(pin, machine.Pin.OUT, value=0, hold=False)
+        return machine.Pin(pin, machine.Pin.OUT, value=0, hold=False)  # type: ignore[call-arg]
 
     def _adc(self, pin: int) -> machine.ADC:
         return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)

@@ -40,7 +40,7 @@ class ImageFile:
 
 def mount(device: "Any", program_bytes: int = _PROGRAM_BYTES) -> None:
     """Puts littlefs in the place of the PC's own files, which are out of reach from then on."""
-    flash = vfs.VfsLfs2(device, progsize=program_bytes)
+    flash = vfs.VfsLfs2(device, progsize=program_bytes)  # type: ignore[abstract]
     vfs.umount("/")
     vfs.mount(flash, "/")
 
@@ -79,11 +79,11 @@ class Port:
         self.line = _RelayedLine(line_descriptor, latency_ms)
         self.clock = Clock()
         self._lifeline = open(0, "rb")
-        modules = vfs.VfsPosix(os.getcwd() + "/lib")
+        modules = vfs.VfsPosix(os.getcwd() + "/lib")  # type: ignore[attr-defined]
         mount(ImageFile(image))
         vfs.mount(modules, "/lib", readonly=True)
         os.chdir("/")
-        for name, _, _ in os.ilistdir("/lib/flash"):
+        for name in os.listdir("/lib/flash"):
             with open("/lib/flash/" + name, "rb") as source, open(name, "wb") as copy:
                 while piece := source.read(512):
                     copy.write(piece)

@@ -55,7 +55,7 @@ class Wifi:
     def open_access_point(self, ssid: str, password: str) -> str:
         point = self._access_point = network.WLAN(network.WLAN.IF_AP)
         # Left alone, an ESP32's is open and a Pico's key is public.
-        settings = {"ssid": ssid, "key": password, "security": network.WLAN.SEC_WPA_WPA2}
+        settings: dict = {"ssid": ssid, "key": password, "security": network.WLAN.SEC_WPA_WPA2}
         try:
             point.config(**settings)  # a Pico takes them only before it is up
             point.active(True)

@@ -108,7 +108,7 @@ class _Routine:
         cursor = logger.log.cursor
         uplink = Uplink(logger)
         try:
-            worked = await asyncio.wait_for(uplink.visit(), settings["radio_limit_s"])
+            worked: bool = await asyncio.wait_for(uplink.visit(), settings["radio_limit_s"])
         except asyncio.TimeoutError:
             worked = logger.log.cursor > cursor
         uplink.hang_up()

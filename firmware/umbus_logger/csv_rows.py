@@ -24,7 +24,7 @@ def rows(
     key: bytes | None,
     semicolons: bool,
 ) -> "Iterator[str]":
-    """`semicolons` brings decimal commas too. A telegram without values gets a row that says why."""
+    """`semicolons` brings decimal commas too. A telegram without values gets a row to say why."""
     separator = ";" if semicolons else ","
 
     def cells(*texts: str | None) -> str:

@@ -54,7 +54,7 @@ async def _ask(address: object, request: bytes, token: bytes, token_at: int) -> 
     try:
         link.setblocking(False)
         for _ in range(_TRIES):
-            link.sendto(request, address)
+            link.sendto(request, address)  # type: ignore[arg-type]
             sent_ms = time.ticks_ms()
             while (waited_ms := time.ticks_diff(time.ticks_ms(), sent_ms)) < _WAIT_MS:
                 try:

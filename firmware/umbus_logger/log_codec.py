@@ -46,7 +46,7 @@ def frames_of(readout: bytes) -> list[bytes]:
 
 
 class _Slots:
-    """Each meter's last read-out, packed into pages: as objects they would take half as much again."""
+    """Each meter's last read-out, packed into pages: objects would take half as much again."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -80,7 +80,7 @@ class Codec:
         self.slots = _Slots()
         self._slot = -1
         self._time_s = 0
-        # The positions that have changed so far, by length of read-out: meters of a kind share them.
+        # The positions that have changed so far, by read-out length: a kind of meter shares them.
         self._moving: dict[int, array] = {}
         self._data = b""
         self._at = 0

@@ -83,7 +83,7 @@ class Meter:
     def due_s(self, default_interval_s: int, clock_offset_s: int | None) -> int:
         """The uptime of the next poll: the first wall-clock slot half an interval after the last.
 
-        It is worked out afresh from the uptime, so a clock step moves it by half an interval at most.
+        It is worked out afresh from the uptime, so a clock step can neither double nor stall polls.
         """
         if self.polled_s is None:
             return 0

@@ -101,7 +101,7 @@ class Session:
 
     async def connect(self, address: object, tls_context: object, will: tuple[str, bytes]) -> None:
         await self._connection.open(address, tls_context, self._settings["host"])
-        simple.socket = self._spool
+        simple.socket = self._spool  # type: ignore[attr-defined]
         self._client.set_last_will(will[0].encode(), will[1], True, 1)
         await self._exchange(self._client.connect)
 

@@ -9,6 +9,8 @@ from umbus_logger.messages import add_member
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Awaitable
+
     from umbus_logger.logger import Logger
     from umbus_logger.meter import Meter
     from umbus_logger.uplink import Uplink
@@ -95,6 +97,7 @@ async def _set(logger: "Logger", request: dict) -> dict:
     from umbus import commands
 
     target = _meter(logger, request).target()
+    change: Awaitable[object]
     if "time" in request:
         change = commands.set_clock(logger.master, target, _clock_fields(request["time"]))
     elif "primary_address" in request:

@@ -5,6 +5,7 @@ import asyncio
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Coroutine
+    from typing import Any
 
     from umbus_logger.board import Board
     from umbus_logger.timekeeper import Timekeeper
@@ -43,7 +44,7 @@ class Supervisor:
 
     async def run(self) -> None:
         """A stuck task ends this with an error; a stuck event loop leaves it to the hardware."""
-        self._task = asyncio.current_task()
+        self._task: Any = asyncio.current_task()
         try:
             while True:
                 now_s = self._time.uptime_s()

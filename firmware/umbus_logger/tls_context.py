@@ -17,7 +17,7 @@ def make_context(settings: dict, logger: "Logger") -> tls.SSLContext:
         raise NetworkError("TLS needs the date, and the time server has not answered")
     logger.board.set_rtc(utc_s)  # where the certificate's dates are checked against
     context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
-    context.verify_mode = tls.CERT_REQUIRED
+    context.verify_mode = tls.CERT_REQUIRED  # type: ignore[attr-defined]
     authorities = _read(settings, "ca_file")
     while authorities:
         # Each opens with 30 82 and two bytes of length.

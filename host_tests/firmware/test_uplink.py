@@ -120,7 +120,7 @@ def test_more_messages_on_one_connection_than_there_are_packet_ids():
 import asyncio, json, socket, sys
 from umbus_logger.mqtt import Session
 async def main():
-    settings = {"host": "127.0.0.1", "user": None, "password": "", "keepalive_s": 60, "timeout_s": 10}
+    settings = dict(host="127.0.0.1", user=None, password="", keepalive_s=60, timeout_s=10)
     session = Session(settings, "counter", print)
     address = socket.getaddrinfo("127.0.0.1", int(sys.argv[1]))[0][-1]
     await session.connect(address, None, ("$will", b"gone"))

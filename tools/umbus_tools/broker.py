@@ -117,7 +117,7 @@ class Broker:
         if message.topic == _MARKER_TOPIC:
             self._marker_seen.set()
         else:
-            self.messages.append(Message(message.topic, message.payload, message.qos))
+            self.messages.append(Message(message.topic, bytes(message.payload), message.qos))
 
     def _open_gate(self, stack: contextlib.ExitStack) -> None:
         listener = stack.enter_context(socket.create_server(("127.0.0.1", self.port)))

@@ -78,7 +78,7 @@ def compile_module(source: Path, name: str) -> bytes:
 
 
 def _fold_constants(text: str) -> str:
-    """Has the compiler put private numbers in place and drop typing blocks: each name takes heap."""
+    """Has the compiler put private numbers in place and drop typing blocks: names take heap."""
     text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
     return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
 

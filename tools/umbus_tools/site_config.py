@@ -33,7 +33,7 @@ class SiteConfig:
         return self.tls_files | {"config.json": text.encode()}
 
     def ensure_password(self, field: str, earlier: dict) -> str | None:
-        """Fills in a missing password of "web" from an earlier configuration, or returns a new one."""
+        """Fills in a missing password of "web": the earlier one, or a new one, which it returns."""
         if self.checked()["web"][field]:
             return None
         kept = earlier["web"].get(field) if isinstance(earlier.get("web"), dict) else None

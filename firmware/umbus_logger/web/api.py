@@ -138,7 +138,7 @@ class _Api:
     async def set_time(self, request: "Any") -> dict:
         from umbus_logger.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
 
-        utc_s = _body(request).get("utc_s")
+        utc_s = _body(request).get("utc_s", 0)
         if not isinstance(utc_s, int) or not EARLIEST_UTC_S <= utc_s < LATEST_UTC_S:
             abort(400, "utc_s: give today's Unix time, in seconds")
         await self._logger.set_utc(utc_s * 1000)

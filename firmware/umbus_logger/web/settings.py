@@ -38,7 +38,7 @@ async def change(logger: "Logger", changes: dict) -> None:
 
 
 async def change_meter(logger: "Logger", address: str, changes: dict | None) -> None:
-    """Adds or changes a meter; None removes it. Discovered meters thereby become configured ones."""
+    """Adds or changes a meter; None removes it. Discovered meters become configured ones."""
     try:
         address = str(parse_address(address))
     except ValueError as error:

@@ -98,7 +98,8 @@ def measure() -> Iterator[Figure]:
         years = _ENDURANCE / figures["most_erases"] * cycles / CYCLES_A_DAY / 365
         yield Figure(
             f"{board} {'with' if with_page else 'without'} the page, 10 meters at 15 min",
-            f"{figures['held'] / 10 / CYCLES_A_DAY:.0f} days in {figures['used_bytes'] // 1024} KiB "
+            f"{figures['held'] / 10 / CYCLES_A_DAY:.0f} days "
+            f"in {figures['used_bytes'] // 1024} KiB "
             f"of {blocks * BLOCK_BYTES // 1024}, {figures['erases'] / cycles:.2f} erases a cycle, "
             f"busiest block worn out in {years:.0f} years, "
             f"start-up reads at most {max(figures['start_up_bytes']) // 1024} KiB",

@@ -58,7 +58,7 @@ def measure() -> Iterator[Figure]:
     arrived = {(reading["log"], reading["seq"]): reading["raw"] for reading in readings_at(broker)}
     repeats = sum(message.topic.endswith("/reading") for message in broker.messages) - len(arrived)
     yield Figure(
-        f"{_LOGGERS} loggers with {_METERS} meters every {_INTERVAL_S} s, broker away for {_OUTAGE_S} s",
+        f"{_LOGGERS} loggers of {_METERS} meters every {_INTERVAL_S} s, broker away {_OUTAGE_S} s",
         f"{len(arrived)} of {len(logged)} readings arrived, {repeats} twice",
         "none lost",
         arrived == logged and len({log for log, _ in logged}) == _LOGGERS,

@@ -16,7 +16,7 @@ from umbus_tools.sites import heat_meters, mixed_meters, readings_at, start_logg
 
 _STEP_KIB = 4
 _PASSWORD = "heap-benchmark"
-_PAGE_REQUESTS = (
+_PAGE_REQUESTS: tuple[tuple[str, str, dict | None], ...] = (
     ("GET", "/", None),
     ("POST", "/api/scan", {}),
     ("POST", "/api/read", {}),

@@ -1,4 +1,4 @@
-"""A month in a basement, in virtual time: ten meters, outages, power cuts, a full flash."""
+"""A month in a basement, in virtual time: ten meters, outages, power cuts."""
 
 import tempfile
 from collections.abc import Iterator
@@ -34,10 +34,11 @@ def measure() -> Iterator[Figure]:
             board.run(cut_ms)
     sent = {frame.hex().upper() for meter in meters for frame in meter.sent}
     readings = readings_at(broker)
+    untimed = sum(not reading["time"] for reading in readings)
     lost = sent - {reading["raw"][0] for reading in readings}
     yield Figure(
         "readings at the broker",
-        f"{len(readings)} of {len(sent)}, {sum(not each['time'] for each in readings)} without time",
+        f"{len(readings)} of {len(sent)}, {untimed} without time",
         "all",
         not lost and len(readings) == len(sent),
     )

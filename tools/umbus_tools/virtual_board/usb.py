@@ -46,8 +46,8 @@ def _run_until_reset(
     phase, watchdog_at = "booting", float("inf")
     try:
         while not unplugged.is_set():
-            readable = select.select([link, inner, outer], [], [], 0.05)[0]
-            if link in readable:
+            readable = select.select([link.fileno(), inner, outer], [], [], 0.05)[0]
+            if link.fileno() in readable:
                 if not board.serve(link):
                     return
                 event = board.events[-1]

@@ -1,4 +1,4 @@
-"""`network` and `socket`. TCP is real, on loopback alone; time and name servers are make-believe."""
+"""`network` and `socket`. TCP is real, on loopback alone; time and name servers are simulated."""
 
 import errno
 import socket as real_socket
