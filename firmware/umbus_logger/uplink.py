@@ -235,7 +235,7 @@ class Uplink:
         return None
 
     def _waits_for_clock(self) -> bool:
-        """A reading sent without its time stays so at the receiver: the time server gets a while."""
+        """A reading sent without its time stays so, and the time server may yet answer."""
         logger, access = self._logger, self.access
         if not logger.log.untimed_from_seq or not access or logger.config["battery"]:
             return False

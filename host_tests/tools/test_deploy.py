@@ -109,7 +109,8 @@ def test_a_missing_board_is_one_line(umbus_command, config, tmp_path):
 def test_the_library_installs_alone_with_mip(virtual_board):
     board = virtual_board("pico-w", [], None)
     package = Path(__file__).parents[2] / "package.json"
-    decode = "import umbus; print(umbus.decode(bytes.fromhex('680707680801780259482145' '16')).to_json())"
+    frame = bytes.fromhex("68 07 07 68 08 01 78 02 59 48 21 45 16")
+    decode = f"import umbus; print(umbus.decode({frame}).to_json())"
     with plugged_in(board) as port:
         wait_until(lambda: board.reports("prompt"))
         command = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
