@@ -44,17 +44,17 @@ class FlashLog:
         except OSError:
             pass  # it exists; if not, listing it fails next
         state = config_file.load_or_empty(folder + "/state.json")
-        firsts = list_segments(folder)
-        self._saved = self.cursor = state.get("cursor", 0) if firsts else 0
+        self._oldest_seq, newest_seq = _find_ends(folder, state)
+        self._saved = self.cursor = state.get("cursor", 0) if newest_seq else 0
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
-        self.id = _find_log_id(folder, firsts) or os.urandom(4).hex()
         self._batch = b""
         self._retired = False
-        self._segment = Segment(folder, firsts[-1] if firsts else 1)
+        self._segment = Segment(folder, newest_seq or 1)
         for reading in self._segment.readings():
             on_recent(reading)
+        self.id = self._segment.log or _find_log_id(folder) or os.urandom(4).hex()
         self.end_seq: int = self._segment.next_seq
         if self._segment.damage:
             # What cannot be read may have been published. A record has at least one byte.
@@ -63,7 +63,7 @@ class FlashLog:
         if self.cursor > self.end_seq:
             self.end_seq, self._retired = self.cursor, True
         self._next_seq = self.end_seq
-        self._count_dropped(firsts[0] if firsts else 1)
+        self._count_dropped()
 
     def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
@@ -109,15 +109,11 @@ class FlashLog:
 
     def save_cursor(self) -> None:
         if self.cursor != self._saved:
-            state = {"cursor": self.cursor, "dropped": self.dropped, "damaged": self.damaged}
-            # Rewritten in place, which littlefs makes atomic, for a quarter of a rename's wear.
-            config_file.overwrite(self.folder + "/state.json", state)
-            self._saved = self.cursor
+            self._save_state()
 
     def rewind(self, seq: int) -> None:
         """Has every reading from `seq` on uploaded again, as far as it is still on flash."""
-        oldest = (list_segments(self.folder) or [self.cursor])[0]
-        self.cursor = min(self.cursor, max(seq, oldest))
+        self.cursor = min(self.cursor, max(seq, self._oldest_seq))
 
     def report_damage(self, segment: Segment) -> None:
         print(f"flash log: readings are lost in {segment.path}: {segment.damage}")
@@ -131,6 +127,17 @@ class FlashLog:
         volume = os.statvfs(self.folder)
         return volume[0] * volume[3]
 
+    def _save_state(self) -> None:
+        state = {
+            "cursor": self.cursor,
+            "dropped": self.dropped,
+            "damaged": self.damaged,
+            "ends": (self._oldest_seq, self._segment.first_seq),
+        }
+        # Rewritten in place, which littlefs makes atomic, for a quarter of a rename's wear.
+        config_file.overwrite(self.folder + "/state.json", state)
+        self._saved = self.cursor
+
     def _write(self, batch: bytes) -> None:
         segment = self._segment
         header = b""
@@ -141,6 +148,8 @@ class FlashLog:
         if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
             while self.free_bytes() < _RESERVE_BLOCKS * _BLOCK_BYTES and self._drop_oldest():
                 pass
+        if header:
+            self._save_state()  # first, so that no segment is ever newer than the one it names
         self._append_to(segment.path, content)
         segment.offset += len(content)
 
@@ -169,21 +178,32 @@ class FlashLog:
         for name in os.listdir(self.folder):
             if name.endswith(".utc") and name < f"{firsts[1]:08x}":
                 os.remove(f"{self.folder}/{name}")
-        self._count_dropped(firsts[1])
+        self._oldest_seq = firsts[1]
+        self._count_dropped()
+        self._save_state()
         return True
 
-    def _count_dropped(self, oldest_seq: int) -> None:
+    def _count_dropped(self) -> None:
         """Follows from the files alone, so a power cut can neither lose nor double the count."""
-        if self.cursor < oldest_seq:
-            if self.cursor:
-                self.dropped += oldest_seq - self.cursor
-                print(f"flash log: full; {oldest_seq - self.cursor} unsent readings dropped")
-            self.cursor = oldest_seq
-            self.save_cursor()
+        if 0 < self.cursor < self._oldest_seq:
+            self.dropped += self._oldest_seq - self.cursor
+            print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
+        self.cursor = max(self.cursor, self._oldest_seq)
 
 
-def _find_log_id(folder: str, firsts: list[int]) -> str:
-    for first in sorted(firsts, reverse=True):
+def _find_ends(folder: str, state: dict) -> tuple[int, int]:
+    """The oldest and the newest segment, or 1 and 0. Listing a long log's folder takes seconds."""
+    try:
+        for first_seq in state["ends"]:
+            os.stat(segment_path(folder, first_seq))
+        return state["ends"]
+    except (KeyError, OSError):
+        firsts = list_segments(folder)
+        return (firsts[0], firsts[-1]) if firsts else (1, 0)
+
+
+def _find_log_id(folder: str) -> str:
+    for first in sorted(list_segments(folder), reverse=True):
         segment = Segment(folder, first)
         segment.read_batches()
         if segment.log:

@@ -166,10 +166,12 @@ def test_size_and_wear_on_littlefs():
     assert figures["erases"] / 400 < 1.3
 
 
-def test_start_up_reads_only_the_newest_segment(tmp_path):
+def test_start_up_reads_only_the_newest_segment(tmp_path, monkeypatch):
     fill(open_log(tmp_path), 1000)
     seen = []
-    assert FlashLog(str(tmp_path), seen.append).end_seq == 1001
+    with monkeypatch.context() as patch:
+        patch.delattr("os.listdir")
+        assert FlashLog(str(tmp_path), seen.append).end_seq == 1001
     assert [reading.seq for reading in seen] == list(range(list_segments(str(tmp_path))[-1], 1001))
     assert len(seen) < 80
 
