@@ -17,7 +17,7 @@ def parse(raw: bytes) -> dict:
         document = json.loads(decode_text(raw))
     except ValueError as error:
         raise ConfigError(
-            f"not valid JSON ({error}); look for a missing or extra comma, quote or bracket"
+            f"not valid JSON ({error}); look for a comment, or a stray comma, quote or bracket"
         )
     if not isinstance(document, dict):
         raise ConfigError('expected one JSON object, such as {"meters": [{"address": 5}]}')

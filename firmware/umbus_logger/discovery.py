@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.logger import Logger
 
 _STEP_LIMIT_S = 900
+_LONGEST_PAUSE_MS = 30_000
 _RETRY_S = (60, 3600)  # first and longest pause while the bus stays empty
 
 
@@ -69,8 +70,9 @@ class Scan:
         logger.tasks.excuse("scan")
         logger.bus.release()
         await asyncio.sleep_ms(0)
-        while logger.polling:
-            await asyncio.sleep_ms(100)
+        for _ in range(_LONGEST_PAUSE_MS // 100):  # a bus that is never idle must not starve it
+            if logger.polling:
+                await asyncio.sleep_ms(100)
         await logger.bus.acquire()
         logger.tasks.expect("scan", _STEP_LIMIT_S)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.meter import Meter
 
 _EXPIRY_INTERVALS = 3
-_TOTALS = ("energy", "volume", "mass")
+_TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
 # Home Assistant refuses a unit outside its class, so a class is given only for these.
 _CLASS_BY_UNIT = {
     "kWh": "energy",
@@ -97,12 +97,14 @@ def _classify(record: "Record", medium: str) -> dict:
     entity: dict = {}
     if not record.current:
         entity["enabled_by_default"] = False
-    if not record.unit or not record.is_number and record.value_text() is not None:
+    is_total = record.quantity in _TOTALS and record.function == "instantaneous"
+    is_text = not record.is_number and record.value_text() is not None
+    if is_text or not (record.unit or is_total):
         entity["entity_category"] = "diagnostic"
         return entity
-    entity["unit_of_measurement"] = record.unit
+    if record.unit:
+        entity["unit_of_measurement"] = record.unit
     device_class = _CLASS_BY_UNIT.get(record.unit)
-    is_total = record.quantity in _TOTALS and record.function == "instantaneous"
     if device_class == "volume" and is_total:
         # The Energy dashboard takes "water" and "gas", and a heat meter's volume is neither.
         device_class = "water" if "water" in medium else "gas" if "gas" in medium else "volume"

@@ -52,8 +52,9 @@ class FlashLog:
         self._batch = b""
         self._retired = False
         self._segment = Segment(folder, newest_seq or 1)
-        for reading in self._segment.readings():
-            on_recent(reading)
+        for batch in self._segment.batches():
+            for reading in self._segment.decode(batch):
+                on_recent(reading)
         self.id = self._segment.log or _find_log_id(folder) or os.urandom(4).hex()
         self.end_seq: int = self._segment.next_seq
         if self._segment.damage:
@@ -205,7 +206,7 @@ def _find_ends(folder: str, state: dict) -> tuple[int, int]:
 def _find_log_id(folder: str) -> str:
     for first in sorted(list_segments(folder), reverse=True):
         segment = Segment(folder, first)
-        segment.read_batches()
+        list(segment.batches(0))  # reads the header
         if segment.log:
             return segment.log
     return ""

@@ -71,34 +71,32 @@ class Segment:
         self.codec = Codec()
 
     def readings(self) -> "Iterator[Reading]":
-        """From here to the end of the file, or to damage. Ask again for what is appended later."""
-        while batches := self.read_batches():
-            for batch in batches:
-                yield from self._decode(batch)
+        """From here to the end of the file, or to damage. Ask again for what is appended later.
 
-    def read_batches(self) -> list[bytes]:
-        """The next few. The file is closed between calls: the writer may append or remove it."""
-        batches: list[bytes] = []
+        The file is not kept open, since the writer may append to it or remove it meanwhile.
+        """
+        while batches := list(self.batches(_READ_AHEAD_BYTES)):
+            for batch in batches:
+                yield from self.decode(batch)
+
+    def batches(self, enough_bytes: int = 1 << 29) -> "Iterator[bytes]":
         try:
             with open(self.path, "rb") as file:
-                if self.damage or not (
-                    self.offset or self._accept_header(file.read(_HEADER_BYTES))
-                ):
-                    return batches
-                enough_at = file.seek(self.offset) + _READ_AHEAD_BYTES
+                if self.damage or not (self.offset or self._accept(file.read(_HEADER_BYTES))):
+                    return
+                enough_at = file.seek(self.offset) + enough_bytes
                 while self.offset < enough_at and (length_field := file.read(2)):
                     batch = self._read_rest(file, length_field)
                     if not _is_sealed(batch, self.first_seq + self.offset):
                         self.damage = f"wrong checksum at byte {self.offset}"
-                        break
-                    batches.append(batch)
+                        return
                     self.offset += len(batch)
+                    yield batch
         except OSError as error:
             if error.errno != errno.ENOENT:
                 self.damage = f"the file cannot be read (error {error.errno})"
-        return batches
 
-    def _decode(self, batch: bytes) -> "Iterator[Reading]":
+    def decode(self, batch: bytes) -> "Iterator[Reading]":
         clock_offset_s: int | None = None
         looked_up = False
         at = 2
@@ -124,7 +122,7 @@ class Segment:
             file.seek(self.offset + 2)
         return length_field + file.read(length + _CRC_BYTES)
 
-    def _accept_header(self, header: bytes) -> bool:
+    def _accept(self, header: bytes) -> bool:
         if not header:
             return False  # power failed as the file was made
         if not _is_sealed(header, self.first_seq):

@@ -126,6 +126,8 @@ class Logger:
 
     def meter_called(self, label: object) -> Meter | None:
         """By name or address."""
+        if not isinstance(label, (str, int)):
+            return None
         for meter in self.meters:
             if meter.name == label:
                 return meter

@@ -175,7 +175,7 @@ class Session:
 
     async def _receive(self, packet: bytes) -> bytes:
         """Completes a packet from its first byte. A message goes to `on_message` instead."""
-        is_message = packet[0] & 0xF6 == _PUBLISH  # at QoS 0, which is all we subscribe to
+        is_message = packet[0] & 0xF0 == _PUBLISH
         length = 0
         for shift in (0, 7, 14, 21):
             packet += await self._connection.read(1)
@@ -193,6 +193,8 @@ class Session:
         self._spool.incoming = packet
         try:
             self._client.wait_msg()
-        except _NoAnswerYetError:
+        except (AssertionError, _NoAnswerYetError):
             raise NetworkError("not an MQTT broker")
+        if self._spool.outgoing:  # an acknowledgement, though we subscribe at QoS 0
+            await self._send()
         return b""

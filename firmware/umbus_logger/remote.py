@@ -36,9 +36,9 @@ def accept(logger: "Logger", uplink: "Uplink", payload: bytes) -> None:
 
 async def _run(logger: "Logger", uplink: "Uplink", request: dict) -> None:
     global _running
-    name = str(request.get("command"))
+    name = request.get("command")
     try:
-        if name not in _COMMANDS:
+        if not isinstance(name, str) or name not in _COMMANDS:
             raise ValueError("unknown command; allowed: " + ", ".join(sorted(_COMMANDS)))
         outcome = await _COMMANDS[name](logger, request)
     except (Error, ValueError) as error:
@@ -131,7 +131,7 @@ def _number(request: dict, field: str) -> int:
 
 def _clock_fields(text: object) -> tuple:
     """Meters keep local time, which the logger does not know, so there is no "now"."""
-    fields = str(text).replace("T", "-").replace(":", "-").split("-")
+    fields = text.replace("T", "-").replace(":", "-").split("-") if isinstance(text, str) else []
     if len(fields) != 5 or not all(field.isdigit() for field in fields):
         raise ValueError("time: give the meter's local time, such as 2026-01-15T09:30")
     return tuple(int(field) for field in fields)

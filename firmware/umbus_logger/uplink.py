@@ -230,7 +230,6 @@ class Uplink:
             self._read_seq = reading.seq
             if reading.seq >= log.cursor:
                 return reading
-            self._read_seq = 0
             await asyncio.sleep_ms(0)
         return None
 

@@ -4,15 +4,16 @@ from datetime import datetime
 import pytest
 
 from support.site import wait_until
+from umbus_tools.broker import Broker
 from umbus_tools.mosquitto import best_broker
 from umbus_tools.sites import heat_meters
 
 TOPIC = "umbus/site/command"
 
 
-@pytest.fixture
-def running(site):
-    site.connect(heat_meters(2), best_broker(), interval_s=86400 * 30)
+@pytest.fixture(params=[best_broker, Broker], ids=["best", "amqtt"])
+def running(site, request):
+    site.connect(heat_meters(2), request.param(), interval_s=86400 * 30)
     site.config["meters"][1] = {"address": site.meters[1].id, "name": "flat"}
     return site
 
@@ -48,6 +49,7 @@ def test_a_bad_command_gets_a_reason_and_stops_nothing(running):
     for request, reason in [
         (b"\xff\xfe{", "expected a JSON object"),
         ({"command": "explode"}, "allowed: read, resend, scan, set"),
+        ({"command": "read", "meter": None}, "name or address"),
         ({"command": ["read"]}, "unknown command"),
         ({"command": "read", "meter": {"a": 1}}, "name or address"),
         ({"command": "resend", "seq": "all"}, "seq: give a whole number"),

@@ -51,6 +51,8 @@ def test_everything_needs_the_login(page):
     assert page.http("GET", "/api/status", password="guess").status == 401
     assert page.http("GET", "/api/status", password="another").status in (401, 429)
     time.sleep(1.1)
+    nested = json.loads("[" * 700 + "]" * 700)
+    assert page.http("POST", "/api/login", {"password": nested}, None).status == 401
     cookie = page.http("POST", "/api/login", {"password": PASSWORD}, None).headers["Set-Cookie"]
     assert "HttpOnly" in cookie and "SameSite=Strict" in cookie
     session = {"password": None, "Cookie": cookie.split(";")[0]}

@@ -44,6 +44,7 @@ def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
 def library_files(port: str) -> dict[str, bytes]:
     """What goes below /lib for a port: "esp32", "rp2" or "host"."""
     files = compile_package("umbus") | compile_package("umbus_logger")
+    del files["umbus/cpython.mpy"]
     boards = compile_package("umbus_boards")
     for module in ("__init__", *_PORT_MODULES[port]):
         files[f"umbus_boards/{module}.mpy"] = boards[f"umbus_boards/{module}.mpy"]
@@ -58,7 +59,7 @@ def web_pages() -> dict[str, bytes]:
     """Each page as one compressed file: a board serves few connections, and cannot compress."""
     folder = package_folder("umbus_logger") / "web"
     pages = {}
-    for path in folder.glob("*.html"):
+    for path in sorted(folder.glob("*.html")):
         page = path.read_text("utf-8")
         for style in folder.glob("*.css"):
             link = f'<link rel="stylesheet" href="{style.name}">'

@@ -145,10 +145,10 @@ class _Api:
         return {"ok": True}
 
     def fail(self, request: "Any", error: Exception) -> "Any":
+        """No request may restart the logger."""
         if isinstance(error, MemoryError):
             return {"error": "the board is short of memory; try again"}, 503
-        self._logger.tasks.end(error)
-        return {"error": "internal error; the logger restarts"}, 500
+        return {"error": "internal error: " + type(error).__name__}, 500
 
     def _meter(self, label: object) -> "Meter":
         return self._logger.meter_called(label) or abort(404, "no meter has this name or address")

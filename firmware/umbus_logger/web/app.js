@@ -70,7 +70,9 @@ function showStatus(status) {
     tile("Meters", status.failing_meters ? `${status.failing_meters} failing` : status.meters ? "All well" : "None yet",
       status.polling ? "reading now" : `${status.meters} on this logger`, status.failing_meters ? "bad" : "good"),
     tile("MQTT", words(status.mqtt), network, { connected: "good", offline: "bad" }[status.mqtt]),
-    tile("Backlog", `${status.backlog} unsent`, lost, status.dropped ? "bad" : ""),
+    status.mqtt == "off"
+      ? tile("Log", `${status.backlog} readings`, "on flash only")
+      : tile("Backlog", `${status.backlog} unsent`, lost, status.dropped ? "bad" : ""),
     tile("Flash", `${status.free_flash_bytes >> 10} KiB free`, `heap ${status.free_heap_bytes >> 10} KiB free`),
   );
   const setClock = async () => void (await api("time", "PUT", { utc_s: Math.round(Date.now() / 1000) }));

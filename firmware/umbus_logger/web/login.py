@@ -37,7 +37,7 @@ class Login:
 
     def open_session(self, password: object) -> dict:
         """The headers that begin a session."""
-        if not self._is_password(str(password).encode()):
+        if not (isinstance(password, str) and self._is_password(password.encode())):
             abort(401, "wrong password")
         token = os.urandom(16).hex()
         session = (_digest(token.encode()), self._logger.time.uptime_s() + _SESSION_S)

@@ -89,12 +89,10 @@ def measure() -> Iterator[Figure]:
         ("pico-w", PICO_W_BLOCKS, 256, True),
         ("pico-w", PICO_W_BLOCKS, 256, False),
     )
-    frames *= 4  # until each has gone round
     for board, blocks, program_bytes, with_page in boards:
-        figures = log_figures(
-            frames, 10, blocks, program_bytes, bundle.board_files(board, with_page)
-        )
-        cycles = len(frames) // 10
+        laps = frames * (blocks // 256 + 2)  # until the log has gone round
+        figures = log_figures(laps, 10, blocks, program_bytes, bundle.board_files(board, with_page))
+        cycles = len(laps) // 10
         years = _ENDURANCE / figures["most_erases"] * cycles / CYCLES_A_DAY / 365
         yield Figure(
             f"{board} {'with' if with_page else 'without'} the page, 10 meters at 15 min",
