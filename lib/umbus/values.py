@@ -13,7 +13,7 @@ _NO_OFFSET = const(16)
 
 
 def integer(data: bytes, kind: str) -> int:
-    """A binary number of one of the kinds in codes.py."""
+    """A binary number of one of the kinds in vif.py."""
     number = int.from_bytes(data, "little")
     span = 1 << 8 * len(data)
     if kind == "B" and number * 2 == span or kind in "CI" and number + 1 == span:
