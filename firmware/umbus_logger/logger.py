@@ -30,13 +30,12 @@ _KEEP_BYTES_PER_METER = 112
 
 class Logger:
     scan: "Scan | None" = None  # the latest
-    problems: dict[str, str]  # for the status: "config_error", "last_error"
 
     def __init__(self, board: "Board", config: dict, time: Timekeeper) -> None:
         self.board = board
         self.time = time
         self.tasks = Supervisor(board, time)
-        self.problems = {}
+        self.problems: dict[str, str] = {}  # for the status: "config_error", "last_error"
         self.polling = False
         self.on_cycle: Callable[[list[Meter]], None] | None = None  # called once it is on flash
         # Whoever uses the bus or writes to flash holds this: a write can cost a reply its bytes.
@@ -107,6 +106,8 @@ class Logger:
             self.polling = False
         async with self.bus:
             self.log.commit()
+        read = sum(meter.result == "ok" for meter in meters)
+        print(f"read {read} of {len(meters)} meters; the log ends at seq {self.log.end_seq - 1}")
         if self.on_cycle:
             self.on_cycle(meters)
         if unexpected:

@@ -38,10 +38,15 @@ class Meter:
     def __init__(self, entry: dict) -> None:
         """`entry` is an item of the checked configuration's "meters"."""
         self.address: str = entry["address"]
-        if "name" in entry:
-            self.name = entry["name"]
-        if options := {key: entry[key] for key in entry if key not in ("address", "name")}:
+        self.configure(entry)
+
+    def configure(self, entry: dict) -> "Meter":
+        if entry.get("name") != self.name:
+            self.name = entry.get("name")
+        options = {key: entry[key] for key in entry if key not in ("address", "name")}
+        if options != self.options:
             self.options = options
+        return self
 
     def entry(self) -> dict:
         entry = dict(self.options, address=self.address)
@@ -95,21 +100,11 @@ class Meter:
 
 
 def build_meters(entries: list[dict], known: list[Meter]) -> list[Meter]:
-    """Meters for the entries, each with the history of the known meter at its address."""
-    meters = [Meter(entry) for entry in entries]
-    for old in known:
-        if meter := find_meter(meters, old.address):
-            for name in (
-                "manufacturer",
-                "polled_s",
-                "result",
-                "failures",
-                "last",
-                "read_s",
-                "last_error",
-            ):
-                if getattr(old, name) != getattr(meter, name):
-                    setattr(meter, name, getattr(old, name))
+    """A meter that is known stays the same object, with its schedule and its last reading."""
+    meters = []
+    for entry in entries:
+        meter = find_meter(known, entry["address"])
+        meters.append(meter.configure(entry) if meter else Meter(entry))
     return meters
 
 

@@ -37,9 +37,9 @@ class Uplink:
     def __init__(self, logger: "Logger") -> None:
         self.error = ""
         self.connected = False
-        self.session: Session | None = None
+        self._session: Session | None = None
         self.access: NetworkAccess | None = None
-        self.replies: list[list[bytes]] = []
+        self._replies: list[list[bytes]] = []
         self._logger = logger
         self._session_config: dict = {}
         self._reader: Iterator[Reading | None] | None = None
@@ -58,13 +58,14 @@ class Uplink:
         """Stays connected for ever."""
         backoff_ms = _FIRST_BACKOFF_MS
         while True:
-            self._has_news = False
-            if await self.upload():
+            self._has_news, cursor = False, self._logger.log.cursor
+            worked = await self.upload()
+            if worked or self._logger.log.cursor > cursor:  # a weak link that still gets on
                 backoff_ms = _FIRST_BACKOFF_MS
-                await self._idle(_LONGEST_IDLE_MS)
-            else:
-                # Jitter keeps a fleet from returning all at once.
-                await self._idle(backoff_ms * (256 + os.urandom(1)[0]) // 512)
+            # Jitter keeps a fleet from returning all at once.
+            jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
+            await self._idle(_LONGEST_IDLE_MS if worked else jittered_ms)
+            if not worked:
                 backoff_ms = min(2 * backoff_ms, _LONGEST_BACKOFF_MS)
 
     async def visit(self) -> bool:
@@ -100,27 +101,27 @@ class Uplink:
 
     async def sign_off(self) -> None:
         """Leaves the whole status behind, where the last will would leave only "offline"."""
-        if self.session:
+        if self._session:
             try:
-                await self._publish_status(self.session, online=False)
-                await self.session.disconnect()
+                await self._publish_status(self._session, online=False)
+                await self._session.disconnect()
             except (NetworkError, OSError) as error:
                 print("MQTT:", _explain(error))
         self.hang_up()
 
     def hang_up(self) -> None:
-        if self.session:
-            self.session.close()
+        if self._session:
+            self._session.close()
         self.connected = False
-        self.session = self._reader = self._home_assistant = None
+        self._session = self._reader = self._home_assistant = None
 
     def reply(self, pieces: list[bytes]) -> None:
-        self.replies = self.replies[1 - _MAX_REPLIES :] + [pieces]
+        self._replies = self._replies[1 - _MAX_REPLIES :] + [pieces]
         self._has_news = True
 
     async def _idle(self, duration_ms: int) -> None:
         """New settings end it early; so does anything to send or receive, while connected."""
-        config, session = self._logger.config, self.session
+        config, session = self._logger.config, self._session
         for _ in range(0, duration_ms, _IDLE_MS):
             await asyncio.sleep_ms(_IDLE_MS)
             if config is not self._logger.config:
@@ -137,11 +138,11 @@ class Uplink:
             self._session_config = logger.config
         if not logger.config["mqtt"]:
             return False
-        session = self.session or await self._connect()
+        session = self._session or await self._connect()
         await session.service()
-        while self.replies:
-            await session.publish(self._topic("reply"), self.replies[0])
-            self.replies.pop(0)
+        while self._replies:
+            await session.publish(self._topic("reply"), self._replies[0])
+            self._replies.pop(0)
         if self._home_assistant:
             await self._home_assistant.publish(session)
         more = await self._publish_readings(session)
@@ -163,7 +164,7 @@ class Uplink:
             if self.access
             else logger.board.resolve(host, port)
         )
-        session = self.session = Session(settings, "umbus-" + logger.log.id, self._on_message)
+        session = self._session = Session(settings, "umbus-" + logger.log.id, self._on_message)
         await session.connect(address, tls_context, (self._topic("status"), b'{"online": false}'))
         self.connected, self.error = True, ""
         print(f"MQTT: connected to {host}:{port}; {logger.log.end_seq - logger.log.cursor} to send")

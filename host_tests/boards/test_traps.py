@@ -154,3 +154,14 @@ def test_a_cycle_erases_about_one_block(virtual_board, broker, name):
     board.run(HOUR_MS // 2)
     assert board.bus.frames // 20 >= 30
     assert board.erases.total() <= 1.4 * board.bus.frames / 20
+
+
+def test_a_dead_broker_is_tried_ever_more_seldom_and_not_in_step(virtual_board, broker):
+    config = online(broker, "127.0.0.1")
+    board = virtual_board("esp32", heat_meters(1), config)
+    broker.tamper = lambda data, from_client: None
+    board.run(HOUR_MS // 2)
+    times_ms = [event["at_ms"] for event in board.reports("connecting")]
+    pauses_s = [(later - earlier) / 1000 for earlier, later in pairwise(times_ms)]
+    assert pauses_s[0] < 3 and all(150 <= pause_s <= 311 for pause_s in pauses_s[9:])
+    assert len(set(pauses_s[9:])) > 2

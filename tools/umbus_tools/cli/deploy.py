@@ -93,9 +93,13 @@ def _installed_files(device: Device) -> dict[str, int]:
 
 
 def _is_stale(path: str, files: dict[str, bytes]) -> bool:
-    """Left by another version of ours; or source, which would be loaded in place of our .mpy."""
+    """What an earlier firmware left; or source, which would be loaded in place of our .mpy."""
     is_ours = path.removeprefix("lib/").partition("/")[0] in _OWN_PACKAGES
-    return path not in files and (is_ours or path.removesuffix(".py") + ".mpy" in files)
+    return (
+        path == "crash.json"
+        or path not in files
+        and (is_ours or path.removesuffix(".py") + ".mpy" in files)
+    )
 
 
 def _make_room(

@@ -96,6 +96,7 @@ def socket(*kind: int) -> object:
         raise OSError(errno.EHOSTUNREACH)
     if kind:
         return _Datagrams()
+    world.tell("connecting")
     _connections[:] = [real_socket.socket()]
     return _connections[0]
 
