@@ -24,17 +24,8 @@ _COMMANDS = {
     "export": "write out every reading on a flash image or a board",
     "simulate": "offer a bus of simulated meters on a socket or pty",
 }
-# The import names of what `pip install .` leaves out, and the extra that brings each.
-_EXTRAS = {
-    "amqtt": "sim",
-    "cryptography": "crypto",
-    "littlefs": "deploy",
-    "microdot": "deploy",
-    "mpremote": "deploy",
-    "mpy_cross": "deploy",
-    "paho": "sim",
-    "unearth": "deploy",
-}
+# What these commands need beyond `pip install .`.
+_EXTRAS = {"demo": "sim", "run": "sim", "deploy": "deploy", "export": "deploy"}
 _INTERRUPTED = 130
 
 
@@ -42,17 +33,17 @@ def main(argv: list[str] | None = None) -> int:
     """Runs one subcommand and returns its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # m³ and °C, whatever the locale
+    argv = sys.argv[1:] if argv is None else argv
     try:
-        return _dispatch(sys.argv[1:] if argv is None else argv)
+        return _dispatch(argv)
     except CommandError as error:
         return _report(str(error), error.exit_status)
     except Error as error:
         return _report(str(error), 1)
     except ModuleNotFoundError as error:
-        extra = _EXTRAS.get((error.name or "").partition(".")[0])
-        if extra is None:
+        if argv[0] not in _EXTRAS:
             raise
-        return _report(f'this command needs {error.name}: pip install ".[{extra}]"', 1)
+        return _report(f'{error.name} is missing: pip install ".[{_EXTRAS[argv[0]]}]"', 1)
     except BrokenPipeError:
         # The reader (`| head`) has enough; keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
