@@ -67,6 +67,8 @@ class Logger:
         # After a restart the clock tells which meters have been read already in this interval.
         while self._logged_s and self.config["wifi"] and self.time.uptime_s() < _WAIT_FOR_CLOCK_S:
             await asyncio.sleep_ms(500)
+        if self.meters and not self.due_meters():
+            print(f"the meters were read lately; next poll in {self.ms_until_due() // 1000} s")
         while True:
             self.tasks.expect("poll", _BUS_TURN_LIMIT_S)
             if meters := self.due_meters():
