@@ -17,7 +17,9 @@ _PASSING = (
     "umbus_logger.csv_",
     "umbus_logger.entities",
     "umbus_logger.web.settings",
+    "umbus_logger.web.streams",
 )
+_SHARED_BY_PROFILES = "umbus.meters.profile"
 
 
 def keep_compact() -> None:
@@ -34,9 +36,19 @@ def spare_heap() -> None:
         unload_passing_modules()
 
 
+def rehearse(*modules: str) -> None:
+    """Loads modules once at the start.
+
+    The table of names doubles when it is full, and later no gap may be left that is large enough.
+    """
+    for module in modules:
+        __import__(module)
+        unload_passing_modules()
+
+
 def unload_passing_modules() -> None:
     for module in list(sys.modules):
-        if any(module.startswith(prefix) for prefix in _PASSING):
+        if module != _SHARED_BY_PROFILES and any(map(module.startswith, _PASSING)):
             del sys.modules[module]
             package, name = module.rsplit(".", 1)
             if hasattr(sys.modules[package], name):

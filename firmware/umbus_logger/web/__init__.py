@@ -2,6 +2,7 @@
 
 import asyncio
 
+from umbus_logger import heap
 from umbus_logger.web.api import make_app
 from umbus_logger.web.server import Server
 
@@ -10,8 +11,17 @@ if TYPE_CHECKING:
     from umbus_logger.logger import Logger
     from umbus_logger.uplink import Uplink
 
+_LOADED_LATER = (
+    "umbus.search",
+    "umbus_logger.csv_rows",
+    "umbus_logger.entities",
+    "umbus_logger.web.settings",
+    "umbus_logger.web.streams",
+)
+
 
 async def start(logger: "Logger", uplink: "Uplink") -> None:
+    heap.rehearse(*_LOADED_LATER)
     board, settings = logger.board, logger.config["web"]
     port = settings["port"] or board.web_port
     server = Server(make_app(logger, uplink), logger)

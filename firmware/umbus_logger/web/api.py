@@ -5,7 +5,6 @@ from microdot import Microdot, Response, abort, send_file
 from umbus_logger import config_file
 from umbus_logger.config_file import ConfigError
 from umbus_logger.heap import spare_heap
-from umbus_logger.web import streams
 from umbus_logger.web.login import Login, refuse_cross_site
 
 TYPE_CHECKING = False
@@ -98,14 +97,14 @@ class _Api:
         return status
 
     def meters(self, request: "Any") -> tuple:
-        return streams.meters_json(self._logger), _JSON
+        return _load("streams").meters_json(self._logger), _JSON
 
     async def put_meter(self, request: "Any", address: str) -> dict:
-        await _settings().change_meter(self._logger, address, _body(request))
+        await _load("settings").change_meter(self._logger, address, _body(request))
         return {"ok": True}
 
     async def delete_meter(self, request: "Any", address: str) -> dict:
-        await _settings().change_meter(self._logger, self._meter(address).address, None)
+        await _load("settings").change_meter(self._logger, self._meter(address).address, None)
         return {"ok": True}
 
     async def read(self, request: "Any") -> dict:
@@ -119,21 +118,21 @@ class _Api:
             from umbus_logger.discovery import begin_scan
 
             begin_scan(self._logger)
-        return streams.scan_json(self._logger), _JSON
+        return _load("streams").scan_json(self._logger), _JSON
 
     def history(self, request: "Any") -> tuple:
         meter, hours = self._meter(request.args.get("meter")), request.args.get("hours", "24")
         if not hours.isdigit() or "key" not in request.args:
             abort(400, "give meter, key and, as a whole number, hours")
-        return streams.history_json(self._logger, meter, request.args["key"], int(hours)), _JSON
+        return _load("streams").history_json(self._logger, meter, request.args["key"], int(hours)), _JSON
 
     def csv(self, request: "Any") -> tuple:
-        return streams.csv(self._logger, request.args.get("semicolons") == "1"), _CSV
+        return _load("streams").csv(self._logger, request.args.get("semicolons") == "1"), _CSV
 
     async def settings(self, request: "Any") -> dict:
         if request.method == "PUT":
-            await _settings().change(self._logger, _body(request))
-        return _settings().visible(self._logger.config)
+            await _load("settings").change(self._logger, _body(request))
+        return _load("settings").visible(self._logger.config)
 
     async def set_time(self, request: "Any") -> dict:
         from umbus_logger.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
@@ -166,10 +165,9 @@ def make_app(logger: "Logger", uplink: "Uplink") -> "Any":
     return app
 
 
-def _settings() -> "Any":
-    from umbus_logger.web import settings
-
-    return settings
+def _load(module: str) -> "Any":
+    """At each use, since it may have been unloaded."""
+    return __import__("umbus_logger.web." + module, None, None, ["*"])
 
 
 def _body(request: "Any") -> dict:
