@@ -30,23 +30,13 @@ def decode_text(raw: bytes) -> str:
         raw = raw[3:]
     try:
         # JSON opens with an ASCII character, so in UTF-16 a zero byte comes early.
-        return _decode_utf16(raw) if b"\0" in raw[:4] else raw.decode()
+        if b"\0" in raw[:4]:
+            from umbus_logger import utf16
+
+            return utf16.decode(raw)
+        return raw.decode()
     except (ValueError, IndexError):
         raise ConfigError("the file is neither UTF-8 nor UTF-16; save it as UTF-8")
-
-
-def _decode_utf16(raw: bytes) -> str:
-    high = 0 if raw[0] in (0x00, 0xFE) else 1
-    text = bytearray()
-    lead = 0
-    for at in range(0, len(raw), 2):
-        unit = raw[at + high] << 8 | raw[at + 1 - high]
-        if 0xD800 <= unit < 0xDC00:
-            lead = unit - 0xD800 + 0x40 << 10
-        elif unit != 0xFEFF:
-            text += chr(lead | unit & 0x3FF if lead else unit).encode()
-            lead = 0
-    return text.decode()
 
 
 def read_bytes(path: str) -> bytes:

@@ -28,12 +28,16 @@ def keep_compact() -> None:
     gc.threshold(_COLLECT_EVERY_BYTES)
 
 
-def spare_heap() -> None:
-    """To be called between pieces of work. When the heap is short, modules take turns in it."""
+def spare_heap() -> bool:
+    """To be called between pieces of work. Returns whether the heap is short.
+
+    Modules then take turns in it.
+    """
     free_bytes = gc.mem_free()
     gc.threshold(max(_COLLECT_EVERY_BYTES, free_bytes // 6))  # each collection takes milliseconds
     if free_bytes < _SHORT_BYTES:
         unload_passing_modules()
+    return free_bytes < _SHORT_BYTES
 
 
 def rehearse(*modules: str) -> None:

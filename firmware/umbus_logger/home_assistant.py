@@ -5,7 +5,6 @@ import json
 from binascii import crc32
 
 from umbus_logger import messages
-from umbus_logger.heap import spare_heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,16 +36,16 @@ class HomeAssistant:
         meters, self._waiting = self._waiting, []
         announced = False
         for meter in meters:
+            await self._logger.give_way_to_page()
             if meter.last and self._has_new_entities(meter, meter.last):
                 await self._announce(session, meter, meter.last)
                 announced = True
-            spare_heap()
         if announced:
             await asyncio.sleep_ms(_SUBSCRIBE_MS)
         for meter in meters:
+            await self._logger.give_way_to_page()
             if meter.last:
                 await self._publish_state(session, meter, meter.last)
-            spare_heap()
 
     def _has_new_entities(self, meter: "Meter", reading: "Reading") -> bool:
         checksum = 0

@@ -24,12 +24,14 @@ DISCOVERED_PATH = "/meters.json"
 _LOOK_AGAIN_S = 5  # for a clock step or a new meter, while waiting for the next poll
 _WAIT_FOR_CLOCK_S = 60
 _BUS_TURN_LIMIT_S = 300  # beyond the telegrams themselves
+_GIVE_WAY_MS = 2000
 _TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
 _KEEP_BYTES_PER_METER = 112
 
 
 class Logger:
     scan: "Scan | None" = None  # the latest
+    page_answers = 0  # being sent now
 
     def __init__(self, board: "Board", config: dict, time: Timekeeper) -> None:
         self.board = board
@@ -126,6 +128,13 @@ class Logger:
     async def save_cursor(self) -> None:
         async with self.bus:
             self.log.save_cursor()
+
+    async def give_way_to_page(self) -> None:
+        """Before decoding: a short heap may not hold that and an answer of the page at once."""
+        for _ in range(_GIVE_WAY_MS // 50):
+            if not (spare_heap() and self.page_answers):
+                return
+            await asyncio.sleep_ms(50)
 
     def meter_called(self, label: object) -> Meter | None:
         """By name or address."""

@@ -5,7 +5,6 @@ import os
 
 from umbus_logger import messages
 from umbus_logger.connection import NetworkError
-from umbus_logger.heap import spare_heap
 from umbus_logger.log_reader import follow
 from umbus_logger.meter import find_meter
 from umbus_logger.mqtt import RefusedError, Session
@@ -188,6 +187,7 @@ class Uplink:
             reading = await self._next_reading()
             if not reading:
                 break
+            await logger.give_way_to_page()
             topic, pieces = self._compose(reading)
             cursor = log.cursor
             await session.publish(topic, pieces)
@@ -210,7 +210,6 @@ class Uplink:
         meter = find_meter(logger.meters, reading.address())
         logger_name, key = logger.config["name"], meter.key() if meter else None
         problem = "too large for this board" if self._heap_failures >= _HEAP_TRIES else None
-        spare_heap()
         try:
             meter_id, pieces = messages.reading_json(reading, logger_name, key, problem)
         except MemoryError:

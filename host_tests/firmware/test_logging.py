@@ -1,5 +1,6 @@
 """The firmware under MicroPython, from the simulated meters to the broker."""
 
+import functools
 import time
 from datetime import datetime
 
@@ -93,8 +94,9 @@ def test_a_read_out_too_large_for_the_heap_goes_out_raw_and_blocks_nothing(site)
         (logs_in, mixed_meters, 160),
         (logs_in, lambda: heat_meters(250), 256),
         (serves_in, mixed_meters, 256),
+        (functools.partial(serves_in, scanning=True), lambda: heat_meters(10), 256),
     ],
-    ids=["ten meters", "250 meters", "page and Home Assistant"],
+    ids=["ten meters", "250 meters", "page and Home Assistant", "during a scan"],
 )
 def test_the_heap_suffices(fits, meters, heap_kib):
     assert fits(meters(), heap_kib)

@@ -124,7 +124,9 @@ class _Api:
         meter, hours = self._meter(request.args.get("meter")), request.args.get("hours", "24")
         if not hours.isdigit() or "key" not in request.args:
             abort(400, "give meter, key and, as a whole number, hours")
-        return _load("streams").history_json(self._logger, meter, request.args["key"], int(hours)), _JSON
+        return _load("streams").history_json(
+            self._logger, meter, request.args["key"], int(hours)
+        ), _JSON
 
     def csv(self, request: "Any") -> tuple:
         return _load("streams").csv(self._logger, request.args.get("semicolons") == "1"), _CSV

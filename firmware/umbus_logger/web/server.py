@@ -18,7 +18,7 @@ _MAX_BODY_BYTES = 1536
 _REQUEST_LIMIT_MS = 5000
 _WRITE_LIMIT_MS = 10_000
 _WAIT_MS = 10
-_SEND_BYTES = 700
+_SEND_BYTES = 400
 
 
 class _RefusedError(Exception):
@@ -114,7 +114,11 @@ class Server:
             if refusal.args[0]:
                 await client.awrite(f"HTTP/1.0 {refusal.args[0]}\r\n\r\n".encode())
         else:
-            await response.write(client)
+            self._logger.page_answers += 1
+            try:
+                await response.write(client)
+            finally:
+                self._logger.page_answers -= 1
         await client.flush()
 
     async def _parse(self, data: bytes) -> "Any":

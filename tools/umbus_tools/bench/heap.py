@@ -14,15 +14,15 @@ from umbus_tools.mosquitto import best_broker
 from umbus_tools.simulator import Bus, Meter, serve
 from umbus_tools.sites import heat_meters, mixed_meters, readings_at, start_logger
 
-_STEP_KIB = 4
+_STEP_KIB = 2
 _PASSWORD = "heap-benchmark"
+_SCAN: tuple[str, str, dict | None] = ("POST", "/api/scan", {})
 _PAGE_REQUESTS: tuple[tuple[str, str, dict | None], ...] = (
     ("GET", "/", None),
-    ("POST", "/api/scan", {}),
     ("POST", "/api/read", {}),
     ("GET", "/api/status", None),
     ("GET", "/api/meters", None),
-    ("GET", "/api/history?meter=12345678&key=energy", None),
+    ("GET", "/api/history?meter=61000370&key=energy", None),
     ("GET", "/api/readings.csv", None),
     ("PUT", "/api/settings", {"interval_s": 600}),
     ("POST", "/api/read", {}),
@@ -58,8 +58,8 @@ def logs_in(meters: list[Meter], heap_kib: int) -> bool:
         return _all_arrived(Path(folder), readings_at(broker), 4 * len(meters))
 
 
-def serves_in(meters: list[Meter], heap_kib: int) -> bool:
-    """With Home Assistant on, while every part of the page is used and a scan runs."""
+def serves_in(meters: list[Meter], heap_kib: int, scanning: bool = False) -> bool:
+    """With Home Assistant on, while every part of the page is used."""
     with (
         tempfile.TemporaryDirectory() as folder,
         best_broker() as broker,
@@ -76,7 +76,7 @@ def serves_in(meters: list[Meter], heap_kib: int) -> bool:
 
         try:
             await_cycles(1)
-            for request in _PAGE_REQUESTS:
+            for request in (_SCAN,) * scanning + _PAGE_REQUESTS:
                 _ask(f"http://127.0.0.1:{web['port']}", *request)
             await_cycles(3)
         except (OSError, ValueError):
@@ -118,4 +118,7 @@ def measure() -> Iterator[Figure]:
         "10 meters of all five vendors, page and Home Assistant",
         lambda kib: serves_in(mixed_meters(), kib),
         256,
+    )
+    yield _smallest(
+        "the same during a scan", lambda kib: serves_in(mixed_meters(), kib, scanning=True), 256
     )

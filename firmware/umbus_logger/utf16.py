@@ -1,0 +1,16 @@
+"""UTF-16, which Notepad can save and MicroPython cannot read."""
+
+
+def decode(raw: bytes) -> str:
+    """In either byte order. The text must open with a byte-order mark or an ASCII character."""
+    high = 0 if raw[0] in (0x00, 0xFE) else 1
+    text = bytearray()
+    lead = 0
+    for at in range(0, len(raw), 2):
+        unit = raw[at + high] << 8 | raw[at + 1 - high]
+        if 0xD800 <= unit < 0xDC00:
+            lead = unit - 0xD800 + 0x40 << 10
+        elif unit != 0xFEFF:
+            text += chr(lead | unit & 0x3FF if lead else unit).encode()
+            lead = 0
+    return text.decode()
