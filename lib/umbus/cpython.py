@@ -1,7 +1,7 @@
 """What the decoder does differently under CPython. A board never loads this module."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from umbus import records, values
 
@@ -35,9 +35,9 @@ def _description(header: bytes, dialect: tuple) -> dict:
     return description | {"_json": record.to_json().split("\0")}
 
 
-def join(items: Iterator[str], size: int) -> str:
-    """Needs no `size`, which is the room that a board reserves."""
-    return "".join(items)
+def join(items: Callable[[], Iterator[str]]) -> str:
+    """A board goes through the items twice, the first time to reserve their room."""
+    return "".join(items())
 
 
 class aes:  # noqa: N801

@@ -13,9 +13,6 @@ const = int  # see values.py
 _DATA_OFFSET = const(7)
 _MSB_FIRST_CI = const(0x76)
 _FIXED_SIZE = const(16)
-# Together a little more than the JSON of any frame takes.
-_JSON_BYTES_A_MARK = const(56)
-_JSON_BYTES_A_BYTE = const(32)
 
 HEADER = ("id", "manufacturer", "version", "medium", "access_number", "status")
 
@@ -33,19 +30,25 @@ if sys.implementation.name != "micropython":
     from umbus.cpython import Record, join  # type: ignore[assignment]
 else:
 
-    def join(items: "Iterator[str]", size: int) -> str:
-        """`"".join(items)`, for up to 27 KB of text in a heap that cannot hold that twice.
+    def join(items: "Callable[[], Iterator[str]]") -> str:
+        """`"".join(items())`, for up to 27 KB of text in a heap that cannot hold that twice.
 
         `bytes` takes the room that `len` asks for in one piece, and `str` shares it.
         """
+
+        size = 0
+        for text in items():
+            gc.collect()  # else what stays lands amid garbage, and splits the free heap
+            size += len(text.encode())
+        gc.collect()
 
         class Text:
             def __len__(self) -> int:
                 return size
 
             def __iter__(self) -> "Iterator[int]":
-                for text in items:
-                    gc.collect()  # else what stays lands amid garbage, and splits the free heap
+                for text in items():
+                    gc.collect()
                     yield from text.encode()
 
         return str(bytes(Text()), "utf-8")
@@ -128,8 +131,7 @@ class Telegram(header.Header):
 
     def to_json(self) -> str:
         """The telegram as one line of JSON, the same under both interpreters."""
-        size = len(self._marks) * _JSON_BYTES_A_MARK + len(self._body) * _JSON_BYTES_A_BYTE
-        return join(self._json(), size)
+        return join(self._json)
 
     def _json(self) -> "Iterator[str]":
         yield (
