@@ -10,7 +10,7 @@ demo: .venv/sim
 
 # Most tests wait on sockets and clocks, so more workers than cores pay off.
 test: .venv/dev
-	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 lint: .venv/dev $(STUBS)
 	$(BIN)/ruff check

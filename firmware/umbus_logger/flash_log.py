@@ -74,7 +74,7 @@ class FlashLog:
             self._segment = Segment(self.folder, self._next_seq)
         readout = pack_readout(address, frames)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
-        # If the heap runs out halfway, the codec no longer matches the file: nothing may follow.
+        # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
         self._retired = True
         self._batch += self._segment.codec.encode(readout, time_s, untimed, self.keep_limit_bytes)
         self._next_seq += 1

@@ -21,7 +21,7 @@ def poll_times_s(board, meter):
 def test_only_readings_of_the_same_power_up_get_their_time_later(virtual_board):
     with best_broker() as broker:
         config = {"wifi": WIFI, "mqtt": {"host": "broker.example", "port": broker.port}}
-        board = virtual_board("esp32", heat_meters(1), config, wifi_down=[(0, 40 * MINUTE_MS)])
+        board = virtual_board("esp32", heat_meters(1), config, wifi_down=[(0, 36 * MINUTE_MS)])
         board.run(20 * MINUTE_MS)
         board.run(50 * MINUTE_MS)
     assert [reading["time"] for reading in readings_at(broker)] == [

@@ -71,10 +71,10 @@ def test_a_silent_broker_delays_no_poll(site, answered):
             answers.append(data)
         return data if from_client or len(answers) <= answered else b""
 
-    site.connect(heat_meters(1), best_broker(), interval_s=1, mqtt={"timeout_s": 4})
+    site.connect(heat_meters(1), best_broker(), interval_s=1, mqtt={"timeout_s": 6})
     site.broker.tamper = tamper
     site.start()
-    wait_until(lambda: "MQTT: no answer within 4 s" in site.console)
+    wait_until(lambda: "MQTT: no answer within 6 s" in site.console)
     assert len(site.meters[0].sent) >= 4
     assert_nothing_lost(site)
 

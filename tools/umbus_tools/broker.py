@@ -4,6 +4,8 @@ Clients reach it through a gate, which opens only once the observer has subscrib
 """
 
 import contextlib
+import itertools
+import os
 import select
 import socket
 import subprocess
@@ -19,6 +21,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from umbus_tools.errors import CommandError
 
 _START_LIMIT_S = 30
+_PORTS_PER_PROCESS = 100
+_turns = itertools.count()
 _MARKER_TOPIC = "observer/marker"
 _AMQTT = """
 import asyncio, logging, sys
@@ -42,8 +46,13 @@ class Message(NamedTuple):
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free until it is used: below those that the system hands out by itself, and
+    in a range that depends on the process."""
+    for _ in range(_PORTS_PER_PROCESS):
+        port = 20_000 + os.getpid() % 120 * _PORTS_PER_PROCESS + next(_turns) % _PORTS_PER_PROCESS
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise CommandError("no free port on 127.0.0.1")
 
 
 class Broker:
