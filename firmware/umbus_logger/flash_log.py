@@ -147,12 +147,18 @@ class FlashLog:
         seed = segment.first_seq + segment.offset + len(header)
         content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
         if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
-            while self.free_bytes() < _RESERVE_BLOCKS * _BLOCK_BYTES and self._drop_oldest():
-                pass
+            while self._is_short_of_room():
+                if not self._drop_oldest():
+                    self._retired = not header  # it is the only one, and can go once it has an heir
+                    break
         if header:
             self._save_state()  # first, so that no segment is ever newer than the one it names
         self._append_to(segment.path, content)
         segment.offset += len(content)
+
+    def _is_short_of_room(self) -> bool:
+        _, _, blocks, free_blocks = os.statvfs(self.folder)[:4]
+        return free_blocks < min(_RESERVE_BLOCKS, blocks // 3)
 
     def _segment_is_full(self) -> bool:
         blocks = -(-self._segment.codec.slots.used_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)

@@ -14,7 +14,7 @@ LOG, CONFIG = "/flash/log", "/flash/config.json"
 CLOCK_OFFSET_S = 1_800_000_000
 UNTIMED_UNTIL_SEQ = 9
 frames = list(FRAMES)
-flash = ram_flash.formatted(23, int(sys.argv[1]))
+flash = ram_flash.formatted(19, int(sys.argv[1]))
 counts = {"cuts": 0, "torn": 0, "rotations": 0, "drops": 0}
 
 

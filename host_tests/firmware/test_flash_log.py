@@ -237,3 +237,8 @@ print(json.dumps({"seqs": seqs, "dropped": FlashLog("/flash/log", id).dropped}))
     assert result["seqs"] == list(range(oldest, 901))
     assert 300 < oldest < (800 if squeezed else 560)
     assert result["dropped"] == max(0, oldest - 1 - sent)
+
+
+def test_a_flash_smaller_than_a_segment_still_takes_readings():
+    figures = log_figures(telegrams(100, 40), 100, 16, 256)
+    assert 100 < figures["held"] < 4000
