@@ -27,6 +27,9 @@ _MAX_SEGMENT_BLOCKS = 24
 _SEGMENT_TO_WHOLE_RATIO = 16
 # littlefs copies on write, and the configuration must stay replaceable when the log is full.
 _RESERVE_BLOCKS = 10
+_MIN_KEPT_BYTES = 4096
+_MAX_KEPT_BYTES = 65536
+_WORKING_BYTES = 28 * 1024  # for decoding, the network, and gaps too small to use
 _NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
 _DAMAGE_REPORTS = 5
 
@@ -34,7 +37,7 @@ _DAMAGE_REPORTS = 5
 class FlashLog:
     """Readings below `end_seq` are on flash; those from `cursor` on are not yet uploaded."""
 
-    keep_limit_bytes = 8192  # of RAM, for the read-outs that the next ones are compared with
+    keep_limit_bytes = 0  # of RAM, for the read-outs that the next ones are compared with
 
     def __init__(self, folder: str, on_recent: "Callable[[Reading], None]") -> None:
         """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it."""
@@ -66,6 +69,11 @@ class FlashLog:
         self._next_seq = self.end_seq
         self._count_dropped()
 
+    def share_heap(self, free_bytes: int) -> None:
+        """Sets how many meters are compressed. The uplink's reader needs as much RAM again."""
+        spare_bytes = free_bytes + self._segment.codec.slots.used_bytes - _WORKING_BYTES
+        self.keep_limit_bytes = min(spare_bytes * 4 // 9, _MAX_KEPT_BYTES)
+
     def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
         if self._retired or len(self._batch) >= _BATCH_BYTES:
@@ -74,9 +82,10 @@ class FlashLog:
             self._segment = Segment(self.folder, self._next_seq)
         readout = pack_readout(address, frames)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
+        keep_bytes = max(self.keep_limit_bytes, _MIN_KEPT_BYTES)
         # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
         self._retired = True
-        self._batch += self._segment.codec.encode(readout, time_s, untimed, self.keep_limit_bytes)
+        self._batch += self._segment.codec.encode(readout, time_s, untimed, keep_bytes)
         self._next_seq += 1
         self._retired = False
         if untimed and not self.untimed_from_seq:

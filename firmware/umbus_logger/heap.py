@@ -28,16 +28,21 @@ def keep_compact() -> None:
     gc.threshold(_COLLECT_EVERY_BYTES)
 
 
+def free_bytes() -> int:
+    gc.collect()
+    return gc.mem_free()
+
+
 def spare_heap() -> bool:
     """To be called between pieces of work. Returns whether the heap is short.
 
     Modules then take turns in it.
     """
-    free_bytes = gc.mem_free()
-    gc.threshold(max(_COLLECT_EVERY_BYTES, free_bytes // 6))  # each collection takes milliseconds
-    if free_bytes < _SHORT_BYTES:
+    left_bytes = gc.mem_free()
+    gc.threshold(max(_COLLECT_EVERY_BYTES, left_bytes // 6))  # each collection takes milliseconds
+    if left_bytes < _SHORT_BYTES:
         unload_passing_modules()
-    return free_bytes < _SHORT_BYTES
+    return left_bytes < _SHORT_BYTES
 
 
 def rehearse(*modules: str) -> None:

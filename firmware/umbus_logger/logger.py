@@ -6,7 +6,7 @@ from umbus.link import BusError
 from umbus.master import Master, manufacturer_of, secondary_address
 from umbus_logger import config_file
 from umbus_logger.flash_log import FlashLog
-from umbus_logger.heap import spare_heap
+from umbus_logger.heap import free_bytes, spare_heap
 from umbus_logger.meter import Meter, build_meters, find_meter
 from umbus_logger.supervisor import Supervisor
 from umbus_logger.timekeeper import Timekeeper
@@ -26,7 +26,6 @@ _WAIT_FOR_CLOCK_S = 60
 _BUS_TURN_LIMIT_S = 300  # beyond the telegrams themselves
 _GIVE_WAY_MS = 2000
 _TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
-_KEEP_BYTES_PER_METER = 112
 
 
 class Logger:
@@ -98,7 +97,8 @@ class Logger:
         started_s = self.time.uptime_s()
         unexpected = None
         self._logged_s = {}
-        self.log.keep_limit_bytes = max(8192, _KEEP_BYTES_PER_METER * len(self.meters))
+        if not self.log.keep_limit_bytes:
+            self.log.share_heap(free_bytes())
         try:
             for meter in meters:
                 if not on_request:

@@ -23,12 +23,9 @@ _MANUFACTURERS: dict = {}  # so that all meters of a make share one string
 
 
 class Meter:
-    # Defaults are the class's, so that each of 250 meters takes RAM only for what differs.
+    # What few meters have stays with the class, since there may be 250.
     name: str | None = None
     options: dict = {}
-    manufacturer: str | None = None  # once heard: its profile has the meter's timing
-    polled_s: int | None = None  # uptime at the last attempt
-    result = "not_read_yet"
     failures = 0
     # Kept only for the web page and Home Assistant:
     last: "Reading | None" = None
@@ -38,6 +35,9 @@ class Meter:
     def __init__(self, entry: dict) -> None:
         """`entry` is an item of the checked configuration's "meters"."""
         self.address: str = entry["address"]
+        self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
+        self.polled_s: int | None = None  # uptime at the last attempt
+        self.result = "not_read_yet"
         self.configure(entry)
 
     def configure(self, entry: dict) -> "Meter":
@@ -102,7 +102,8 @@ class Meter:
 def build_meters(entries: list[dict], known: list[Meter]) -> list[Meter]:
     """A meter that is known stays the same object, with its schedule and its last reading."""
     meters = []
-    for entry in entries:
+    while entries:  # emptied as we go, so that the meters fill the gaps that their entries leave
+        entry = entries.pop(0)
         meter = find_meter(known, entry["address"])
         meters.append(meter.configure(entry) if meter else Meter(entry))
     return meters

@@ -1,9 +1,8 @@
 """The logger's health, for the status topic and the web page."""
 
-import gc
 import json
 
-from umbus_logger import VERSION
+from umbus_logger import VERSION, heap
 from umbus_logger.messages import add_member, iso_time, quote
 
 TYPE_CHECKING = False
@@ -13,7 +12,6 @@ if TYPE_CHECKING:
 
 def health(logger: "Logger") -> dict:
     board, log = logger.board, logger.log
-    gc.collect()
     status = {
         "version": VERSION,
         "board": board.name,
@@ -27,7 +25,7 @@ def health(logger: "Logger") -> dict:
         "dropped": log.dropped,
         "damaged_segments": log.damaged,
         "free_flash_bytes": log.free_bytes(),
-        "free_heap_bytes": gc.mem_free(),
+        "free_heap_bytes": heap.free_bytes(),
         "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
         "address": board.wifi.address() if board.wifi else None,
         "battery_mv": board.battery_mv(),

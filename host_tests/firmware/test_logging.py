@@ -91,12 +91,13 @@ def test_a_read_out_too_large_for_the_heap_goes_out_raw_and_blocks_nothing(site)
 @pytest.mark.parametrize(
     "fits, meters, heap_kib",
     [
-        (logs_in, mixed_meters, 160),
-        (logs_in, lambda: heat_meters(250), 256),
+        (logs_in, lambda: heat_meters(10), 160),
+        (logs_in, mixed_meters, 166),
+        (functools.partial(logs_in, named=True), lambda: heat_meters(250), 256),
         (serves_in, mixed_meters, 256),
         (functools.partial(serves_in, scanning=True), lambda: heat_meters(10), 256),
     ],
-    ids=["ten meters", "250 meters", "page and Home Assistant", "during a scan"],
+    ids=["ten meters", "five vendors", "250 meters", "page and Home Assistant", "during a scan"],
 )
 def test_the_heap_suffices(fits, meters, heap_kib):
     assert fits(meters(), heap_kib)

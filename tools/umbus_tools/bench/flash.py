@@ -29,7 +29,7 @@ for path in sys.argv[4:]:
     with open("/flash/" + path, "wb") as file:
         file.write(bytes(int(size)))
 log = FlashLog("/flash/log", lambda reading: None)
-log.keep_limit_bytes = max(8192, 112 * meters)
+log.share_heap(1024 * 1024)
 free_bytes = log.free_bytes()
 flash.erases = [0] * blocks
 start_up = []

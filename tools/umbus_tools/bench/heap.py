@@ -30,10 +30,14 @@ _PAGE_REQUESTS: tuple[tuple[str, str, dict | None], ...] = (
 )
 
 
-def _config(meters: list[Meter], broker_port: int) -> dict:
+def _config(meters: list[Meter], broker_port: int, named: bool = False) -> dict:
+    entries = [
+        {"address": meter.secondary, "name": f"flat-{meter.primary}"} if named else meter.id
+        for meter in meters
+    ]
     return {
         "bus": {"rest_ms": 0},
-        "meters": [{"address": meter.id} for meter in meters],
+        "meters": entries,
         "mqtt": {"host": "127.0.0.1", "port": broker_port},
     }
 
@@ -43,7 +47,7 @@ def _all_arrived(folder: Path, readings: list[dict], count: int) -> bool:
     return not was_short and sum(bool(reading["values"]) for reading in readings) >= count
 
 
-def logs_in(meters: list[Meter], heap_kib: int) -> bool:
+def logs_in(meters: list[Meter], heap_kib: int, named: bool = False) -> bool:
     """Two cycles without a broker, then two with one: so a backlog is drained beside the polls."""
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -52,7 +56,7 @@ def logs_in(meters: list[Meter], heap_kib: int) -> bool:
     ):
         for port in (free_port(), broker.port):
             options = ("--cycles", 2, "--heap", f"{heap_kib}k")
-            if start_logger(Path(folder), _config(meters, port), bus.url, *options).wait():
+            if start_logger(Path(folder), _config(meters, port, named), bus.url, *options).wait():
                 return False
         broker.catch_up()
         return _all_arrived(Path(folder), readings_at(broker), 4 * len(meters))
@@ -103,7 +107,7 @@ def _ask(site: str, method: str, path: str, body: dict | None) -> None:
 
 
 def _smallest(name: str, fits: Callable[[int], bool], target_kib: int) -> Figure:
-    low, high = target_kib - 16 * _STEP_KIB, target_kib + 16 * _STEP_KIB
+    low, high = target_kib - 32 * _STEP_KIB, target_kib + 32 * _STEP_KIB
     while high - low > _STEP_KIB:
         middle = (low + high) // 2
         low, high = (low, middle) if fits(middle) else (middle, high)
@@ -114,6 +118,7 @@ def measure() -> Iterator[Figure]:
     yield _smallest("10 heat meters", lambda kib: logs_in(heat_meters(10), kib), 160)
     yield _smallest("10 meters of all five vendors", lambda kib: logs_in(mixed_meters(), kib), 160)
     yield _smallest("250 heat meters", lambda kib: logs_in(heat_meters(250), kib), 256)
+    yield _smallest("the same with names", lambda kib: logs_in(heat_meters(250), kib, True), 256)
     yield _smallest(
         "10 meters of all five vendors, page and Home Assistant",
         lambda kib: serves_in(mixed_meters(), kib),
