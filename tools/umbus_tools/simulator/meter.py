@@ -121,7 +121,8 @@ class Meter:
 
     def hear(self, request: Request, time_s: float, baud: int) -> bytes:
         """The reply to a frame that ended at `time_s`; empty if there is none."""
-        self.time_s = time_s
+        # Served without wire delays, a short frame can end before the long one ahead of it.
+        self.time_s = max(self.time_s, time_s)
         if not self._is_listening(baud):
             return b""
         is_selection = request.address == _SELECTED and request.payload[:1] == b"\x52"
