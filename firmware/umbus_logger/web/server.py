@@ -51,6 +51,7 @@ class _Client:
         self._unsent += data
         if len(self._unsent) >= _SEND_BYTES:
             await self.flush()
+            await asyncio.sleep_ms(_WAIT_MS if self._logger.polling else 0)
         elif not data:
             await asyncio.sleep_ms(0)
 
@@ -58,9 +59,8 @@ class _Client:
         self._began_ms = time.ticks_ms()
         while self._unsent:
             self._unsent = self._unsent[self.socket.write(self._unsent) or 0 :]
-            await self._wait(
-                _WRITE_LIMIT_MS, _WAIT_MS if self._unsent or self._logger.polling else 0
-            )
+            if self._unsent:
+                await self._wait(_WRITE_LIMIT_MS, _WAIT_MS)
 
     async def _read(self) -> bytes:
         while (data := self.socket.read(256)) is None:
