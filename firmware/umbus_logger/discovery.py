@@ -27,11 +27,10 @@ class Scan:
         self.found: list[Found] = []
         self._logger = logger
 
-    async def run(self, primary: bool = True, secondary: bool = True) -> None:
+    async def run(self, primary: bool, secondary: bool) -> None:
         from umbus.search import search
 
         logger = self._logger
-        self.running = True
         await logger.bus.acquire()
         logger.tasks.expect("scan", _STEP_LIMIT_S)
         try:
@@ -71,8 +70,9 @@ class Scan:
         logger.bus.release()
         await asyncio.sleep_ms(0)
         for _ in range(_LONGEST_PAUSE_MS // 100):  # a bus that is never idle must not starve it
-            if logger.polling:
-                await asyncio.sleep_ms(100)
+            if not logger.polling:
+                break
+            await asyncio.sleep_ms(100)
         await logger.bus.acquire()
         logger.tasks.expect("scan", _STEP_LIMIT_S)
 

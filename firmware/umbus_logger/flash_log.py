@@ -111,7 +111,7 @@ class FlashLog:
         # An anchor may name only seqs that are on flash: others could be used again after a cut.
         self.commit()
         anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
-        for first in sorted(list_segments(self.folder), reverse=True):
+        for first in reversed(list_segments(self.folder)):
             self._append_to(segment_path(self.folder, first, "utc"), seal(anchor, first))
             if first <= self.untimed_from_seq:
                 break
@@ -219,7 +219,7 @@ def _find_ends(folder: str, state: dict) -> tuple[int, int]:
 
 
 def _find_log_id(folder: str) -> str:
-    for first in sorted(list_segments(folder), reverse=True):
+    for first in reversed(list_segments(folder)):
         segment = Segment(folder, first)
         list(segment.batches(0))  # reads the header
         if segment.log:

@@ -74,6 +74,7 @@ def reading_json(
             add_member(values, f'"{record.key}": {record.value_json()}')
             if record.unit:
                 add_member(units, f'"{record.key}": {quote(record.unit)}')
+    # Frees the decoder's objects before the raw text takes its room.
     telegram = record = None  # type: ignore[assignment]
     head = (
         f'{{"logger": {quote(logger_name)}, "log": "{reading.log}", "seq": {reading.seq}, '
