@@ -29,7 +29,7 @@ $(BIN)/pip:
 
 .venv/sim .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable ".[$(@F)]"
-	$(BIN)/python -c "from umbus_tools import bundle; bundle.umqtt_source()"
+	$(BIN)/python -c "from umbus_tools.deployment import bundle; bundle.umqtt_source()"
 	touch $@
 
 $(STUBS): constraints.txt | $(BIN)/pip

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from support.site import Site
-from umbus_tools import micropython as runtime
+from umbus_tools.deployment import micropython as runtime
 from umbus_tools.simulator import Bus
 from umbus_tools.virtual_board import Scenario, VirtualBoard
 

@@ -2,14 +2,16 @@
 
 import asyncio
 
-from umbus_logger import VERSION, config_file, heap
-from umbus_logger.config_file import ConfigError
-from umbus_logger.timekeeper import Timekeeper
+from umbus_logger import VERSION
+from umbus_logger.config.document import ConfigError
+from umbus_logger.system import files
+from umbus_logger.system import memory as heap
+from umbus_logger.system.timekeeper import Timekeeper
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.board import Board
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 CRASH_PATH = "/crash.json"
 
@@ -22,19 +24,19 @@ def run(board: "Board", cycles: int | None = None) -> bool:
     try:
         config, config_error = _configure(board)
         # Only now, so that it takes the room that the check has left.
-        from umbus_logger.logger import Logger
+        from umbus_logger.polling.poller import Logger
 
         logger = Logger(board, config, time)
         if config_error:
             logger.problems["config_error"] = config_error
-        if last_error := config_file.load_or_empty(CRASH_PATH).get("error"):
+        if last_error := files.load_or_empty(CRASH_PATH).get("error"):
             logger.problems["last_error"] = last_error
         print(f"umbus {VERSION} on {board.name}: {len(logger.meters)} meters, log {logger.log.id}")
         board.arm_watchdog()
         asyncio.run(_supervise(logger, cycles))
         return True
     except ConfigError as error:
-        from umbus_logger.recovery import wait_for_repair
+        from umbus_logger.system.recovery import wait_for_repair
 
         wait_for_repair(board, error)
     except KeyboardInterrupt:
@@ -44,14 +46,14 @@ def run(board: "Board", cycles: int | None = None) -> bool:
         raise
     except Exception as error:
         asyncio.new_event_loop()  # frees what the tasks hold: the heap may be what ran out
-        from umbus_logger.recovery import recover
+        from umbus_logger.system.recovery import recover
 
         recover(board, logger, error, time.uptime_s(), restart=cycles is None)
     return False
 
 
 def _configure(board: "Board") -> tuple[dict, str]:
-    from umbus_logger.startup import open_board
+    from umbus_logger.config.startup import open_board
 
     try:
         return open_board(board)

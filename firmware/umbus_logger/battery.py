@@ -5,7 +5,7 @@ import struct
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 # What outlives a deep sleep. It is read only by the firmware that wrote it, moments later.
 # Uptime ms, clock offset s, untimed seq, wakes to the next upload, failed uploads, searches.
@@ -92,7 +92,7 @@ class _Routine:
             return
         await logger.power_bus()
         if searching:
-            from umbus_logger import discovery
+            from umbus_logger.polling import discovery
 
             self._wakes_to_search = _SEARCH_EVERY_WAKES
             await discovery.discover(logger)
@@ -100,7 +100,7 @@ class _Routine:
         logger.board.bus_power(False)
 
     async def _upload(self) -> None:
-        from umbus_logger.uplink import Uplink
+        from umbus_logger.uplink.publisher import Uplink
 
         logger = self._logger
         settings = logger.config["battery"]

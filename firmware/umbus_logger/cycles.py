@@ -1,16 +1,16 @@
 """A fixed number of cycles without pause, for `umbus run --cycles`."""
 
-from umbus_logger.uplink import Uplink
+from umbus_logger.uplink.publisher import Uplink
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 
 async def run(logger: "Logger", cycles: int) -> None:
     uplink = Uplink(logger)
     if logger.discovery_due:
-        from umbus_logger import discovery
+        from umbus_logger.polling import discovery
 
         await discovery.discover(logger, hurry=True)
     working = True

@@ -14,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _TURN_IDLE_MS = 2000  # of silence on both sides, which ends a turn
 _TURN_MS = 5000  # after this the logger gets in wherever the client starts a read-out

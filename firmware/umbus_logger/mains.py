@@ -2,11 +2,11 @@
 
 import asyncio
 
-from umbus_logger.uplink import Uplink
+from umbus_logger.uplink.publisher import Uplink
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _BLINK_MS = 1000
 
@@ -18,7 +18,7 @@ def start(logger: "Logger") -> None:
     logger.tasks.spawn(uplink.run())
     logger.tasks.spawn(_show_state(logger, uplink))
     if logger.discovery_due:
-        from umbus_logger import discovery
+        from umbus_logger.polling import discovery
 
         logger.tasks.spawn(discovery.keep_looking(logger))
     if config["web"] and config["web"]["password"]:

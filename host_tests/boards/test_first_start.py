@@ -6,11 +6,11 @@ from itertools import pairwise
 import pytest
 
 from support.site import PASSWORD, Site, logged_readings, wait_until
-from umbus_tools.broker import free_port
-from umbus_tools.flash_image import read_files
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import HeatMeter, WaterMeter
-from umbus_tools.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import WIFI
 from umbus_tools.virtual_board.usb import plugged_in
 

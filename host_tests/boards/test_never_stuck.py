@@ -1,10 +1,10 @@
 import pytest
 
 from support.site import last_status, logged_readings
-from umbus_tools import bundle
-from umbus_tools.flash_image import read_files
-from umbus_tools.mosquitto import best_broker
-from umbus_tools.sites import heat_meters
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.virtual_board import HOUR_MS, WIFI
 
 MINUTE_MS = 60_000

@@ -3,8 +3,8 @@ from itertools import pairwise
 import pytest
 
 from support.site import last_status, logged_readings
-from umbus_tools.mosquitto import best_broker
-from umbus_tools.sites import heat_meters, readings_at
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import HOUR_MS, WIFI
 
 MINUTE_MS = 60_000

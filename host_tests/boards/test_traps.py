@@ -8,11 +8,11 @@ import pytest
 
 from support.site import last_status, logged_readings
 from umbus_boards.models import BOARDS
-from umbus_tools import bundle
-from umbus_tools.micropython import package_folder
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.micropython import package_folder
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import Meter
-from umbus_tools.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import DAY_MS, HOUR_MS, WIFI
 
 MINUTE_MS = 60_000

@@ -6,9 +6,9 @@ import sys
 import ram_flash
 from frames import FRAMES
 
-from umbus_logger import config_file
-from umbus_logger.flash_log import FlashLog
-from umbus_logger.log_reader import follow, list_segments
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.reader import follow, list_segments
+from umbus_logger.system import files
 
 LOG, CONFIG = "/flash/log", "/flash/config.json"
 CLOCK_OFFSET_S = 1_800_000_000
@@ -25,7 +25,7 @@ def settings(number):
 def promises(log):
     """What must be there from now on."""
     firsts = list_segments(LOG) or [1]
-    config = config_file.load_or_empty(CONFIG)
+    config = files.load_or_empty(CONFIG)
     return {"end": log.end_seq, "oldest": firsts[0], "cursor": log.cursor, "config": config}
 
 
@@ -46,7 +46,7 @@ def check_recovery(blocks, before, after, dated):
     assert log.end_seq in (before["end"], after["end"])
     assert before["cursor"] <= log.cursor <= after["cursor"]
     assert log.dropped <= max(0, after["oldest"] - 1)
-    assert config_file.load_or_empty(CONFIG) in (before["config"], after["config"])
+    assert files.load_or_empty(CONFIG) in (before["config"], after["config"])
     survivors = [reading.seq for reading in everything()]
     assert survivors[len(survivors) - log.end_seq + after["oldest"] :] == list(
         range(after["oldest"], log.end_seq)
@@ -124,5 +124,5 @@ for number in range(len(frames) // 4):
     if number % 4 == 3:
         step(move_cursor, True)
     if number % 16 == 5:
-        step(lambda number=number: config_file.save(CONFIG, settings(number)), True)
+        step(lambda number=number: files.save(CONFIG, settings(number)), True)
 print(json.dumps(counts))

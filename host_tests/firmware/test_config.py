@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from umbus_logger.config_check import check
-from umbus_logger.config_file import ConfigError, parse
-from umbus_tools.sites import run_on_ram_flash
+from umbus_logger.config.check import check
+from umbus_logger.config.document import ConfigError, parse
+from umbus_tools.host.sites import run_on_ram_flash
 
 NOTEPAD_TEXT = '{\r\n  "name": "Küche 🔥",\r\n  "meters": [{"address": "5"}]\r\n}\r\n'
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
@@ -132,8 +132,8 @@ def test_micropython_reads_and_refuses_the_same():
     script = """
 import json
 from frames import FRAMES
-from umbus_logger.config_check import check
-from umbus_logger.config_file import ConfigError, parse
+from umbus_logger.config.check import check
+from umbus_logger.config.document import ConfigError, parse
 results = []
 for raw in FRAMES:
     try:

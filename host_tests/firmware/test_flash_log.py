@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.site import logged_readings, long_frame
-from umbus_logger.flash_log import FlashLog
-from umbus_logger.log_codec import Codec, pack_readout
-from umbus_logger.log_reader import follow, list_segments
+from umbus_logger.store.codec import Codec, pack_readout
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.reader import follow, list_segments
 from umbus_tools.bench.flash import log_figures, telegrams
-from umbus_tools.sites import run_on_ram_flash
+from umbus_tools.host.sites import run_on_ram_flash
 
 START_S = 1_800_000_000
 
@@ -209,8 +209,8 @@ def test_a_full_log_drops_the_oldest_and_counts_the_unsent(sent, squeezed):
 import json, sys
 import ram_flash
 from frames import FRAMES
-from umbus_logger.flash_log import FlashLog
-from umbus_logger.log_reader import follow
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.reader import follow
 ram_flash.formatted(40, 256)
 log = FlashLog("/flash/log", print)
 for index, frame in enumerate(FRAMES):

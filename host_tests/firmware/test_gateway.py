@@ -7,7 +7,7 @@ import pytest
 import serial
 
 from support.site import logged_readings, wait_until
-from umbus_tools.broker import free_port
+from umbus_tools.host.broker import free_port
 from umbus_tools.simulator import ElectricityMeter, WaterMeter
 
 

@@ -2,9 +2,9 @@ import json
 import re
 
 from support.site import wait_until
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import Meter, demo_meters
-from umbus_tools.sites import heat_meters
 
 # What Home Assistant accepts: a device class's units, and its state classes.
 TOTAL, MEASUREMENT = {"total", "total_increasing"}, {"measurement"}

@@ -9,10 +9,10 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from support.site import ENERGY_RECORD, logged_readings, wait_until
 from umbus_tools.bench.heap import logs_in, serves_in
-from umbus_tools.broker import Broker
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.broker import Broker
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, mixed_meters
 from umbus_tools.simulator import ElectricityMeter, HeatMeter, Meter, WaterMeter, demo_meters
-from umbus_tools.sites import heat_meters, mixed_meters
 
 
 @pytest.mark.parametrize("make_broker", [best_broker, Broker], ids=["best", "amqtt"])

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.site import ENERGY_RECORD, long_frame, text_record
-from umbus_logger import csv_rows, messages
-from umbus_logger.csv_text import text_cell
-from umbus_logger.log_codec import pack_readout
-from umbus_logger.log_reader import Reading
-from umbus_logger.meter import Meter
+from umbus_logger.formats import csv_rows, messages
+from umbus_logger.formats.csv_text import text_cell
+from umbus_logger.polling.meter import Meter
+from umbus_logger.store.codec import pack_readout
+from umbus_logger.store.reader import Reading
 
 HEADER = bytes.fromhex("08 05 72 11730004 2D4D 01 04 00 00 0000")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from support.site import long_frame
-from umbus_tools.sites import run_on_ram_flash
+from umbus_tools.host.sites import run_on_ram_flash
 
 
 @pytest.mark.parametrize("program_bytes", [32, 256], ids=["esp32", "rp2"])

@@ -4,9 +4,9 @@ from datetime import datetime
 import pytest
 
 from support.site import wait_until
-from umbus_tools.broker import Broker
-from umbus_tools.mosquitto import best_broker
-from umbus_tools.sites import heat_meters
+from umbus_tools.host.broker import Broker
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters
 
 TOPIC = "umbus/site/command"
 

@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from support.site import logged_readings, wait_until
-from umbus_tools.broker import free_port
-from umbus_tools.mosquitto import PROGRAM, Mosquitto, best_broker
-from umbus_tools.sites import heat_meters, run_on_ram_flash
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.mosquitto import PROGRAM, Mosquitto, best_broker
+from umbus_tools.host.sites import heat_meters, run_on_ram_flash
 
 needs_mosquitto = pytest.mark.skipif(not PROGRAM, reason="Mosquitto is not installed")
 
@@ -118,7 +118,7 @@ def test_a_wrong_password_is_named_but_not_shown(site):
 def test_more_messages_on_one_connection_than_there_are_packet_ids():
     script = """
 import asyncio, json, socket, sys
-from umbus_logger.mqtt import Session
+from umbus_logger.uplink.mqtt import Session
 async def main():
     settings = dict(host="127.0.0.1", user=None, password="", keepalive_s=60, timeout_s=10)
     session = Session(settings, "counter", print)

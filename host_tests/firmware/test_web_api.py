@@ -7,12 +7,12 @@ import time
 import pytest
 
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
-from umbus_tools import bundle
-from umbus_tools.flash_image import read_files
-from umbus_tools.micropython import package_folder
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.deployment.micropython import package_folder
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import Meter
-from umbus_tools.sites import heat_meters
 
 CALLS = [
     *(("GET", name) for name in "status meters scan history readings.csv settings".split()),

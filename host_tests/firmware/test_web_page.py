@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.simulator import Meter, demo_meters
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

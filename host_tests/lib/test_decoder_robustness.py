@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import umbus
 from support.replies import json_under_micropython, parse_json, reply
 from umbus import cpython
-from umbus_tools import micropython as runtime
 from umbus_tools.bench import decoder as bench
+from umbus_tools.deployment import micropython as runtime
 
 KEY = bytes(16)
 CIS = b"\x6e\x6f\x70\x71\x72\x73\x74\x75\x76\x77\x78\x7a"

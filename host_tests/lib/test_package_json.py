@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from mpremote import mip
 
 from support.replies import reply
-from umbus_tools.micropython import run_script
+from umbus_tools.deployment.micropython import run_script
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,11 +7,11 @@ import json
 import time
 from typing import NamedTuple
 
-from umbus_tools.broker import free_port
 from umbus_tools.cli.export import readings_in
-from umbus_tools.flash_image import read_files
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.sites import readings_at, start_logger
 from umbus_tools.simulator import Bus, serve
-from umbus_tools.sites import readings_at, start_logger
 
 PASSWORD = "page-secret"
 ENERGY_RECORD = bytes.fromhex("0C 04 67 45 23 01")  # 12345.67 kWh

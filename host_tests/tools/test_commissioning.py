@@ -13,7 +13,7 @@ from support.virtual_bus import Rig
 from umbus.link import BusError
 from umbus.master import Target
 from umbus.search import Found
-from umbus_logger import config_check
+from umbus_logger.config.check import check
 from umbus_tools.cli import main
 from umbus_tools.commissioning import config_writer
 from umbus_tools.commissioning.hints import explain
@@ -234,7 +234,7 @@ def test_ctrl_c_keeps_what_a_scan_has_found(tmp_path):
         "name": "Küche",
         "meters": [7, {"address": found["secondary"], "baud": 9600}],
     }
-    assert len(config_check.check(written)["meters"]) == 2
+    assert len(check(written)["meters"]) == 2
 
 
 def _heed_ctrl_c():

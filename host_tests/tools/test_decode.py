@@ -10,9 +10,9 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 import umbus
 from support.replies import reply
 from umbus_tools.bench.decoder import long_frame, mutated_frames
-from umbus_tools.captures import read_capture
 from umbus_tools.cli import main
-from umbus_tools.explain import explain
+from umbus_tools.commissioning.captures import read_capture
+from umbus_tools.commissioning.explain import explain
 
 FIRST = reply("02 13 39 30  04 6D 32 14 7A 18")
 SECOND = reply("01 5B 15")

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from support.site import logged_readings, wait_until
-from umbus_tools import bundle
-from umbus_tools.broker import free_port
-from umbus_tools.flash_image import read_files
-from umbus_tools.sites import heat_meters
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.virtual_board.usb import plugged_in
 
 

@@ -6,12 +6,12 @@ import shutil
 import pytest
 
 from support.site import logged_readings, wait_until
-from umbus_tools import bundle, flash_image, micropython
-from umbus_tools.broker import free_port
+from umbus_tools.deployment import bundle, flash_image, micropython
 from umbus_tools.errors import CommandError
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import Bus, HeatMeter, serve, serve_pty
-from umbus_tools.sites import heat_meters
 
 
 def test_export_repeats_what_was_published(site, umbus_command):

@@ -2,19 +2,19 @@
 
 import asyncio
 
-from umbus_logger import heap
+from umbus_logger.system import memory as heap
 from umbus_logger.web.api import make_app
 from umbus_logger.web.server import Server
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.logger import Logger
-    from umbus_logger.uplink import Uplink
+    from umbus_logger.polling.poller import Logger
+    from umbus_logger.uplink.publisher import Uplink
 
 _LOADED_LATER = (
     "umbus.search",
-    "umbus_logger.csv_rows",
-    "umbus_logger.entities",
+    "umbus_logger.formats.csv_rows",
+    "umbus_logger.uplink.entities",
     "umbus_logger.web.settings",
     "umbus_logger.web.streams",
 )

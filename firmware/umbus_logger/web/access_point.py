@@ -5,7 +5,7 @@ import asyncio
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.board import Wifi
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _LOOK_EVERY_MS = 200
 _NEW_WIFI_TRIAL_S = 60

@@ -2,18 +2,17 @@
 
 from microdot import Microdot, Response, abort, send_file
 
-from umbus_logger import config_file
-from umbus_logger.config_file import ConfigError
-from umbus_logger.heap import spare_heap
+from umbus_logger.config.document import ConfigError, parse
+from umbus_logger.system.memory import spare_heap
 from umbus_logger.web.login import Login, refuse_cross_site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from umbus_logger.logger import Logger
-    from umbus_logger.meter import Meter
-    from umbus_logger.uplink import Uplink
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Logger
+    from umbus_logger.uplink.publisher import Uplink
 
 _JSON = {"Content-Type": "application/json; charset=UTF-8"}
 _CSV = {
@@ -81,7 +80,7 @@ class _Api:
         return {"ok": True}
 
     def status(self, request: "Any") -> dict:
-        from umbus_logger.status import health
+        from umbus_logger.polling.status import health
 
         logger, uplink = self._logger, self._uplink
         status = health(logger)
@@ -115,7 +114,7 @@ class _Api:
 
     def scan(self, request: "Any") -> tuple:
         if request.method == "POST":
-            from umbus_logger.discovery import begin_scan
+            from umbus_logger.polling.discovery import begin_scan
 
             begin_scan(self._logger)
         return _load("streams").scan_json(self._logger), _JSON
@@ -137,7 +136,7 @@ class _Api:
         return _load("settings").visible(self._logger.config)
 
     async def set_time(self, request: "Any") -> dict:
-        from umbus_logger.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
+        from umbus_logger.network.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
 
         utc_s = _body(request).get("utc_s", 0)
         if not isinstance(utc_s, int) or not EARLIEST_UTC_S <= utc_s < LATEST_UTC_S:
@@ -173,7 +172,7 @@ def _load(module: str) -> "Any":
 
 
 def _body(request: "Any") -> dict:
-    return config_file.parse(request.body or b"{}")
+    return parse(request.body or b"{}")
 
 
 def _finish(request: "Any", response: "Any") -> "Any":

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _MAX_SESSIONS = 4
 _SESSION_S = 12 * 3600

@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _MAX_CLIENTS = 4
 _MAX_HEAD_BYTES = 2048

@@ -1,12 +1,17 @@
 """The part of the configuration that the page may see and change."""
 
 from umbus.address import parse_address
-from umbus_logger import config_file
-from umbus_logger.config_file import CONFIG_PATH, LAST_GOOD_PATH, ConfigError
+from umbus_logger.config.document import (
+    CONFIG_PATH,
+    LAST_GOOD_PATH,
+    ConfigError,
+    parse,
+)
+from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.logger import Logger
+    from umbus_logger.polling.poller import Logger
 
 _PLAIN = ("name", "interval_s", "home_assistant")
 # The first field of each says who gets to see the password.
@@ -71,13 +76,13 @@ def _merge(name: str, section: dict, changes: dict) -> dict:
 
 def _stored(logger: "Logger") -> dict:
     path = LAST_GOOD_PATH if "config_error" in logger.problems else CONFIG_PATH
-    return config_file.parse(config_file.read_bytes(path))
+    return parse(files.read_bytes(path))
 
 
 def _apply(logger: "Logger", document: dict) -> None:
-    from umbus_logger.config_check import check
+    from umbus_logger.config.check import check
 
     config = check(document)
-    config_file.save(CONFIG_PATH, document)
+    files.save(CONFIG_PATH, document)
     logger.problems.pop("config_error", None)
     logger.configure(config)

@@ -2,19 +2,19 @@
 
 import json
 
-from umbus_logger import messages
-from umbus_logger.heap import spare_heap
-from umbus_logger.log_reader import Segment, follow, list_segments
-from umbus_logger.messages import quote
-from umbus_logger.meter import find_meter
+from umbus_logger.formats import messages
+from umbus_logger.formats.messages import quote
+from umbus_logger.polling.meter import find_meter
+from umbus_logger.store.reader import Segment, follow, list_segments
+from umbus_logger.system.memory import spare_heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from umbus_logger.log_reader import Reading
-    from umbus_logger.logger import Logger
-    from umbus_logger.meter import Meter
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Logger
+    from umbus_logger.store.reader import Reading
 
 _MAX_POINTS = 200  # each costs a decoding
 
@@ -89,7 +89,7 @@ def history_json(logger: "Logger", meter: "Meter", key: str, hours: int) -> "Ite
 
 
 def csv(logger: "Logger", semicolons: bool) -> "Iterator[str]":
-    from umbus_logger import csv_rows
+    from umbus_logger.formats import csv_rows
 
     yield csv_rows.header(semicolons)
     try:

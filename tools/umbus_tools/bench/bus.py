@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from umbus.master import Master
 from umbus_tools.bench import Figure
-from umbus_tools.micropython import compile_package
+from umbus_tools.deployment.micropython import compile_package
 from umbus_tools.ports import Clock, open_line
 from umbus_tools.simulator import Bus, HeatMeter, VirtualLine, serve
 

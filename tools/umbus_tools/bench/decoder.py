@@ -15,8 +15,8 @@ import mpy_cross
 import umbus
 from umbus import cpython
 from umbus.meters import profile
-from umbus_tools import micropython
 from umbus_tools.bench import Figure
+from umbus_tools.deployment import micropython
 from umbus_tools.errors import CommandError
 
 VENDOR_CASES = Path(__file__).with_name("vendor.json")

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from umbus_tools import bundle
 from umbus_tools.bench import Figure
-from umbus_tools.flash_image import BLOCK_BYTES, PICO_W_BLOCKS
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.flash_image import BLOCK_BYTES, PICO_W_BLOCKS
+from umbus_tools.host.sites import heat_meters, run_on_ram_flash
 from umbus_tools.simulator import Bus
-from umbus_tools.sites import heat_meters, run_on_ram_flash
 
 CYCLES_A_DAY = 96
 _ENDURANCE = 100_000  # erases a block, as data sheets of serial NOR flash give it
@@ -14,8 +14,8 @@ _SCRIPT = """
 import json, os, sys
 import ram_flash
 from frames import FRAMES
-from umbus_logger.flash_log import FlashLog
-from umbus_logger.log_reader import list_segments
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.reader import list_segments
 
 meters, blocks, program_bytes = (int(text) for text in sys.argv[1:4])
 flash = ram_flash.formatted(blocks, program_bytes)

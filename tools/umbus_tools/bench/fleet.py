@@ -8,10 +8,10 @@ from pathlib import Path
 
 from umbus_tools.bench import Figure
 from umbus_tools.cli.export import readings_in
-from umbus_tools.flash_image import read_files
-from umbus_tools.mosquitto import PROGRAM, Mosquitto
+from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.host.mosquitto import PROGRAM, Mosquitto
+from umbus_tools.host.sites import heat_meters, readings_at, start_logger
 from umbus_tools.simulator import Bus, serve
-from umbus_tools.sites import heat_meters, readings_at, start_logger
 
 _LOGGERS = 20
 _METERS = 10

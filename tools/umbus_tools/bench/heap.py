@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from umbus_tools.bench import Figure
-from umbus_tools.broker import free_port
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.broker import free_port
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at, start_logger
 from umbus_tools.simulator import Bus, Meter, serve
-from umbus_tools.sites import heat_meters, mixed_meters, readings_at, start_logger
 
 _STEP_KIB = 2
 _PASSWORD = "heap-benchmark"

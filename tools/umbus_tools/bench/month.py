@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from umbus_tools.bench import Figure
-from umbus_tools.mosquitto import best_broker
+from umbus_tools.host.mosquitto import best_broker
+from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import Bus
-from umbus_tools.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import DAY_MS, HOUR_MS, WIFI, Scenario, VirtualBoard
 
 _WIFI_DOWN = [

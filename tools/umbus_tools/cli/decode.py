@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from rich.console import Console
 
 import umbus
-from umbus_tools.captures import Piece, read_capture, read_lines
+from umbus_tools.commissioning.captures import Piece, read_capture, read_lines
+from umbus_tools.commissioning.explain import explanation_table
+from umbus_tools.commissioning.tables import telegram_table
 from umbus_tools.errors import CommandError, UsageError
-from umbus_tools.explain import explanation_table
-from umbus_tools.tables import telegram_table
 
 _PIPE_WIDTH = 200  # so that a file or grep gets each record on one line
 

@@ -15,12 +15,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from umbus_tools import bundle
-from umbus_tools.broker import Broker, free_port
+from umbus_tools.deployment import bundle
+from umbus_tools.deployment.micropython import interpreter_command
 from umbus_tools.errors import CommandError
-from umbus_tools.micropython import interpreter_command
+from umbus_tools.host.broker import Broker, free_port
+from umbus_tools.host.sites import readings_at, start_logger
 from umbus_tools.simulator import Bus, Meter, demo_meters, serve
-from umbus_tools.sites import readings_at, start_logger
 
 _NAMES = ("Flat 1", "Flat 2", "Boiler", "Flat 3", "Heat pump", "Cold water", "Gas", "Electricity")
 _INTERVAL_S = 8

@@ -5,12 +5,12 @@ import hashlib
 from pathlib import Path
 
 from umbus_boards.models import BOARDS, choose_pins
-from umbus_logger import config_file
-from umbus_tools import bundle, site_config
-from umbus_tools.device import Device, halted, progress
+from umbus_logger.config.document import ConfigError, parse
+from umbus_tools.deployment import bundle, site_config
+from umbus_tools.deployment.device import Device, halted, progress
+from umbus_tools.deployment.flash_image import BLOCK_BYTES
+from umbus_tools.deployment.site_config import SiteConfig
 from umbus_tools.errors import CommandError, UsageError
-from umbus_tools.flash_image import BLOCK_BYTES
-from umbus_tools.site_config import SiteConfig
 
 _OLDEST_MICROPYTHON = (1, 24)
 _SPARE_BLOCKS = 8  # for folders, and a file's new copy beside its old one
@@ -164,6 +164,6 @@ def _configure(device: Device, site: SiteConfig, present: dict[str, int]) -> Non
 
 def _read_json(device: Device, path: str, present: dict[str, int]) -> dict:
     try:
-        return config_file.parse(device.read(path)) if path in present else {}
-    except config_file.ConfigError:
+        return parse(device.read(path)) if path in present else {}
+    except ConfigError:
         return {}

@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from umbus_logger import config_check, config_file, csv_rows, messages
-from umbus_logger.log_reader import Reading, Segment, follow
-from umbus_tools import flash_image
+from umbus_logger.config.check import check
+from umbus_logger.config.document import ConfigError, parse
+from umbus_logger.formats import csv_rows, messages
+from umbus_logger.store.reader import Reading, Segment, follow
+from umbus_tools.deployment import flash_image
+from umbus_tools.deployment.micropython import write_tree
 from umbus_tools.errors import CommandError
-from umbus_tools.micropython import write_tree
 
 _CONFIG_FILES = ("config.json", "config.good.json")
 
@@ -63,7 +65,7 @@ def readings_in(files: dict[str, bytes], damaged: list[Segment]) -> Iterator[Rea
 
 
 def _fetch(port: str) -> dict[str, bytes]:
-    from umbus_tools.device import halted, progress
+    from umbus_tools.deployment.device import halted, progress
 
     with halted(port) as device:
         paths = [path for path in device.sizes("", recursive=False) if path in _CONFIG_FILES]
@@ -75,7 +77,7 @@ def _configuration(files: dict[str, bytes]) -> dict:
     """For the names and keys. Without one that works, the readings are still worth having."""
     for name in _CONFIG_FILES:
         try:
-            return config_check.check(config_file.parse(files.get(name, b"")))
-        except config_file.ConfigError:
+            return check(parse(files.get(name, b"")))
+        except ConfigError:
             continue
-    return config_check.check({})
+    return check({})

@@ -14,7 +14,7 @@ from umbus.commands import danfoss, landis_gyr
 from umbus.commands.base import identify
 from umbus.master import Master, Target
 from umbus.records import Record
-from umbus_logger.csv_text import text_cell
+from umbus_logger.formats.csv_text import text_cell
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import messages, progress_bar, qualify, with_meter
 from umbus_tools.errors import CommandError, UsageError

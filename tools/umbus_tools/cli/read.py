@@ -10,8 +10,8 @@ from umbus.commands.readout import preparation, undo_preparation
 from umbus.master import Master
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import bad_values_as_usage, messages, qualify, with_meter
+from umbus_tools.commissioning.tables import telegram_table
 from umbus_tools.errors import UsageError
-from umbus_tools.tables import telegram_table
 
 _KEY_BYTES = 16
 

@@ -6,7 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
-from umbus_tools import site_config
+from umbus_tools.deployment import site_config
 from umbus_tools.errors import CommandError
 
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise CommandError("`umbus run` needs MicroPython's unix port; on Windows use WSL")
-    from umbus_tools import host_logger
+    from umbus_tools.host import runner
 
     site = site_config.load(args.config)
     # On a PC the page is off unless the file speaks of it.
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         if password := site.ensure_password("password", {}):
             print(f"The web page's password for this run: {password}", file=sys.stderr)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return host_logger.run(site, args.port, args.flash, args.cycles, args.heap)
+    return runner.run(site, args.port, args.flash, args.cycles, args.heap)
 
 
 def _count(text: str) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from umbus.address import parse_address
 from umbus.search import Found
-from umbus_logger import config_file
+from umbus_logger.config.document import ConfigError, parse
 from umbus_tools.errors import UsageError
 
 _DEFAULT_BAUD = 2400
@@ -20,8 +20,8 @@ def load(path: Path) -> dict:
         raise UsageError(f"{path}: there is no such folder")
     raw = path.read_bytes() if path.exists() else b""
     try:
-        document = config_file.parse(raw) if raw.strip() else {}
-    except config_file.ConfigError as error:
+        document = parse(raw) if raw.strip() else {}
+    except ConfigError as error:
         raise UsageError(f"{path}: {error}")
     for name, kind, word in (("meters", list, "a list"), ("bus", dict, "an object")):
         if not isinstance(document.get(name) or kind(), kind):

@@ -16,15 +16,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from umbus_boards.models import BOARDS
-from umbus_tools import bundle, flash_image
-from umbus_tools.errors import CommandError
-from umbus_tools.micropython import (
+from umbus_tools.deployment import bundle, flash_image
+from umbus_tools.deployment.micropython import (
     compile_module,
     compile_package,
     interpreter_command,
     package_folder,
     write_tree,
 )
+from umbus_tools.errors import CommandError
 from umbus_tools.simulator import Bus
 
 Spans = Sequence[tuple[int, int]]  # from and to, in ms since the scenario began

@@ -1,0 +1,1 @@
+"""Readings as JSON and CSV, the same on a board and on a PC."""

@@ -1,0 +1,1 @@
+"""Joining, names, the time server, connections and TLS."""

@@ -1,0 +1,1 @@
+"""The meters, their schedule, and the search for more."""

@@ -1,0 +1,116 @@
+"""A configured meter, and when it is due."""
+
+from umbus.address import parse_address
+from umbus.master import Target
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.store.reader import Reading
+
+_FAILURES_BEFORE_BACKOFF = 3
+_MAX_BACKOFF_FACTOR = 4
+_MAX_BACKOFF_S = 6 * 3600
+_TARGET_OPTIONS = (
+    "baud",
+    "reply_window_ms",
+    "attempts",
+    "max_telegrams",
+    "wake_up",
+    "application_reset",
+    "fabrication_number",
+)
+_MANUFACTURERS: dict = {}  # so that all meters of a make share one string
+
+
+class Meter:
+    # What few meters have stays with the class, since there may be 250.
+    name: str | None = None
+    options: dict = {}
+    failures = 0
+    # Kept only for the web page and Home Assistant:
+    last: "Reading | None" = None
+    read_s: int | None = None  # uptime at `last`
+    last_error: tuple[str, int] | None = None  # its text, and the uptime
+
+    def __init__(self, entry: dict) -> None:
+        """`entry` is an item of the checked configuration's "meters"."""
+        self.address: str = entry["address"]
+        self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
+        self.polled_s: int | None = None  # uptime at the last attempt
+        self.result = "not_read_yet"
+        self.configure(entry)
+
+    def configure(self, entry: dict) -> "Meter":
+        if entry.get("name") != self.name:
+            self.name = entry.get("name")
+        options = {key: entry[key] for key in entry if key not in ("address", "name")}
+        if options != self.options:
+            self.options = options
+        return self
+
+    def entry(self) -> dict:
+        entry = dict(self.options, address=self.address)
+        if self.name:
+            entry["name"] = self.name
+        return entry
+
+    def label(self) -> str:
+        return self.name or self.address
+
+    def key(self) -> bytes | None:
+        return bytes.fromhex(self.options["key"]) if "key" in self.options else None
+
+    def target(self) -> Target:
+        options = {key: self.options[key] for key in _TARGET_OPTIONS if key in self.options}
+        if "data_set" in self.options or "select" in self.options:
+            from umbus.commands.readout import preparation
+
+            options["prepare"] = preparation(
+                self.options.get("data_set"), self.options.get("select")
+            )
+        return Target(
+            parse_address(self.address), manufacturer=self.manufacturer, key=self.key(), **options
+        )
+
+    def note_manufacturer(self, letters: str | None) -> None:
+        self.manufacturer = _MANUFACTURERS.setdefault(letters, letters)
+
+    def note_result(self, result: str) -> None:
+        self.result = result
+        if result != "ok":
+            self.failures = min(self.failures + 1, 255)
+        elif self.failures:
+            self.failures = 0
+
+    def interval_s(self, default_s: int) -> int:
+        return self.options.get("interval_s", default_s)
+
+    def due_s(self, default_interval_s: int, clock_offset_s: int | None) -> int:
+        """The uptime of the next poll: the first wall-clock slot half an interval after the last.
+
+        It is worked out afresh from the uptime, so a clock step can neither double nor stall polls.
+        """
+        if self.polled_s is None:
+            return 0
+        interval_s = self.interval_s(default_interval_s)
+        doublings = min(max(self.failures + 1 - _FAILURES_BEFORE_BACKOFF, 0), 8)
+        factor = max(1, min(1 << doublings, _MAX_BACKOFF_FACTOR, _MAX_BACKOFF_S // interval_s))
+        earliest_s = self.polled_s + factor * interval_s - interval_s // 2
+        return earliest_s + (-earliest_s - (clock_offset_s or 0) % interval_s) % interval_s
+
+
+def build_meters(entries: list[dict], known: list[Meter]) -> list[Meter]:
+    """A meter that is known stays the same object, with its schedule and its last reading."""
+    meters = []
+    while entries:  # emptied as we go, so that the meters fill the gaps that their entries leave
+        entry = entries.pop(0)
+        meter = find_meter(known, entry["address"])
+        meters.append(meter.configure(entry) if meter else Meter(entry))
+    return meters
+
+
+def find_meter(meters: list[Meter], address: str) -> Meter | None:
+    for meter in meters:
+        if meter.address == address:
+            return meter
+    return None

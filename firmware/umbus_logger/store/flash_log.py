@@ -1,0 +1,227 @@
+"""Writes the flash log, and keeps the upload cursor. The format is in docs/flash-log.md."""
+
+import os
+import struct
+
+from umbus_logger.store.codec import pack_readout
+from umbus_logger.store.reader import (
+    ANCHOR_LAYOUT,
+    FORMAT_VERSION,
+    Reading,
+    Segment,
+    list_segments,
+    seal,
+    segment_path,
+)
+from umbus_logger.system import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_BLOCK_BYTES = 4096
+_BATCH_BYTES = 1024
+_MIN_SEGMENT_BLOCKS = 4
+_MAX_SEGMENT_BLOCKS = 24
+# Each segment opens with every meter's whole telegram. This keeps those to a sixteenth of it.
+_SEGMENT_TO_WHOLE_RATIO = 16
+# littlefs copies on write, and the configuration must stay replaceable when the log is full.
+_RESERVE_BLOCKS = 10
+_MIN_KEPT_BYTES = 4096
+_MAX_KEPT_BYTES = 65536
+_WORKING_BYTES = 28 * 1024  # for decoding, the network, and gaps too small to use
+_NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
+_DAMAGE_REPORTS = 5
+
+
+class FlashLog:
+    """Readings below `end_seq` are on flash; those from `cursor` on are not yet uploaded."""
+
+    keep_limit_bytes = 0  # of RAM, for the read-outs that the next ones are compared with
+
+    def __init__(self, folder: str, on_recent: "Callable[[Reading], None]") -> None:
+        """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it."""
+        self.folder = folder
+        try:
+            os.mkdir(folder)
+        except OSError:
+            pass  # it exists; if not, listing it fails next
+        state = files.load_or_empty(folder + "/state.json")
+        self._oldest_seq, newest_seq = _find_ends(folder, state)
+        self._saved = self.cursor = state.get("cursor", 0) if newest_seq else 0
+        self.dropped: int = state.get("dropped", 0)
+        self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
+        self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
+        self._batch = b""
+        self._retired = False
+        self._segment = Segment(folder, newest_seq or 1)
+        for batch in self._segment.batches():
+            for reading in self._segment.decode(batch):
+                on_recent(reading)
+        self.id = self._segment.log or _find_log_id(folder) or os.urandom(4).hex()
+        self.end_seq: int = self._segment.next_seq
+        if self._segment.damage:
+            # What cannot be read may have been published. A record has at least one byte.
+            self.end_seq += os.stat(self._segment.path)[6] - self._segment.offset
+            self.report_damage(self._segment)
+        if self.cursor > self.end_seq:
+            self.end_seq, self._retired = self.cursor, True
+        self._next_seq = self.end_seq
+        self._count_dropped()
+
+    def share_heap(self, free_bytes: int) -> None:
+        """Sets how many meters are compressed. The uplink's reader needs as much RAM again."""
+        spare_bytes = free_bytes + self._segment.codec.slots.used_bytes - _WORKING_BYTES
+        self.keep_limit_bytes = min(spare_bytes * 4 // 9, _MAX_KEPT_BYTES)
+
+    def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
+        """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
+        if self._retired or len(self._batch) >= _BATCH_BYTES:
+            self.commit()
+        if not self._batch and (self._retired or self._segment_is_full()):
+            self._segment = Segment(self.folder, self._next_seq)
+        readout = pack_readout(address, frames)
+        reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
+        keep_bytes = max(self.keep_limit_bytes, _MIN_KEPT_BYTES)
+        # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
+        self._retired = True
+        self._batch += self._segment.codec.encode(readout, time_s, untimed, keep_bytes)
+        self._next_seq += 1
+        self._retired = False
+        if untimed and not self.untimed_from_seq:
+            self.untimed_from_seq = reading.seq
+        return reading
+
+    def commit(self) -> None:
+        """Puts the batch on flash. If that fails, the batch is kept for the next try."""
+        # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
+        batch, self._batch = self._batch, b""
+        if batch:
+            try:
+                self._write(batch)
+            except Exception:
+                self._batch = batch
+                raise
+            self.end_seq = self._next_seq
+
+    def date_untimed(self, clock_offset_s: int) -> None:
+        """Gives this power-up's untimed readings their time: uptime plus `clock_offset_s`."""
+        if not self.untimed_from_seq:
+            return
+        # An anchor may name only seqs that are on flash: others could be used again after a cut.
+        self.commit()
+        anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
+        for first in reversed(list_segments(self.folder)):
+            self._append_to(segment_path(self.folder, first, "utc"), seal(anchor, first))
+            if first <= self.untimed_from_seq:
+                break
+        self.untimed_from_seq = 0
+
+    def save_cursor(self) -> None:
+        if self.cursor != self._saved:
+            self._save_state()
+
+    def rewind(self, seq: int) -> None:
+        """Has every reading from `seq` on uploaded again, as far as it is still on flash."""
+        self.cursor = min(self.cursor, max(seq, self._oldest_seq))
+
+    def report_damage(self, segment: Segment) -> None:
+        print(f"flash log: readings are lost in {segment.path}: {segment.damage}")
+        if segment.first_seq == self._segment.first_seq:
+            self._retired = True
+        if segment.first_seq not in self.damaged:
+            self.damaged = self.damaged[1 - _DAMAGE_REPORTS :] + [segment.first_seq]
+            self._saved = -1
+
+    def free_bytes(self) -> int:
+        volume = os.statvfs(self.folder)
+        return volume[0] * volume[3]
+
+    def _save_state(self) -> None:
+        state = {
+            "cursor": self.cursor,
+            "dropped": self.dropped,
+            "damaged": self.damaged,
+            "ends": (self._oldest_seq, self._segment.first_seq),
+        }
+        # Rewritten in place, which littlefs makes atomic, for a quarter of a rename's wear.
+        files.overwrite(self.folder + "/state.json", state)
+        self._saved = self.cursor
+
+    def _write(self, batch: bytes) -> None:
+        segment = self._segment
+        header = b""
+        if not segment.offset:
+            header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
+        seed = segment.first_seq + segment.offset + len(header)
+        content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
+        if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
+            while self._is_short_of_room():
+                if not self._drop_oldest():
+                    self._retired = not header  # it is the only one, and can go once it has an heir
+                    break
+        if header:
+            self._save_state()  # first, so that no segment is ever newer than the one it names
+        self._append_to(segment.path, content)
+        segment.offset += len(content)
+
+    def _is_short_of_room(self) -> bool:
+        _, _, blocks, free_blocks = os.statvfs(self.folder)[:4]
+        return free_blocks < min(_RESERVE_BLOCKS, blocks // 3)
+
+    def _segment_is_full(self) -> bool:
+        blocks = -(-self._segment.codec.slots.used_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
+        blocks = min(max(blocks, _MIN_SEGMENT_BLOCKS), _MAX_SEGMENT_BLOCKS)
+        # Ends short of a block's end, since a few bytes more would take a whole block.
+        return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)
+
+    def _append_to(self, path: str, content: bytes) -> None:
+        while True:
+            try:
+                with open(path, "ab") as file:
+                    file.write(content)
+                return
+            except OSError as error:
+                if error.errno != _NO_SPACE or not self._drop_oldest():
+                    raise
+
+    def _drop_oldest(self) -> bool:
+        firsts = list_segments(self.folder)
+        if len(firsts) < 2:
+            return False
+        # The readings before their times, and with those any that a power cut has left behind.
+        os.remove(segment_path(self.folder, firsts[0]))
+        for name in os.listdir(self.folder):
+            if name.endswith(".utc") and name < f"{firsts[1]:08x}":
+                os.remove(f"{self.folder}/{name}")
+        self._oldest_seq = firsts[1]
+        self._count_dropped()
+        self._save_state()
+        return True
+
+    def _count_dropped(self) -> None:
+        """Follows from the files alone, so a power cut can neither lose nor double the count."""
+        if 0 < self.cursor < self._oldest_seq:
+            self.dropped += self._oldest_seq - self.cursor
+            print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
+        self.cursor = max(self.cursor, self._oldest_seq)
+
+
+def _find_ends(folder: str, state: dict) -> tuple[int, int]:
+    """The oldest and the newest segment, or 1 and 0. Listing a long log's folder takes seconds."""
+    try:
+        for first_seq in state["ends"]:
+            os.stat(segment_path(folder, first_seq))
+        return state["ends"]
+    except (KeyError, OSError):
+        firsts = list_segments(folder)
+        return (firsts[0], firsts[-1]) if firsts else (1, 0)
+
+
+def _find_log_id(folder: str) -> str:
+    for first in reversed(list_segments(folder)):
+        segment = Segment(folder, first)
+        list(segment.batches(0))  # reads the header
+        if segment.log:
+            return segment.log
+    return ""

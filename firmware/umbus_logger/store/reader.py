@@ -1,0 +1,169 @@
+"""Reads the flash log, on the board and on a PC. The format is in docs/flash-log.md."""
+
+import errno
+import os
+import struct
+from binascii import crc32
+
+from umbus_logger.store.codec import Codec, address_of, frames_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import BinaryIO
+
+FORMAT_VERSION = 1
+ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
+_CRC_BYTES = 4
+_TRUSTED_BATCH_BYTES = 2048
+_READ_AHEAD_BYTES = 768
+_HEADER_BYTES = 5 + _CRC_BYTES
+
+
+class Reading:
+    """One read-out as it was logged. `time_s` is Unix time, or None if it could not be known."""
+
+    def __init__(self, log: str, seq: int, time_s: int | None, readout: bytes) -> None:
+        self.log = log
+        self.seq = seq
+        self.time_s = time_s
+        self._readout = readout
+
+    def address(self) -> str:
+        return address_of(self._readout)
+
+    def frames(self) -> list[bytes]:
+        return frames_of(self._readout)
+
+
+def seal(content: bytes, seed: int) -> bytes:
+    """Appends the checksum. `seed` ties the bytes to their place, so a stray copy is refused."""
+    return content + struct.pack("<I", crc32(content, seed))
+
+
+def _is_sealed(sealed: bytes, seed: int) -> bool:
+    return sealed[-_CRC_BYTES:] == struct.pack("<I", crc32(memoryview(sealed)[:-_CRC_BYTES], seed))
+
+
+def segment_path(folder: str, first_seq: int, ending: str = "seg") -> str:
+    return f"{folder}/{first_seq:08x}.{ending}"
+
+
+def list_segments(folder: str) -> list[int]:
+    """Each segment's first seq, oldest first."""
+    firsts = []
+    for name in os.listdir(folder):
+        if len(name) == 12 and not name[:8].strip("0123456789abcdef") and name.endswith(".seg"):
+            firsts.append(int(name[:8], 16))
+    return sorted(firsts)
+
+
+class Segment:
+    """A position in one file of the log."""
+
+    def __init__(self, folder: str, first_seq: int) -> None:
+        self.folder = folder
+        self.first_seq = self.next_seq = first_seq
+        self.path = segment_path(folder, first_seq)
+        self.offset = 0
+        self.log = ""
+        self.damage = ""
+        self.codec = Codec()
+
+    def readings(self) -> "Iterator[Reading]":
+        """From here to the end of the file, or to damage. Ask again for what is appended later.
+
+        The file is not kept open, since the writer may append to it or remove it meanwhile.
+        """
+        while batches := list(self.batches(_READ_AHEAD_BYTES)):
+            for batch in batches:
+                yield from self.decode(batch)
+
+    def batches(self, enough_bytes: int = 1 << 29) -> "Iterator[bytes]":
+        try:
+            with open(self.path, "rb") as file:
+                if self.damage or not (self.offset or self._accept(file.read(_HEADER_BYTES))):
+                    return
+                enough_at = file.seek(self.offset) + enough_bytes
+                while self.offset < enough_at and (length_field := file.read(2)):
+                    batch = self._read_rest(file, length_field)
+                    if not _is_sealed(batch, self.first_seq + self.offset):
+                        self.damage = f"wrong checksum at byte {self.offset}"
+                        return
+                    self.offset += len(batch)
+                    yield batch
+        except OSError as error:
+            if error.errno != errno.ENOENT:
+                self.damage = f"the file cannot be read (error {error.errno})"
+
+    def decode(self, batch: bytes) -> "Iterator[Reading]":
+        clock_offset_s: int | None = None
+        looked_up = False
+        at = 2
+        while at < len(batch) - _CRC_BYTES:
+            readout, stamp_s, untimed, at = self.codec.decode(batch, at)
+            time_s: int | None = stamp_s
+            if untimed:
+                if not looked_up:  # a batch never spans two power-ups
+                    clock_offset_s, looked_up = self._find_clock_offset_s(), True
+                time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
+            self.next_seq += 1
+            yield Reading(self.log, self.next_seq - 1, time_s, readout)
+
+    def _read_rest(self, file: "BinaryIO", length_field: bytes) -> bytes:
+        length = int.from_bytes(length_field, "little")
+        if length > _TRUSTED_BATCH_BYTES:
+            # A damaged length must not exhaust the heap: check a long batch before holding it.
+            checksum = crc32(length_field, self.first_seq + self.offset)
+            for left in range(length, 0, -256):
+                checksum = crc32(file.read(min(left, 256)), checksum)
+            if file.read(_CRC_BYTES) != struct.pack("<I", checksum):
+                return length_field
+            file.seek(self.offset + 2)
+        return length_field + file.read(length + _CRC_BYTES)
+
+    def _accept(self, header: bytes) -> bool:
+        if not header:
+            return False  # power failed as the file was made
+        if not _is_sealed(header, self.first_seq):
+            self.damage = "wrong checksum in the header"
+        elif header[0] != FORMAT_VERSION:
+            self.damage = f"format {header[0]} needs a newer umbus"
+        else:
+            self.log = header[1:5].hex()
+            self.offset = _HEADER_BYTES
+        return not self.damage
+
+    def _find_clock_offset_s(self) -> int | None:
+        try:
+            with open(segment_path(self.folder, self.first_seq, "utc"), "rb") as file:
+                while anchor := file.read(struct.calcsize(ANCHOR_LAYOUT) + _CRC_BYTES):
+                    if _is_sealed(anchor, self.first_seq):
+                        first_seq, end_seq, offset_s = struct.unpack_from(ANCHOR_LAYOUT, anchor)
+                        if first_seq <= self.next_seq < end_seq:
+                            return offset_s
+        except OSError:
+            pass  # the clock was never set while this segment's readings could still be dated
+        return None
+
+
+def follow(
+    folder: str, from_seq: int, on_damage: "Callable[[Segment], None]"
+) -> "Iterator[Reading | None]":
+    """Every reading from the start of the segment that holds `from_seq`, without end.
+
+    None stands for the end of the log; what is logged later comes after it.
+    """
+    while not (firsts := list_segments(folder)):
+        yield None
+    segment = Segment(folder, max([firsts[0]] + [first for first in firsts if first <= from_seq]))
+    while True:
+        was_sound = not segment.damage
+        yield from segment.readings()
+        if segment.damage and was_sound:
+            on_damage(segment)
+        firsts = [first for first in list_segments(folder) if first > segment.first_seq]
+        if firsts:
+            segment = Segment(folder, firsts[0])
+        else:
+            yield None

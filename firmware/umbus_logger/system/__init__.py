@@ -1,0 +1,1 @@
+"""Clock, files, memory, supervision and recovery."""

@@ -1,0 +1,63 @@
+"""What happens when the logger cannot go on. Loaded only then."""
+
+import io
+import sys
+import time
+
+from umbus_logger.app import CRASH_PATH
+from umbus_logger.system import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.board import Board
+    from umbus_logger.polling.poller import Logger
+
+_HEALTHY_UPTIME_S = 3600
+_MAX_PAUSE_S = 900
+
+
+def recover(
+    board: "Board", logger: "Logger | None", error: Exception, uptime_s: int, restart: bool
+) -> None:
+    """Saves what can be saved, records the error, and restarts: later each time it recurs."""
+    text = _describe(error)
+    print("unexpected error:", text)
+    count = 1
+    if uptime_s < _HEALTHY_UPTIME_S:
+        count += files.load_or_empty(CRASH_PATH).get("count", 0)
+    try:
+        if logger:
+            logger.log.commit()
+            logger.log.save_cursor()
+        files.overwrite(CRASH_PATH, {"error": text, "count": count})
+    except OSError as flash_error:
+        print("the flash cannot be written:", flash_error)
+    if restart:
+        _stand_still(board)
+        board.sleep(1000 * min(1 << min(count, 10), _MAX_PAUSE_S), b"")
+        board.restart()
+
+
+def wait_for_repair(board: "Board", error: Exception) -> None:
+    """A restart would not mend a configuration. Blinks until Ctrl-C."""
+    print("not logging; mend config.json and run `umbus deploy` again:", error)
+    while True:
+        for lit in (True, False):
+            board.led(lit)
+            board.feed_watchdog()
+            time.sleep_ms(100)
+
+
+def _stand_still(board: "Board") -> None:
+    board.bus_power(False)
+    if board.wifi:
+        board.wifi.off()
+
+
+def _describe(error: Exception) -> str:
+    """The kind and the place. Most messages are left out: one could quote a password."""
+    trace = io.StringIO()
+    sys.print_exception(error, trace)
+    places = [line.strip() for line in trace.getvalue().split("\n") if line.startswith("  File")]
+    detail = f" ({error})" if isinstance(error, (OSError, MemoryError)) else ""
+    return type(error).__name__ + detail + (": " + places[-1] if places else "")

@@ -1,0 +1,119 @@
+"""The firmware as the files that a board is handed."""
+
+import gzip
+import hashlib
+import logging
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from unearth import PackageFinder
+
+from umbus_boards.models import BOARDS, NAME_PATH
+from umbus_tools.deployment.micropython import (
+    cache_folder,
+    compile_module,
+    compile_package,
+    package_folder,
+    write_atomically,
+)
+from umbus_tools.errors import CommandError
+
+# The only release on PyPI. pip cannot install it, since it has no setup.py.
+_UMQTT_REQUIREMENT = "micropython-umqtt.simple==1.3.4"
+_UMQTT_SHA256 = "8555d2f654deb8eb0d724f79b0811a78cc94029d070f3d96bbd74288653d63a5"
+_PAGE_FOLDERS = ("microdot/", "umbus_logger/web/")  # left out, their flash goes to the log
+_PORT_MODULES = {
+    "host": ("host",),
+    "esp32": ("esp32", "microcontroller", "models", "wifi"),
+    "rp2": ("rp2", "microcontroller", "models", "wifi"),
+}
+
+
+def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
+    """All that a board needs but its configuration, by path. main.py comes last."""
+    files = {
+        f"lib/{path}": content
+        for path, content in library_files(BOARDS[board][0]).items()
+        if with_page or not path.startswith(_PAGE_FOLDERS)
+    }
+    return files | {NAME_PATH[1:]: board.encode(), "main.py": main_source()}
+
+
+def library_files(port: str) -> dict[str, bytes]:
+    """What goes below /lib for a port: "esp32", "rp2" or "host"."""
+    files = compile_package("umbus") | compile_package("umbus_logger")
+    del files["umbus/cpython.mpy"]
+    boards = compile_package("umbus_boards")
+    for module in ("__init__", *_PORT_MODULES[port]):
+        files[f"umbus_boards/{module}.mpy"] = boards[f"umbus_boards/{module}.mpy"]
+    files["umqtt/simple.mpy"] = compile_module(umqtt_source(), "umqtt/simple.py")
+    for module in ("__init__", "microdot"):
+        source = package_folder("microdot") / f"{module}.py"
+        files[f"microdot/{module}.mpy"] = compile_module(source, f"microdot/{module}.py")
+    return files | web_pages()
+
+
+def web_pages() -> dict[str, bytes]:
+    """Each page as one compressed file: a board serves few connections, and cannot compress."""
+    folder = package_folder("umbus_logger") / "web"
+    pages = {}
+    for path in sorted(folder.glob("*.html")):
+        page = path.read_text("utf-8")
+        for style in folder.glob("*.css"):
+            link = f'<link rel="stylesheet" href="{style.name}">'
+            page = page.replace(link, f"<style>{style.read_text('utf-8')}</style>")
+        for script in folder.glob("*.js"):
+            tag = f'<script src="{script.name}">'
+            page = page.replace(tag, f"<script>{script.read_text('utf-8')}")
+        pages[f"umbus_logger/web/{path.name}.gz"] = gzip.compress(page.encode(), mtime=0)
+    return pages
+
+
+def main_source() -> bytes:
+    """A checkout has main.py beside the package; a wheel carries it inside."""
+    package = package_folder("umbus_logger")
+    in_wheel = package / "main.py.in"
+    return (in_wheel if in_wheel.exists() else package.parent / "main.py").read_bytes()
+
+
+def umqtt_source() -> Path:
+    """umqtt/simple.py, fetched at first use and checked at each."""
+    cached = cache_folder() / "umqtt-simple-1.3.4.py"
+    if not cached.exists() or not _is_genuine(cached.read_bytes()):
+        source = _fetch_umqtt(cached)
+        if not _is_genuine(source):
+            raise CommandError(f"the download of {_UMQTT_REQUIREMENT} has the wrong SHA-256")
+        write_atomically(cached, source)
+    return cached
+
+
+def _is_genuine(source: bytes) -> bool:
+    return hashlib.sha256(source).hexdigest() == _UMQTT_SHA256
+
+
+def _fetch_umqtt(cached: Path) -> bytes:
+    logging.getLogger("unearth").setLevel(logging.ERROR)
+    try:
+        finder = PackageFinder(index_urls=_pip_index_urls())
+        package = finder.find_best_match(_UMQTT_REQUIREMENT).best
+        if package is None:
+            raise LookupError("the package index does not offer it")
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = finder.download_and_unpack(package.link, Path(scratch, "umqtt"))
+            return next(folder.rglob("simple.py")).read_bytes()
+    except Exception as error:  # whatever the HTTP client raises
+        raise CommandError(
+            f"cannot fetch {_UMQTT_REQUIREMENT} ({type(error).__name__}). It is needed once: "
+            f"connect to the internet, or save its umqtt/simple.py as {cached}"
+        )
+
+
+def _pip_index_urls() -> list[str]:
+    """The mirror that pip is told to use, if any."""
+    listing = subprocess.run(
+        [sys.executable, "-m", "pip", "config", "list"], capture_output=True, text=True
+    )
+    settings = [line.partition("=") for line in listing.stdout.splitlines()]
+    return [value.strip("'") for key, _, value in settings if key.endswith(".index-url")]

@@ -1,0 +1,1 @@
+"""The firmware, and a broker for it, on a PC."""
