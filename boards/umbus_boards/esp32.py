@@ -1,19 +1,66 @@
 """ESP32, ESP32-C3 and ESP32-S3. Sleep is deep: RAM is lost, the RTC and its memory are not."""
 
+import gc
 import struct
 import time
 from binascii import crc32
 
 import esp32
 import machine
+import network
 
 from umbus_boards.microcontroller import Microcontroller
+from umbus_boards.models import BOARDS
+from umbus_boards.wifi import Wifi
 
 _MEMORY_HEAD = "<Iq"  # checksum of the rest, RTC milliseconds at falling asleep
+_SYSTEM_RESERVE_BYTES = 48 * 1024  # outside Python's heap: TLS, and the packets under way
+_BATTERY_VALID_MS = 600_000
+
+
+class _Radio(Wifi):
+    def prepare(self, stays_on: bool) -> None:
+        """Its buffers come from the system's heap, which a growing Python heap takes for good."""
+        network.WLAN(network.WLAN.IF_STA)  # starts the driver, which does not transmit yet
+        if stays_on:
+            self._start_station()
 
 
 class Port(Microcontroller):
     watchdog_ms = 60_000  # longer than a name look-up or a TLS handshake blocks
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, _Radio())
+        self._quiet_mv: int | None = None  # of the battery, read while the radio was off
+        self._quiet_ms = 0
+
+    def open(self, pins: dict, baud: int) -> None:
+        super().open(pins, baud)
+        self.battery_mv()
+
+    def battery_mv(self) -> int | None:
+        """A pin of ADC2 fails or lies while the radio is on, so an earlier value stands in."""
+        if self._pins.get("battery_pin") not in BOARDS[self.name].adc2_pins:
+            return super().battery_mv()
+        if not self.wifi.is_on():
+            self._quiet_mv, self._quiet_ms = super().battery_mv(), time.ticks_ms()
+        elif time.ticks_diff(time.ticks_ms(), self._quiet_ms) > _BATTERY_VALID_MS:
+            self._quiet_mv = None
+        return self._quiet_mv
+
+    def free_heap_bytes(self) -> int:
+        """`gc.mem_free` counts the system's largest block, which the heap could grow into.
+
+        A growth doubles the heap, or takes that whole block. It counts only if enough is left.
+        """
+        gc.collect()
+        regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest, least
+        largest_bytes = max(region[2] for region in regions)
+        own_bytes = max(0, gc.mem_free() - largest_bytes)
+        growth_bytes = min(gc.mem_alloc() + own_bytes, largest_bytes)
+        if sum(region[1] for region in regions) - growth_bytes < _SYSTEM_RESERVE_BYTES:
+            return own_bytes
+        return own_bytes + growth_bytes
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         content = struct.pack("<q", _rtc_ms()) + memory

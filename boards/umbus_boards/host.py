@@ -1,5 +1,6 @@
 """A PC, under MicroPython's unix port. `umbus run` starts it, and stands between it and the bus."""
 
+import gc
 import os
 import socket
 import sys
@@ -11,6 +12,7 @@ from umbus.uart import Clock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 RESTART_STATUS = 75
@@ -73,6 +75,7 @@ class Port:
     listen_host = "127.0.0.1"
     web_port = 8080
     wifi: "Any" = None
+    tls_buffer_bytes: tuple[int, ...] = ()
 
     def __init__(self, image: str, line_descriptor: int, latency_ms: int) -> None:
         """The working folder holds `lib`: the modules, and in `lib/flash` files for the image."""
@@ -98,6 +101,16 @@ class Port:
         # A real Ctrl-C could strike inside littlefs, whose block device is Python here.
         if self._lifeline.read(1) == b"":
             raise KeyboardInterrupt
+
+    def can_send(self, size_bytes: int) -> bool:
+        return True
+
+    def free_heap_bytes(self) -> int:
+        gc.collect()
+        return gc.mem_free()
+
+    def call_patiently(self, function: "Callable", *arguments: object) -> "Any":
+        return function(*arguments)
 
     def reset_cause(self) -> str:
         return "power_on"

@@ -1,5 +1,6 @@
 """What the ESP32 and the Pico have in common."""
 
+import gc
 import socket
 import time
 
@@ -7,7 +8,6 @@ import machine
 
 from umbus.uart import Clock, UartLine
 from umbus_boards.models import BOARDS, choose_pins
-from umbus_boards.wifi import Wifi
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,15 +28,18 @@ class Microcontroller:
     listen_host = "0.0.0.0"
     web_port = 80
     watchdog_ms = 0
+    tls_buffer_bytes: tuple[int, ...] = ()
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, wifi: "Any") -> None:
         self.name = name
-        self.wifi: Any = Wifi()
+        self.wifi = wifi
         self.clock = Clock()
         self._watchdog: machine.WDT | None = None
         self._power: machine.Pin | None = None
         self._button: machine.Pin | None = None
         self._led: machine.Pin | None = None
+        self._battery: machine.ADC | None = None
+        self.line: Any = None
         self._pins: dict = {"led_pin": BOARDS[name][2][3]}
 
     def open(self, pins: dict, baud: int) -> None:
@@ -46,7 +49,7 @@ class Microcontroller:
             uart = machine.UART(
                 pins["uart"], baud, tx=machine.Pin(pins["tx_pin"]), rx=machine.Pin(pins["rx_pin"])
             )
-        except ValueError as error:
+        except (ValueError, OSError) as error:
             raise ValueError(f"uart, tx_pin and rx_pin do not fit the {self.name} ({error})")
         self.line = UartLine(uart)
         self._power = _claim(pins, "bus_power_pin", self._output)
@@ -92,6 +95,16 @@ class Microcontroller:
 
     def resolve(self, host: str, port: int) -> object:
         return socket.getaddrinfo(host, port)[0][-1]
+
+    def can_send(self, size_bytes: int) -> bool:
+        return True
+
+    def free_heap_bytes(self) -> int:
+        gc.collect()
+        return gc.mem_free()
+
+    def call_patiently(self, function: "Callable", *arguments: object) -> "Any":
+        return function(*arguments)
 
     def arm_watchdog(self) -> None:
         self._watchdog = machine.WDT(timeout=self.watchdog_ms)

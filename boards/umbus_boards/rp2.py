@@ -1,17 +1,57 @@
 """Pico W and Pico 2 W. Sleep is light: their deep sleep saves no more, and loses the clock."""
 
+import errno
+import socket
 import time
 
 import machine
+import network
+import uctypes
 
 from umbus_boards.microcontroller import Microcontroller
+from umbus_boards.wifi import Wifi
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
 
 _SLEEP_SLICE_MS = 5000  # the watchdog counts on in sleep
-_LOOK_UP_LIMIT_S = 30
+_PATIENCE_S = 30
+_FLASH_ADDRESS = 0x1000_0000
+_NOWHERE = ("127.0.0.1", 9)
+_SEND_OVERHEAD_BYTES = 1200  # headers, a segment that lwIP rounds up, and others' acknowledgements
+
+
+class _Radio(Wifi):
+    """The last interface to come up is the default route, and closing it leaves none.
+
+    So the station always comes up after the access point has opened or closed.
+    """
+
+    def open_access_point(self, ssid: str, password: str) -> str:
+        address = super().open_access_point(ssid, password)
+        self._stop_station()
+        return address
+
+    def close_access_point(self) -> None:
+        if self.is_access_point_open():
+            self.off()
+
+    def off(self) -> None:
+        if self.is_on():
+            super().close_access_point()
+            self._stop_station()
+            # The chip draws current until then; and before 1.25, only this resets the route.
+            network.WLAN(network.WLAN.IF_STA).deinit()
 
 
 class Port(Microcontroller):
     watchdog_ms = 8388  # the RP2040's longest
+    tls_buffer_bytes = (1024, 16_736, 4448)  # its state, its input and its output
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, _Radio())
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         """The RTC stands still meanwhile, so the logger keeps time by ticks, which run on."""
@@ -21,17 +61,42 @@ class Port(Microcontroller):
             self.feed_watchdog()
             machine.lightsleep(min(left_ms, _SLEEP_SLICE_MS))
         self.feed_watchdog()
+        if self.line:
+            self.line.restore()
 
-    def resolve(self, host: str, port: int) -> object:
-        """A look-up can outlast the watchdog. A timer, which still runs, feeds it for a while."""
+    def can_send(self, size_bytes: int) -> bool:
+        """A TCP write for which lwIP has no room blocks for up to 10 s, and nothing says so before.
+
+        A datagram takes its room from the same 8000 bytes, and fails at once. This one has no
+        route, so it never leaves; its content is read from the flash, to take no heap.
+        """
+        probe = None
+        try:
+            probe = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            size_bytes += _SEND_OVERHEAD_BYTES
+            probe.sendto(uctypes.bytearray_at(_FLASH_ADDRESS, size_bytes), _NOWHERE)
+        except OSError as error:
+            return error.errno != errno.ENOMEM
+        finally:
+            if probe:
+                probe.close()
+        return True
+
+    def call_patiently(self, function: "Callable", *arguments: object) -> "Any":
+        """A timer feeds the watchdog meanwhile. Only a hard one runs during a TLS handshake."""
         started_ms = time.ticks_ms()
 
-        def feed(_: object) -> None:
-            if time.ticks_diff(time.ticks_ms(), started_ms) < _LOOK_UP_LIMIT_S * 1000:
+        def feed(_: object) -> None:  # in an interrupt, so it must not allocate
+            if time.ticks_diff(time.ticks_ms(), started_ms) < _PATIENCE_S * 1000:
                 self.feed_watchdog()
 
-        timer = machine.Timer(-1, period=1000, callback=feed)
         try:
-            return super().resolve(host, port)
+            timer = machine.Timer(-1, period=1000, callback=feed, hard=True)  # type: ignore[call-arg]
+        except TypeError:  # before MicroPython 1.26
+            timer = machine.Timer(-1, period=1000, callback=feed)
+        self.feed_watchdog()
+        try:
+            return function(*arguments)
         finally:
             timer.deinit()
+            self.feed_watchdog()

@@ -13,20 +13,32 @@ class Wifi:
         # Made at first use: making one starts the radio's driver, which a battery pays for.
         self._station: network.WLAN | None = None
         self._access_point: network.WLAN | None = None
+        self._is_joining = False
+
+    def prepare(self, stays_on: bool) -> None:
+        """A radio whose RAM is its own needs nothing."""
 
     def connect(self, settings: dict, hostname: str) -> None:
         network.hostname(hostname)
         if settings["country"]:
             network.country(settings["country"].upper())
-        if self._station:
+        self.leave()
+        self._start_station().connect(settings["ssid"], settings["password"])
+        self._is_joining = True
+
+    def is_joining(self) -> bool:
+        return self._is_joining
+
+    def leave(self) -> None:
+        if self._station and self._is_joining:
             self._station.disconnect()
-        else:
-            self._station = network.WLAN(network.WLAN.IF_STA)
-            self._station.active(True)
-        self._station.connect(settings["ssid"], settings["password"])
+        self._is_joining = False
+
+    def is_on(self) -> bool:
+        return bool(self._station or self._access_point)
 
     def is_connected(self) -> bool:
-        return self._station is not None and self._station.isconnected()
+        return self._is_joining and self._station is not None and self._station.isconnected()
 
     def failure(self) -> str:
         for constant, text in _FAILURES.items():
@@ -45,12 +57,7 @@ class Wifi:
 
     def off(self) -> None:
         self.close_access_point()
-        if station := self._station:
-            self._station = None
-            station.disconnect()
-            station.active(False)
-            if hasattr(station, "deinit"):
-                station.deinit()  # a Pico's radio chip draws current until then
+        self._stop_station()
 
     def open_access_point(self, ssid: str, password: str) -> str:
         point = self._access_point = network.WLAN(network.WLAN.IF_AP)
@@ -64,7 +71,22 @@ class Wifi:
             point.config(**settings)
         return point.ifconfig()[0]
 
+    def is_access_point_open(self) -> bool:
+        return self._access_point is not None
+
     def close_access_point(self) -> None:
         if self._access_point:
             self._access_point.active(False)
             self._access_point = None
+
+    def _start_station(self) -> network.WLAN:
+        if not self._station:
+            self._station = network.WLAN(network.WLAN.IF_STA)
+            self._station.active(True)
+        return self._station
+
+    def _stop_station(self) -> None:
+        self.leave()
+        if station := self._station:
+            self._station = None
+            station.active(False)

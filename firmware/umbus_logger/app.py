@@ -1,77 +1,266 @@
-"""Puts the logger together from its configuration, and starts it again when it fails."""
+"""Puts the logger together from its configuration, and starts it again when it fails.
+
+Modules are imported where their part is made. So the radio gets its RAM before they grow an
+ESP32's heap, and a part that is switched off costs none.
+"""
 
 import asyncio
 
 from umbus_logger import VERSION
 from umbus_logger.config.document import ConfigError
-from umbus_logger.system import files
-from umbus_logger.system import memory as heap
+from umbus_logger.config.settings import Settings
+from umbus_logger.system import memory, recovery
 from umbus_logger.system.timekeeper import Timekeeper
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.board import Board
-    from umbus_logger.polling.poller import Logger
+    from collections.abc import Coroutine
+    from typing import Any
 
-CRASH_PATH = "/crash.json"
+    from umbus_logger.board import Board
+    from umbus_logger.uplink.publisher import Publisher
+    from umbus_logger.uplink.remote import Remote
+
+_LOG_FOLDER = "/log"
+_BLINK_MS = 1000
+_LEAST_FREE_BYTES = 10 * 1024  # with less, the collector leaves no time for the bus
+_UPLINK_BYTES = 24 * 1024  # which a battery logger loads only after its first poll
 
 
 def run(board: "Board", cycles: int | None = None) -> bool:
     """Logs for ever. With `cycles`, polls every meter that often and returns whether it could."""
-    heap.keep_compact()
+    memory.pace_collector()
     time = Timekeeper(board)
-    logger = None
+    log = None
     try:
-        config, config_error = _configure(board)
-        # Only now, so that it takes the room that the check has left.
-        from umbus_logger.polling.poller import Logger
-
-        logger = Logger(board, config, time)
-        if config_error:
-            logger.problems["config_error"] = config_error
-        if last_error := files.load_or_empty(CRASH_PATH).get("error"):
-            logger.problems["last_error"] = last_error
-        print(f"umbus {VERSION} on {board.name}: {len(logger.meters)} meters, log {logger.log.id}")
+        wiring = _Wiring(board, _open(board), time)
+        log = wiring.log
+        print(f"umbus {VERSION} on {board.name}: {len(wiring.roster.meters)} meters, log {log.id}")
+        wiring.start(cycles)
         board.arm_watchdog()
-        asyncio.run(_supervise(logger, cycles))
+        asyncio.run(wiring.tasks.run())
         return True
     except ConfigError as error:
-        from umbus_logger.system.recovery import wait_for_repair
-
-        wait_for_repair(board, error)
+        recovery.wait_for_repair(board, error)
     except KeyboardInterrupt:
-        if logger:
-            logger.log.commit()
-            logger.log.save_cursor()
+        if log:
+            log.save()
         raise
     except Exception as error:
-        asyncio.new_event_loop()  # frees what the tasks hold: the heap may be what ran out
-        from umbus_logger.system.recovery import recover
-
-        recover(board, logger, error, time.uptime_s(), restart=cycles is None)
+        # Frees all but the log: the heap may be what ran out.
+        wiring = None  # type: ignore[assignment]
+        asyncio.new_event_loop()
+        recovery.recover(board, log, error, time.uptime_s(), restart=cycles is None)
     return False
 
 
-def _configure(board: "Board") -> tuple[dict, str]:
-    from umbus_logger.config.startup import open_board
+def _open(board: "Board") -> Settings:
+    with memory.PassingImports():
+        from umbus_logger.config.startup import open_board
 
-    try:
-        return open_board(board)
-    finally:
-        heap.unload_passing_modules()
+        settings = Settings(*open_board(board))
+    config = settings.current
+    if board.wifi and (config["wifi"] or _serves_page(config)):
+        board.wifi.prepare(stays_on=not config["battery"])
+    return settings
 
 
-async def _supervise(logger: "Logger", cycles: int | None) -> None:
-    if cycles is not None:
-        from umbus_logger.cycles import run as run_cycles
+def _serves_page(config: dict) -> bool:
+    return bool(config["web"] and config["web"]["password"]) and not config["battery"]
 
-        logger.tasks.spawn(run_cycles(logger, cycles))
-    elif logger.config["battery"]:
-        from umbus_logger import battery
 
-        logger.tasks.spawn(battery.run(logger))
-    else:
-        from umbus_logger import mains
+class _Wiring:
+    """Makes each part, and hands it the others that it needs. No part is handed this."""
 
-        mains.start(logger)
-    await logger.tasks.run()
+    def __init__(self, board: "Board", settings: Settings, time: Timekeeper) -> None:
+        from umbus import forget_layouts
+        from umbus_logger.network.access import NetworkAccess
+        from umbus_logger.network.blocking import Blocking
+        from umbus_logger.polling.bus import Bus
+        from umbus_logger.polling.discovery import Scanner
+        from umbus_logger.polling.poller import Poller
+        from umbus_logger.polling.roster import Roster
+        from umbus_logger.polling.status import Status
+        from umbus_logger.store.flash_log import FlashLog
+        from umbus_logger.system.services import Services
+        from umbus_logger.system.supervisor import Supervisor
+
+        self.board, self.settings, self.time = board, settings, time
+        self.tasks = tasks = Supervisor(board, time, self._make_room)
+        self.services = Services(tasks, time, board.free_heap_bytes)
+        self.roster = roster = Roster(settings.current.pop("meters"))
+        self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
+        self.bus = bus = Bus(board, settings.current)
+        self.poller = poller = Poller(bus, roster, log, settings, time, tasks)
+        self.scanner = Scanner(bus, roster, tasks)
+        self.hostname = "umbus-" + log.id
+        self.blocking = Blocking(board, bus.lock, poller.wait_for_gap)
+        self.network = NetworkAccess(
+            board, settings, time, self.blocking, self.hostname, poller.set_utc
+        )
+        self.status = Status(board, settings, time, log, roster, self.network, self.services.paused)
+        self.status.last_error = recovery.last_error()
+        self._forget_layouts = forget_layouts
+        self.guests: list[Any] = []  # of the publisher
+        self._battery_publisher: Publisher | None = None
+        poller.listeners += (self._share_heap, self.status.note_news)
+
+    def start(self, cycles: int | None) -> None:
+        if cycles is not None:
+            self._start_cycles(cycles)
+        elif self.settings.current["battery"]:
+            self._start_on_battery()
+        else:
+            self._start_on_mains()
+
+    # The three ways to run.
+
+    def _start_on_mains(self) -> None:
+        config, wifi, tasks = self.settings.current, self.board.wifi, self.tasks
+        has_page = _serves_page(config)
+        has_setup = has_page and wifi and config["web"]["setup_password"]
+        # In the order of their rank, each with the KiB that it needs to work in.
+        add = self.services.add
+        add("mqtt", lambda: self.settings.current["mqtt"], self._load_uplink, 8)
+        add("web", lambda: has_page, self._load_page, 20)
+        add("setup_network", lambda: has_setup, self._load_access_point, 12)
+        add("gateway", lambda: config["gateway"], self._load_gateway, 20)
+        add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 24)
+        self.services.review()
+        self._share_heap()
+        tasks.keep(self.poller.run)
+        tasks.keep(self.services.run)
+        tasks.keep(self.scanner.keep_looking)
+        tasks.keep(self._show_state)
+        if wifi:
+            tasks.keep(lambda: self.network.run(wifi))
+
+    def _start_on_battery(self) -> None:
+        from umbus_logger.battery import Routine, Sleep, Upload
+
+        sleep = Sleep(self.board, self.time, self.log, self.roster)
+        routine = Routine(
+            self.settings, self.bus, self.roster, self.poller, self.scanner, self.tasks
+        )
+        upload = Upload(self.board, self.log, self.tasks, self._visit_broker)
+        self.log.share_heap(self.board.free_heap_bytes() - _UPLINK_BYTES)
+        self.tasks.spawn(routine.run(sleep, upload))
+
+    def _start_cycles(self, cycles: int) -> None:
+        publisher = self._make_publisher()
+        self.guests.append(self._make_remote())
+        self.services.add(
+            "home_assistant", self._wants_home_assistant, self._load_home_assistant, 8
+        )
+        self.services.review()
+        self._share_heap()
+        self.tasks.spawn(self._run_cycles(cycles, publisher))
+
+    async def _run_cycles(self, cycles: int, publisher: "Publisher") -> None:
+        if self.roster.discovery_due:
+            await self.scanner.discover(hurry=True)
+        working = True
+        for cycle in range(1, cycles + 1):
+            await self.poller.poll(self.roster.meters)
+            self.tasks.excuse("poll")
+            # A failed uplink is tried again only at the end: it must not hold up the polls.
+            if working or cycle == cycles:
+                working = await self.network.bring_up() and await publisher.upload()
+        await publisher.sign_off()
+        self.tasks.end()
+
+    async def _visit_broker(self) -> bool:
+        """Joins, sends all there is, and leaves. A slow network needs two tries at each."""
+        if not (await self.network.bring_up() or await self.network.bring_up()):
+            return False
+        if not self.settings.current["mqtt"]:
+            return True
+        publisher = self._battery_publisher = self._battery_publisher or self._make_publisher()
+        return await publisher.visit()
+
+    async def _show_state(self) -> None:
+        """Lit during a cycle, blinking while something fails, and otherwise dark."""
+        lit = False
+        while True:
+            lit = self.poller.is_polling() or self.status.is_troubled() and not lit
+            self.board.led(lit)
+            await asyncio.sleep_ms(_BLINK_MS)
+
+    # The services.
+
+    def _make_publisher(self) -> "Publisher":
+        from umbus_logger.network.dialer import Dialer
+        from umbus_logger.uplink.backlog import Backlog
+        from umbus_logger.uplink.publisher import Publisher
+
+        dialer = Dialer(self.board, self.network, self.blocking, self.time)
+        backlog = Backlog(self.log, self.bus, self.network.is_clock_coming)
+        return Publisher(
+            self.settings, dialer, backlog, self.roster, self.status, self.tasks, self.guests
+        )
+
+    def _make_remote(self) -> "Remote":
+        from umbus_logger.uplink.remote import Commands, Remote
+
+        commands = Commands(
+            self.settings, self.bus, self.roster, self.poller, self.scanner, self.log
+        )
+        return Remote(commands, self.settings, self.tasks)
+
+    def _load_uplink(self) -> "Coroutine":
+        return self._make_publisher().run(self._make_remote())
+
+    def _wants_home_assistant(self) -> bool:
+        return self.settings.current["home_assistant"] and self.settings.current["mqtt"]
+
+    def _load_home_assistant(self) -> "Coroutine":
+        from umbus_logger.uplink.home_assistant import HomeAssistant
+
+        home_assistant = HomeAssistant(self.settings, self.roster, self.log, self.time)
+        return home_assistant.run(self.guests, self.poller.listeners)
+
+    def _load_page(self) -> "Coroutine":
+        from umbus_logger.web.api import Api
+        from umbus_logger.web.history import HistoryCalls
+        from umbus_logger.web.login import Login
+        from umbus_logger.web.meters import MeterCalls
+        from umbus_logger.web.server import Server
+        from umbus_logger.web.settings import SettingsCalls
+
+        settings, roster, log, time = self.settings, self.roster, self.log, self.time
+        api = Api(
+            Login(settings, time, log.id),
+            MeterCalls(roster, self.poller, self.scanner, self.status, log, time),
+            HistoryCalls(settings, roster, log, time, self.board.free_heap_bytes),
+            SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc),
+        )
+        server = Server(self.board, api.answer, self.bus.give_way)
+        return server.run(settings.current["web"]["port"] or self.board.web_port)
+
+    def _load_access_point(self) -> "Coroutine":
+        from umbus_logger.web.access_point import AccessPoint
+
+        board = self.board
+        assert board.wifi
+        return AccessPoint(
+            board.wifi, board.button_pressed, self.settings, self.time, self.hostname
+        ).run()
+
+    def _load_gateway(self) -> "Coroutine":
+        from umbus_logger.gateway import Gateway
+
+        return Gateway(self.board, self.bus).run(self.settings.current["gateway"]["port"])
+
+    # The heap.
+
+    def _share_heap(self, *_: object) -> None:
+        """At the start, and after each cycle."""
+        free_bytes = self.board.free_heap_bytes()
+        memory.pace_collector(free_bytes)
+        self.log.share_heap(free_bytes)
+        if free_bytes < _LEAST_FREE_BYTES:
+            self._make_room("mqtt")
+
+    def _make_room(self, for_whom: str) -> bool:
+        self._forget_layouts()
+        return self.services.make_room(for_whom)

@@ -5,7 +5,17 @@ import struct
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.polling.poller import Logger
+    from collections.abc import Callable, Coroutine
+
+    from umbus_logger.board import Board
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.discovery import Scanner
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.system.timekeeper import Timekeeper
 
 # What outlives a deep sleep. It is read only by the firmware that wrote it, moments later.
 # Uptime ms, clock offset s, untimed seq, wakes to the next upload, failed uploads, searches.
@@ -25,107 +35,131 @@ _RESULTS = (
 )
 _MAX_UPLOAD_BACKOFF = 2  # doublings
 _SEARCH_EVERY_WAKES = 96  # while no meter has been found
+_LONGEST_SLEEP_MS = 86_400_000
 
 
-class _Routine:
-    def __init__(self, logger: "Logger") -> None:
-        self._logger = logger
-        self._wakes_to_upload = 0
-        self._failed_uploads = 0
-        self._wakes_to_search = 0
+class Sleep:
+    """Carries the clock, the schedule and the routine's counts through a sleep that loses RAM."""
 
-    async def wake(self) -> None:
-        logger = self._logger
-        if logger.meters and not logger.due_meters() and not logger.discovery_due:
-            return
-        await self._read_meters()
-        self._wakes_to_upload = max(0, self._wakes_to_upload - 1)
-        if not self._wakes_to_upload:
-            await self._upload()
+    def __init__(
+        self, board: "Board", time: "Timekeeper", log: "FlashLog", roster: "Roster"
+    ) -> None:
+        self._board = board
+        self._time = time
+        self._log = log
+        self._roster = roster
 
-    def sleep(self) -> None:
-        logger = self._logger
-        duration_ms = logger.ms_until_due() if logger.meters else logger.config["interval_s"] * 1000
-        logger.tasks.excuse("poll")
-        if duration_ms:
-            logger.board.sleep(min(duration_ms, 86_400_000), self._pack())
+    def enter(self, duration_ms: int, counts: tuple[int, int, int]) -> None:
+        time = self._time
+        offset_s = _UNKNOWN if time.offset_s is None else time.offset_s
+        parts = [
+            struct.pack(_STATE, time.uptime_ms(), offset_s, self._log.untimed_from_seq, *counts)
+        ]
+        for meter in self._roster.meters:
+            polled_s = _UNKNOWN if meter.polled_s is None else meter.polled_s
+            result = _RESULTS.index(meter.result)
+            parts.append(struct.pack(_METER_STATE, polled_s, meter.failures, result))
+        self._board.sleep(duration_ms, b"".join(parts))
 
-    def restore(self, memory: bytes, slept_ms: int) -> None:
-        logger = self._logger
+    def resume(self) -> tuple:
+        """Returns the counts, which are 0 after anything but a deep sleep."""
+        memory, slept_ms = self._board.recall() or (b"", 0)
+        meters = self._roster.meters
         size, meter_size = struct.calcsize(_STATE), struct.calcsize(_METER_STATE)
-        if len(memory) != size + meter_size * len(logger.meters):
-            return
+        if len(memory) != size + meter_size * len(meters):
+            return 0, 0, 0
         state = struct.unpack_from(_STATE, memory)
-        logger.time.resume(state[0] + slept_ms)
-        logger.time.offset_s = None if state[1] == _UNKNOWN else state[1]
-        logger.log.untimed_from_seq = state[2]
-        self._wakes_to_upload, self._failed_uploads, self._wakes_to_search = state[3:]
-        for index, meter in enumerate(logger.meters):
+        self._time.resume(state[0] + slept_ms)
+        self._time.offset_s = None if state[1] == _UNKNOWN else state[1]
+        self._log.untimed_from_seq = state[2]
+        for index, meter in enumerate(meters):
             at = size + index * meter_size
             polled_s, meter.failures, result = struct.unpack_from(_METER_STATE, memory, at)
             meter.polled_s = None if polled_s == _UNKNOWN else polled_s
             meter.result = _RESULTS[result]
+        return state[3:]
 
-    def _pack(self) -> bytes:
-        logger, time = self._logger, self._logger.time
-        memory = struct.pack(
-            _STATE,
-            time.uptime_ms(),
-            _UNKNOWN if time.offset_s is None else time.offset_s,
-            logger.log.untimed_from_seq,
-            self._wakes_to_upload,
-            self._failed_uploads,
-            self._wakes_to_search,
-        )
-        for meter in logger.meters:
-            polled_s = _UNKNOWN if meter.polled_s is None else meter.polled_s
-            memory += struct.pack(
-                _METER_STATE, polled_s, meter.failures, _RESULTS.index(meter.result)
-            )
-        return memory
+
+class Upload:
+    """A visit to the broker, with the radio on for a bounded time."""
+
+    def __init__(
+        self,
+        board: "Board",
+        log: "FlashLog",
+        tasks: "Supervisor",
+        visit: "Callable[[], Coroutine]",
+    ) -> None:
+        self._board = board
+        self._log = log
+        self._tasks = tasks
+        self._visit = visit
+
+    async def attempt(self, limit_s: int) -> bool:
+        """Returns whether it got on."""
+        self._tasks.expect("poll", limit_s + 60)
+        cursor = self._log.cursor
+        try:
+            worked: bool = await asyncio.wait_for(self._visit(), limit_s)
+        except (asyncio.TimeoutError, MemoryError):
+            worked = self._log.cursor > cursor
+        if self._board.wifi:
+            self._board.wifi.off()
+        self._log.save_cursor()
+        return worked
+
+
+class Routine:
+    def __init__(
+        self,
+        settings: "Settings",
+        bus: "Bus",
+        roster: "Roster",
+        poller: "Poller",
+        scanner: "Scanner",
+        tasks: "Supervisor",
+    ) -> None:
+        self._config = settings.current
+        self._bus = bus
+        self._roster = roster
+        self._poller = poller
+        self._scanner = scanner
+        self._tasks = tasks
+        self._wakes_to_upload = self._failed_uploads = self._wakes_to_search = 0
+
+    async def run(self, sleep: Sleep, upload: Upload) -> None:
+        roster, poller = self._roster, self._poller
+        self._wakes_to_upload, self._failed_uploads, self._wakes_to_search = sleep.resume()
+        while True:
+            if not roster.meters or poller.due_meters() or roster.discovery_due:
+                await self._read_meters()
+                await self._upload_if_due(upload)
+            self._tasks.excuse("poll")
+            interval_ms = self._config["interval_s"] * 1000
+            if duration_ms := poller.ms_until_due() if roster.meters else interval_ms:
+                counts = (self._wakes_to_upload, self._failed_uploads, self._wakes_to_search)
+                sleep.enter(min(duration_ms, _LONGEST_SLEEP_MS), counts)
+            await asyncio.sleep_ms(0)
 
     async def _read_meters(self) -> None:
-        logger = self._logger
         self._wakes_to_search = max(0, self._wakes_to_search - 1)
-        searching = logger.discovery_due and not self._wakes_to_search
-        if not searching and not logger.meters:
+        searching = self._roster.discovery_due and not self._wakes_to_search
+        if not searching and not self._roster.meters:
             return
-        await logger.power_bus()
+        await self._bus.power_on()
         if searching:
-            from umbus_logger.polling import discovery
-
             self._wakes_to_search = _SEARCH_EVERY_WAKES
-            await discovery.discover(logger)
-        await logger.poll(logger.due_meters())
-        logger.board.bus_power(False)
+            await self._scanner.discover()
+        await self._poller.poll(self._poller.due_meters())
+        self._bus.power_off()
 
-    async def _upload(self) -> None:
-        from umbus_logger.uplink.publisher import Uplink
-
-        logger = self._logger
-        settings = logger.config["battery"]
-        logger.tasks.expect("poll", settings["radio_limit_s"] + 60)
-        cursor = logger.log.cursor
-        uplink = Uplink(logger)
-        try:
-            worked: bool = await asyncio.wait_for(uplink.visit(), settings["radio_limit_s"])
-        except asyncio.TimeoutError:
-            worked = logger.log.cursor > cursor
-        uplink.hang_up()
-        if logger.board.wifi:
-            logger.board.wifi.off()
-        logger.log.save_cursor()
+    async def _upload_if_due(self, upload: Upload) -> None:
+        settings = self._config["battery"]
+        self._wakes_to_upload = max(0, self._wakes_to_upload - 1)
+        if self._wakes_to_upload:
+            return
+        worked = await upload.attempt(settings["radio_limit_s"])
         self._failed_uploads = 0 if worked else min(self._failed_uploads + 1, 255)
         # One failure is bad luck; after more, the radio is tried less often.
         doublings = min(max(self._failed_uploads - 1, 0), _MAX_UPLOAD_BACKOFF)
         self._wakes_to_upload = settings["upload_every"] << doublings
-
-
-async def run(logger: "Logger") -> None:
-    routine = _Routine(logger)
-    if recalled := logger.board.recall():
-        routine.restore(*recalled)
-    while True:
-        await routine.wake()
-        routine.sleep()
-        await asyncio.sleep_ms(0)

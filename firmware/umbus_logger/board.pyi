@@ -1,11 +1,18 @@
 """What the logger needs of a board. Types only: nothing here is installed."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 class Wifi(Protocol):
+    def prepare(self, stays_on: bool) -> None:
+        """Gives the radio the RAM that it will need, before the logger's modules are loaded."""
     def connect(self, settings: dict, hostname: str) -> None:
         """Starts to join the network, and returns at once."""
+    def is_joining(self) -> bool:
+        """Whether `connect` is still in force."""
     def is_connected(self) -> bool: ...
+    def leave(self) -> None:
+        """Stops trying to join."""
     def failure(self) -> str:
         """Why the network is not joined yet."""
     def address(self) -> str: ...
@@ -14,12 +21,14 @@ class Wifi(Protocol):
     def off(self) -> None: ...
     def open_access_point(self, ssid: str, password: str) -> str:
         """Opens a WPA2 network, and returns the board's address in it."""
+    def is_access_point_open(self) -> bool: ...
     def close_access_point(self) -> None: ...
 
 class Board(Protocol):
     name: str
     listen_host: str
     web_port: int
+    tls_buffer_bytes: tuple[int, ...]  # the large pieces that TLS takes from Python's heap
     wifi: Wifi | None  # None where the network is not ours to manage
     line: Any  # the master's line and clock, once `open` has run
     clock: Any
@@ -37,6 +46,12 @@ class Board(Protocol):
     def set_rtc(self, utc_s: int) -> None: ...
     def resolve(self, host: str, port: int) -> Any:
         """A socket address. It blocks while a name is looked up."""
+    def can_send(self, size_bytes: int) -> bool:
+        """Whether the network's buffers, which all sockets share, take so much without blocking."""
+    def free_heap_bytes(self) -> int:
+        """After a collection, and without what the radio and TLS need."""
+    def call_patiently(self, function: Callable, *arguments: object) -> Any:
+        """For a call that may outlast the watchdog. One that never returns is still caught."""
     def arm_watchdog(self) -> None: ...
     def feed_watchdog(self) -> None: ...
     def sleep(self, duration_ms: int, memory: bytes) -> None:

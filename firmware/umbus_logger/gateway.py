@@ -9,12 +9,15 @@ import time
 
 from umbus.link import LONG, SHORT, BusError, bits_ms, standard_window_ms
 from umbus.master import FCB, REQ_UD2, SELECTED, SND_NKE
+from umbus_logger.network.listener import listen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.board import Board
+    from umbus_logger.polling.bus import Bus
 
 _TURN_IDLE_MS = 2000  # of silence on both sides, which ends a turn
 _TURN_MS = 5000  # after this the logger gets in wherever the client starts a read-out
@@ -22,22 +25,27 @@ _TURN_LIMIT_MS = 60_000  # and after this, anywhere
 _CLIENT_IDLE_MS = 120_000
 _MAX_PENDING_BYTES = 300
 _MAX_REPLAYED = 16
+_UPLINK_SHARE_BYTES = 500  # of the network's buffers
 _SELECTION_CI = 0x52
 
 
 class _Client:
-    def __init__(self, socket: "Any") -> None:
+    def __init__(self, socket: "Any", can_send: "Callable[[int], bool]") -> None:
         self.socket = socket
+        self._can_send = can_send
         self.is_gone = False
         # Its last rewind or selection, and its requests since: they make a meter's link state.
         self.read_out: list[bytes] = []
         self._pending = b""
 
     def send(self, data: bytes) -> None:
+        """A client that has stopped reading is given up: the bus cannot wait for it."""
         try:
-            self.socket.write(data)
+            if self._can_send(len(data) + _UPLINK_SHARE_BYTES) and self.socket.write(data):
+                return
         except OSError:
-            self.is_gone = True
+            pass
+        self.is_gone = True
 
     def next_frame(self) -> bytes:
         """Only once it is whole: TCP may split a frame, and the bus allows no gap in one."""
@@ -67,31 +75,29 @@ class _Client:
 
 
 class Gateway:
-    def __init__(self, logger: "Logger") -> None:
-        self._logger = logger
-        self._master = logger.master
-        self._is_serving = False
+    def __init__(self, board: "Board", bus: "Bus") -> None:
+        self._board = board
+        self._master = bus.master
+        self._bus_lock = bus.lock
+        self._client: _Client | None = None
 
-    async def start(self) -> None:
-        logger = self._logger
-        port = logger.config["gateway"]["port"]
+    async def run(self, port: int) -> None:
         try:
-            await asyncio.start_server(self._accept, logger.board.listen_host, port)
-            print("gateway: port", port)
-        except OSError as error:
-            print(
-                f"gateway: port {port} cannot be opened ({error}); choose another as gateway.port"
-            )
+            await listen("gateway", "gateway.port", self._board.listen_host, port, self._accept)
+        finally:
+            if self._client:
+                self._client.is_gone = True
 
-    async def _accept(self, stream: "Any", _: object) -> None:
+    async def _accept(self, socket: "Any") -> None:
         for _ in range(50):  # the same user's previous command may only just have left
-            if self._is_serving:
+            if self._client:
                 await asyncio.sleep_ms(20)
-        if self._is_serving:
-            stream.s.close()
-        else:
-            self._is_serving = True
-            self._logger.tasks.spawn(self._serve(_Client(stream.s)))
+        if not self._client:
+            self._client = _Client(socket, self._board.can_send)
+            try:
+                await self._serve(self._client)
+            finally:
+                self._client = None
 
     async def _serve(self, client: _Client) -> None:
         idle_ms = 0
@@ -100,12 +106,10 @@ class Gateway:
                 await self._take_turn(client, frame)
             idle_ms = 0 if frame else idle_ms + 10
             await asyncio.sleep_ms(0 if frame else 10)
-        client.socket.close()
-        self._is_serving = False
 
     async def _take_turn(self, client: _Client, frame: bytes) -> None:
         master = self._master
-        async with self._logger.bus:
+        async with self._bus_lock:
             try:
                 if master.link.setting and not _starts_read_out(frame):
                     await self._restore(client, frame)

@@ -22,9 +22,16 @@ class UartLine:
 
     def __init__(self, uart: "Any") -> None:
         self._uart = uart
+        self._setting: tuple[int, bool] | None = None
 
     def configure(self, baud: int, parity: bool = True) -> None:
         self._uart.init(baudrate=baud, parity=_EVEN if parity else None, **_OPTIONS)
+        self._setting = (baud, parity)
+
+    def restore(self) -> None:
+        """After `machine.lightsleep`, from which a Pico wakes with another baud rate."""
+        if self._setting:
+            self.configure(*self._setting)
 
     def write(self, data: bytes) -> None:
         self._uart.write(data)

@@ -1,4 +1,4 @@
-"""Settles which configuration to run with. Unloaded afterwards, with the check that it uses."""
+"""Settles which configuration to run with."""
 
 from umbus_logger.config.check import check
 from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse

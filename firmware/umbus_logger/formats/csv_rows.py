@@ -1,16 +1,21 @@
 """Readings as CSV, one value a row: the same text from the web page and from `umbus export`."""
 
-from umbus_logger.formats.csv_text import text_cell
-from umbus_logger.formats.messages import iso_time, telegrams
+from umbus_logger.formats.csv_text import cell
+from umbus_logger.formats.messages import Telegrams
+from umbus_logger.formats.text import format_time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from umbus import Telegram
     from umbus_logger.store.reader import Reading
 
 _COLUMNS = "time_utc,logger,log,seq,meter,id,manufacturer,medium,key,value,unit,flags,error\r\n"
 _BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads °C as Â°C
+_TIME = b"%d-%02d-%02d %02d:%02d:%02d"
+_QUOTE = 0x22
+_MOST_CELLS = 48
 
 
 def header(semicolons: bool) -> str:
@@ -24,26 +29,56 @@ def rows(
     key: bytes | None,
     semicolons: bool,
 ) -> "Iterator[str]":
-    """`semicolons` brings decimal commas too. A telegram without values gets a row to say why."""
-    separator = ";" if semicolons else ","
+    return (row.decode() for row in Table(logger_name, semicolons).rows(reading, meter_name, key))
 
-    def cells(*texts: str | None) -> str:
-        return separator.join(text_cell(text or "", separator) for text in texts)
 
-    time = (iso_time(reading.time_s) or "").replace("T", " ").rstrip("Z")
-    meter = meter_name or reading.address()
-    start = separator.join((time, cells(logger_name, reading.log), str(reading.seq), cells(meter)))
-    identity = ""
-    for telegram in telegrams(reading, key):
-        identity = identity or cells(telegram.id, telegram.manufacturer, telegram.medium)
-        flags = " ".join(telegram.flags)
-        record = None
-        for record in telegram.records:
-            value = cells(record.value_text())
-            if record.is_number:
-                value = record.value_json().replace(".", "," if semicolons else ".")
-            rest = cells(record.unit, flags, record.error)
-            yield separator.join((start, identity, record.key, value, rest)) + "\r\n"
-        if telegram.error or record is None:
-            rest = cells("", "", "", flags, telegram.error)
-            yield separator.join((start, identity, rest)) + "\r\n"
+class Table:
+    def __init__(self, logger_name: str, semicolons: bool) -> None:
+        """`semicolons` brings decimal commas too."""
+        self._logger_name = logger_name
+        self._semicolons = semicolons
+        self._join = (b";" if semicolons else b",").join
+        self._cells: dict = {}  # most texts come again and again
+
+    def rows(
+        self, reading: "Reading", meter_name: str | None, key: bytes | None
+    ) -> "Iterator[bytes]":
+        """In UTF-8. A telegram without values gets a row to say why."""
+        telegrams = Telegrams(reading.readout, key)
+        start = self._start(reading, meter_name or reading.address(), telegrams.first)
+        join, text_cell = self._join, self._text_cell
+        for telegram in telegrams:
+            flags = text_cell(" ".join(telegram.flags))
+            keys, units = telegram.keys, telegram.units
+            for index, value in enumerate(telegram.json_values()):
+                end = b"\r\n"
+                if value == b"null" or value[0] == _QUOTE:
+                    value, end = self._text_value(telegram, index, value)
+                elif self._semicolons:
+                    value = value.replace(b".", b",")
+                yield join((start, keys[index], value, text_cell(units[index]), flags, end))
+            if telegram.error or not keys:
+                yield join((start, b"", b"", b"", flags, text_cell(telegram.error) + b"\r\n"))
+
+    def _start(self, reading: "Reading", meter: str, first: "Telegram") -> bytes:
+        time = b"" if reading.time_s is None else format_time(_TIME, reading.time_s)
+        cells = [time, self._text_cell(self._logger_name), self._text_cell(reading.log)]
+        cells.append(b"%d" % reading.seq)
+        for text in (meter, first.id, first.manufacturer, first.medium):
+            cells.append(self._text_cell(text))
+        return self._join(cells)
+
+    def _text_value(self, telegram: "Telegram", index: int, json: bytes) -> tuple[bytes, bytes]:
+        """The value's cell, and the error's with the line's end."""
+        if json != b"null" and b"\\" not in json:
+            return cell(json[1:-1]), b"\r\n"
+        record = telegram.record(index)
+        return cell((record.value_text() or "").encode()), self._text_cell(record.error) + b"\r\n"
+
+    def _text_cell(self, text: str | None) -> bytes:
+        known = self._cells.get(text)
+        if known is None:
+            if len(self._cells) >= _MOST_CELLS:
+                self._cells.clear()
+            known = self._cells[text] = cell((text or "").encode())
+        return known

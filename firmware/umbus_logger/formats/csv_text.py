@@ -1,22 +1,29 @@
 """Cells of a CSV file that a spreadsheet opens without running anything."""
 
 _DIGITS_SHOWN_IN_FULL = 11
+_FORMULA_STARTS = (b"=", b"+", b"-", b"@", b"\t", b"\r", b"\n")
+_MARKS = (b",", b";", b'"', b"\n", b"\r", b"\t")
 
 
 def text_cell(text: str, separator: str = ",") -> str:
-    """Text from a meter or a user. It stays text: never a formula, never two cells."""
+    return cell(text.encode(), separator.encode()).decode()
+
+
+def cell(text: bytes, separator: bytes = b",") -> bytes:
+    """Text from a meter or a user, in UTF-8. It stays text: never a formula, never two cells."""
     if _would_be_mangled(text):
         # CSV's one way to say "text". The formula is ours, and holds nothing but digits and E.
-        return f'"=""{text}"""'
-    if text.strip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r", "\n"):
-        text = "'" + text
-    if any(mark in text for mark in (separator, ",", ";", '"', "\n", "\r", "\t")):
-        return '"' + text.replace('"', '""') + '"'
+        return b'"=""%s"""' % text
+    if text.lstrip(b" ")[:1] in _FORMULA_STARTS:
+        text = b"'" + text
+    for mark in _MARKS:
+        if mark in text or separator in text:
+            return b'"%s"' % text.replace(b'"', b'""')
     return text
 
 
-def _would_be_mangled(text: str) -> bool:
+def _would_be_mangled(text: bytes) -> bool:
     """Ids that a spreadsheet takes for numbers and changes: 04007311, 1234E567."""
-    if len(text) < 2 or text.strip("0123456789Ee"):
+    if len(text) < 2 or text.strip(b"0123456789Ee"):
         return False
-    return text[0] == "0" or "E" in text[1:-1].upper() or len(text) > _DIGITS_SHOWN_IN_FULL
+    return text[:1] == b"0" or b"E" in text[1:-1].upper() or len(text) > _DIGITS_SHOWN_IN_FULL

@@ -2,78 +2,172 @@
 
 import asyncio
 
-from umbus_logger.network.connection import NetworkError
 from umbus_logger.network.datagrams import ask_ip_address, ask_time_ms
+from umbus_logger.network.errors import NetworkError, NoAnswerError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.board import Wifi
-    from umbus_logger.polling.poller import Logger
+    from collections.abc import Awaitable, Callable
+
+    from umbus_logger.board import Board, Wifi
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.network.blocking import Blocking
+    from umbus_logger.system.timekeeper import Timekeeper
 
 _JOIN_LIMIT_MS = 10_000
+_WAITS_FOR_EACH_START = 3  # a slow network can take longer than one
+_WAITS_BESIDE_ACCESS_POINT = 2
+_LOOK_EVERY_MS = 500
+_JOIN_RETRY_S = (1, 300)  # first and longest pause
+_CLOCK_WAIT_S = 120
 _TIME_VALID_S = 6 * 3600
-_TIME_RETRY_S = (10, 900)  # first and longest pause
+_TIME_RETRY_S = (10, 900)
+_NEVER_S = 1 << 29
+_DNS_PORT = 53
+_NTP_PORT = 123
 
 
 class NetworkAccess:
-    def __init__(self, logger: "Logger", wifi: "Wifi") -> None:
-        self.time_error = ""
+    def __init__(
+        self,
+        board: "Board",
+        settings: "Settings",
+        time: "Timekeeper",
+        blocking: "Blocking",
+        hostname: str,
+        set_utc: "Callable[[int], Awaitable]",
+    ) -> None:
+        self.error = self.time_error = ""
         self.joined_s: int | None = None  # uptime when the Wi-Fi first came up
-        self._logger = logger
-        self._wifi = wifi
+        self._board = board
+        self._settings = settings
+        self._time = time
+        self._blocking = blocking
+        self._hostname = hostname
+        self._set_utc = set_utc
         self._joined_with: dict | None = None
-        self._joins = 0
+        self._waits = 0  # in a row, and in vain
         self._time_due_s = 0
         self._time_retry_s = _TIME_RETRY_S[0]
 
-    async def join(self) -> None:
-        settings = self._logger.config["wifi"]
+    def is_up(self) -> bool:
+        """Joined, and the time server has had its first chance."""
+        wifi = self._board.wifi
+        return not wifi or bool(self._time_due_s) and not self.error and wifi.is_connected()
+
+    def is_clock_coming(self) -> bool:
+        """Whether the time server is worth waiting for: not for long, and not on a battery."""
+        if self.joined_s is None or self._settings.current["battery"]:
+            return False
+        return self._time.uptime_s() < self.joined_s + _CLOCK_WAIT_S
+
+    async def run(self, wifi: "Wifi") -> None:
+        """Stays joined for ever."""
+        pause_s = _JOIN_RETRY_S[0]
+        while True:
+            config = self._settings.current
+            if await self.bring_up():
+                pause_s = _JOIN_RETRY_S[0]
+                await self._idle(wifi, config, self._time_due_s or _NEVER_S)
+            else:
+                await self._idle(wifi, config, self._time.uptime_s() + pause_s)
+                pause_s = min(2 * pause_s, _JOIN_RETRY_S[1])
+            if config is not self._settings.current:
+                self._waits, pause_s = 0, _JOIN_RETRY_S[0]
+
+    async def bring_up(self) -> bool:
+        """Joins if need be, and keeps the time. On failure, `error` says why."""
+        config, wifi = self._settings.current, self._board.wifi
+        if not wifi or not (config["wifi"] or config["mqtt"]):
+            self.error = ""
+            return True
+        try:
+            await self._join(wifi, config["wifi"])
+        except (NetworkError, OSError) as error:
+            text = f"Wi-Fi: {error}"
+            if text != self.error:
+                print(text)
+            self.error = text
+            return False
+        self.error = ""
+        await self._keep_time(config["ntp_server"])
+        return True
+
+    async def locate(self, host: str, port: int) -> object:
+        """A socket address."""
+        board = self._board
+        if not host.strip("0123456789."):
+            return board.resolve(host, port)
+        if board.wifi and not host.endswith(".local"):
+            try:
+                server = board.resolve(board.wifi.dns_server(), _DNS_PORT)
+                return board.resolve(await ask_ip_address(server, host), port)
+            except NoAnswerError:
+                pass
+        # Only the port's own look-up knows the second name server, and speaks mDNS.
+        await self._blocking.wait_for_gap()
+        try:
+            return await self._blocking.call(board.resolve, host, port)
+        except OSError:
+            raise NetworkError(f"no name server gives the address of {host}")
+
+    async def _idle(self, wifi: "Wifi", config: dict, until_s: int) -> None:
+        """New settings end it early, and so does a change in the radio's state."""
+        was_connected, was_open = wifi.is_connected(), wifi.is_access_point_open()
+        while True:
+            # A station that goes on searching takes the radio off the access point's channel.
+            resting = was_open and not was_connected and self._waits >= _WAITS_BESIDE_ACCESS_POINT
+            if resting:
+                wifi.leave()
+            await asyncio.sleep_ms(_LOOK_EVERY_MS)
+            if config is not self._settings.current or was_connected != wifi.is_connected():
+                return
+            if was_open != wifi.is_access_point_open():
+                was_open = not was_open
+                if not was_open:
+                    self._waits = 0
+                    return
+            elif not resting and self._time.uptime_s() >= until_s:
+                return
+
+    async def _join(self, wifi: "Wifi", settings: dict | None) -> None:
         if not settings:
             raise NetworkError('"wifi" is not configured')
         if settings != self._joined_with:
-            self._joins = 0
-        elif self._wifi.is_connected():
-            self._joins = 0
+            self._waits = 0
+        elif wifi.is_connected():
+            self._waits = 0
             return
-        # A slow network can take longer than one wait, so only every third starts afresh.
-        if self._joins % 3 == 0:
-            self._wifi.connect(settings, "umbus-" + self._logger.log.id)
+        if self._waits % _WAITS_FOR_EACH_START == 0 or not wifi.is_joining():
+            wifi.connect(settings, self._hostname)
         self._joined_with = settings
-        self._joins += 1
+        self._waits += 1
         for _ in range(_JOIN_LIMIT_MS // 100):
             await asyncio.sleep_ms(100)
-            if self._wifi.is_connected():
-                print("Wi-Fi: joined, at", self._wifi.address())
+            if wifi.is_connected():
+                print("Wi-Fi: joined, at", wifi.address())
+                self._waits = 0
                 return
-        raise NetworkError(self._wifi.failure())
+            if not wifi.is_joining():  # the access point has opened or closed
+                wifi.connect(settings, self._hostname)
+        raise NetworkError(wifi.failure())
 
-    async def keep_time(self) -> None:
+    async def _keep_time(self, server: str) -> None:
         """Asks the time server if that is due. Its failure is noted, and stops nothing."""
-        logger = self._logger
-        now_s = logger.time.uptime_s()
+        now_s = self._time.uptime_s()
         if self.joined_s is None:
             self.joined_s = now_s
         if now_s < self._time_due_s:
             return
         try:
-            utc_ms = await ask_time_ms(await self.locate(logger.config["ntp_server"], 123))
+            utc_ms = await ask_time_ms(await self.locate(server, _NTP_PORT))
         except (NetworkError, OSError) as error:
             self.time_error = str(error)
             print("time server:", error)
-            self._time_due_s = now_s + self._time_retry_s
+            self._time_due_s = self._time.uptime_s() + self._time_retry_s
             self._time_retry_s = min(2 * self._time_retry_s, _TIME_RETRY_S[1])
             return
-        await logger.set_utc(utc_ms)
+        await self._set_utc(utc_ms)
         self.time_error = ""
         self._time_due_s = now_s + _TIME_VALID_S
         self._time_retry_s = _TIME_RETRY_S[0]
-
-    async def locate(self, host: str, port: int) -> object:
-        board = self._logger.board
-        if host.endswith(".local"):
-            # Only the port's own, blocking look-up speaks mDNS; it waits for the bus to be idle.
-            async with self._logger.bus:
-                return board.resolve(host, port)
-        if host.strip("0123456789."):
-            host = await ask_ip_address(board.resolve(self._wifi.dns_server(), 53), host)
-        return board.resolve(host, port)

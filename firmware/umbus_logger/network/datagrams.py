@@ -6,10 +6,12 @@ import socket
 import struct
 import time
 
-from umbus_logger.network.connection import NetworkError
+from umbus_logger.network.errors import NetworkError, NoAnswerError
 
 _TRIES = 3
 _WAIT_MS = 2000
+_FOUND = 0
+_NO_SUCH_NAME = 3
 _NTP_TO_UNIX_S = 2_208_988_800
 EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: this firmware is younger
 LATEST_UTC_S = 4_102_444_800  # 2100-01-01
@@ -33,6 +35,8 @@ async def ask_ip_address(address: object, name: str) -> str:
     labels = b"".join(bytes([len(label)]) + label.encode() for label in name.split(".") if label)
     query = token + b"\x01\0\0\x01\0\0\0\0\0\0" + labels + b"\0\0\x01\0\x01"
     reply, _ = await _ask(address, query, token, 0)
+    if len(reply) < 4 or reply[3] & 15 not in (_FOUND, _NO_SUCH_NAME):
+        raise NoAnswerError("the name server does not work")
     at = len(query)
     try:
         for _ in range(reply[7]):
@@ -66,4 +70,4 @@ async def _ask(address: object, request: bytes, token: bytes, token_at: int) -> 
                 await asyncio.sleep_ms(10)
     finally:
         link.close()
-    raise NetworkError("no answer")
+    raise NoAnswerError("no answer")

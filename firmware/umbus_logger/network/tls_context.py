@@ -2,20 +2,12 @@
 
 import tls
 
-from umbus_logger.network.connection import NetworkError
+from umbus_logger.network.errors import NetworkError
 from umbus_logger.system.files import read_bytes
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus_logger.polling.poller import Logger
 
-
-def make_context(settings: dict, logger: "Logger") -> tls.SSLContext:
+def make_context(settings: dict) -> tls.SSLContext:
     """The files are DER, as deployment leaves them; the CA file may hold several certificates."""
-    utc_s = logger.time.utc_s()
-    if utc_s is None:
-        raise NetworkError("TLS needs the date, and the time server has not answered")
-    logger.board.set_rtc(utc_s)  # where the certificate's dates are checked against
     context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
     context.verify_mode = tls.CERT_REQUIRED  # type: ignore[attr-defined]
     authorities = _read(settings, "ca_file")

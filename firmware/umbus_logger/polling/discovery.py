@@ -3,39 +3,88 @@
 import asyncio
 
 from umbus.link import BusError
-from umbus_logger.polling.meter import Meter, find_meter
-from umbus_logger.polling.poller import DISCOVERED_PATH
-from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus.search import Found
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.system.supervisor import Supervisor
 
 _STEP_LIMIT_S = 900
 _LONGEST_PAUSE_MS = 30_000
 _RETRY_S = (60, 3600)  # first and longest pause while the bus stays empty
+_FIELDS = ("id", "manufacturer", "version", "medium", "primary", "secondary", "duplicate")
 
 
-class Scan:
-    """A search and how far it has got."""
+class Scanner:
+    """The latest search, and how far it has got."""
 
-    def __init__(self, logger: "Logger") -> None:
-        self.running = True
+    def __init__(self, bus: "Bus", roster: "Roster", tasks: "Supervisor") -> None:
+        self.running = False
         self.permille = 0
         self.error: str | None = None
         self.found: list[Found] = []
-        self._logger = logger
+        self._bus = bus
+        self._roster = roster
+        self._tasks = tasks
+        self._has_bus = False
 
-    async def run(self, primary: bool, secondary: bool) -> None:
-        from umbus.search import search
+    async def keep_looking(self) -> None:
+        pause_s = _RETRY_S[0]
+        while self._roster.discovery_due:
+            if not self.running:
+                await self.discover()
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, _RETRY_S[1])
 
-        logger = self._logger
-        await logger.bus.acquire()
-        logger.tasks.expect("scan", _STEP_LIMIT_S)
+    async def discover(self, hurry: bool = False) -> None:
+        """The quick secondary search comes first, so that logging starts before the slow one.
+
+        In a `hurry` the primary search is left for later if the first has found a meter.
+        """
+        print("searching the bus for meters")
+        await self._scan(primary=False, secondary=True)
+        if not (hurry and self._roster.meters):
+            await self._scan(primary=True, secondary=False)
+
+    def begin(self) -> None:
+        """A search on request, unless one is running."""
+        if not self.running:
+            self._tasks.spawn(self._scan(primary=True, secondary=True), may_run_out=True)
+            self._reset()
+
+    def describe(self, found: "Found") -> dict:
+        """For JSON. `entry` is what to put into the configuration's "meters"."""
+        summary = {field: getattr(found, field) for field in _FIELDS}
+        summary.update({"entry": found.config_entry(), "logged": self._is_logged(found)})
+        return summary
+
+    def _reset(self) -> None:
+        self.running, self.permille, self.error, self.found = True, 0, None, []
+
+    async def _scan(self, primary: bool, secondary: bool) -> None:
         try:
+            self._reset()
+            await self._search(primary, secondary)
+            if self._roster.discovers:
+                await self._adopt(is_complete=primary and not self.error)
+        except MemoryError:
+            self.error = "the board is short of memory; search with `umbus scan` on a PC"
+            print("search:", self.error)
+            if self._roster.discovery_due:  # no meters, no log: the next try gets more room
+                await self._tasks.make_room("the log")
+        finally:
+            self.running = False
+
+    async def _search(self, primary: bool, secondary: bool) -> None:
+        try:
+            await self._take_bus()
+            with PassingImports():
+                from umbus.search import search
             self.found = await search(
-                logger.master,
+                self._bus.master,
                 primary,
                 secondary,
                 on_found=self.found.append,
@@ -46,84 +95,47 @@ class Scan:
             self.error = str(error)
             print("search:", error)
         finally:
-            logger.tasks.excuse("scan")
-            logger.bus.release()
-            self.running = False
+            self._leave_bus()
 
-    def describe(self, found: "Found") -> dict:
-        """For JSON. `entry` is what to put into the configuration's "meters"."""
-        fields = ("id", "manufacturer", "version", "medium", "primary", "secondary", "duplicate")
-        summary = {field: getattr(found, field) for field in fields}
-        summary.update({"entry": found.config_entry(), "logged": self.is_logged(found)})
-        return summary
+    async def _adopt(self, is_complete: bool) -> None:
+        """Only ever adds: a meter that one search misses is not forgotten."""
+        roster = self._roster
+        for found in self.found:
+            if not found.duplicate and not self._is_logged(found):
+                entry = found.config_entry()
+                entry["address"] = str(entry["address"])
+                if entry.get("baud") == self._bus.master.baud:
+                    del entry["baud"]
+                roster.add(entry)
+                print("found meter", entry["address"])
+        if roster.meters:
+            roster.discovery_due = roster.discovery_due and not is_complete
+            async with self._bus.lock:
+                roster.save_discovered()
 
-    def is_logged(self, found: "Found") -> bool:
+    def _is_logged(self, found: "Found") -> bool:
         addresses = (found.primary, found.id, found.secondary)
-        return any(find_meter(self._logger.meters, str(address)) for address in addresses)
+        return any(self._roster.find(str(address)) for address in addresses)
 
     def _advance(self, permille: int) -> None:
         self.permille = permille
 
     async def _let_others_in(self) -> None:
-        logger = self._logger
-        logger.tasks.excuse("scan")
-        logger.bus.release()
+        self._leave_bus()
         await asyncio.sleep_ms(0)
         for _ in range(_LONGEST_PAUSE_MS // 100):  # a bus that is never idle must not starve it
-            if not logger.polling:
+            if not self._bus.cycles_running:
                 break
             await asyncio.sleep_ms(100)
-        await logger.bus.acquire()
-        logger.tasks.expect("scan", _STEP_LIMIT_S)
+        await self._take_bus()
 
+    async def _take_bus(self) -> None:
+        await self._bus.lock.acquire()
+        self._has_bus = True
+        self._tasks.expect("scan", _STEP_LIMIT_S)
 
-async def keep_looking(logger: "Logger") -> None:
-    pause_s = _RETRY_S[0]
-    while logger.discovery_due:
-        if not (logger.scan and logger.scan.running):
-            await discover(logger)
-        await asyncio.sleep(pause_s)
-        pause_s = min(2 * pause_s, _RETRY_S[1])
-
-
-async def discover(logger: "Logger", hurry: bool = False) -> None:
-    """The quick secondary search comes first, so that logging starts before the slow primary one.
-
-    In a `hurry` the primary search is left for later if the first has found a meter.
-    """
-    print("searching the bus for meters")
-    await _scan_and_adopt(logger, primary=False, secondary=True)
-    if not (hurry and logger.meters):
-        await _scan_and_adopt(logger, primary=True, secondary=False)
-
-
-def begin_scan(logger: "Logger") -> Scan:
-    """A search on request, or the one that is running."""
-    if not (logger.scan and logger.scan.running):
-        logger.scan = Scan(logger)
-        logger.tasks.spawn(_scan_and_adopt(logger, True, True, logger.scan))
-    return logger.scan
-
-
-async def _scan_and_adopt(
-    logger: "Logger", primary: bool, secondary: bool, scan: Scan | None = None
-) -> None:
-    scan = logger.scan = scan or Scan(logger)
-    await scan.run(primary, secondary)
-    if not logger.discovers:
-        return
-    # Only ever added to: a meter that one search misses is not forgotten.
-    for found in scan.found:
-        if not found.duplicate and not scan.is_logged(found):
-            entry = found.config_entry()
-            entry["address"] = str(entry["address"])
-            if entry.get("baud") == logger.master.baud:
-                del entry["baud"]
-            logger.meters.append(Meter(entry))
-            print("found meter", entry["address"])
-    if logger.meters:
-        complete = primary and not scan.error
-        logger.discovery_due = logger.discovery_due and not complete
-        entries = [meter.entry() for meter in logger.meters]
-        async with logger.bus:
-            files.save(DISCOVERED_PATH, {"meters": entries, "complete": not logger.discovery_due})
+    def _leave_bus(self) -> None:
+        self._tasks.excuse("scan")
+        if self._has_bus:
+            self._has_bus = False
+            self._bus.lock.release()

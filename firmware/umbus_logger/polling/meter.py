@@ -1,11 +1,10 @@
 """A configured meter, and when it is due."""
 
-from umbus.address import parse_address
 from umbus.master import Target
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.flash_log import Bookmark
 
 _FAILURES_BEFORE_BACKOFF = 3
 _MAX_BACKOFF_FACTOR = 4
@@ -27,9 +26,6 @@ class Meter:
     name: str | None = None
     options: dict = {}
     failures = 0
-    # Kept only for the web page and Home Assistant:
-    last: "Reading | None" = None
-    read_s: int | None = None  # uptime at `last`
     last_error: tuple[str, int] | None = None  # its text, and the uptime
 
     def __init__(self, entry: dict) -> None:
@@ -38,6 +34,10 @@ class Meter:
         self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
         self.polled_s: int | None = None  # uptime at the last attempt
         self.result = "not_read_yet"
+        # Its latest reading: where the log has it, and the uptime at which it was taken.
+        self.last: Bookmark | None = None
+        self.last_seq = 0
+        self.read_s: int | None = None
         self.configure(entry)
 
     def configure(self, entry: dict) -> "Meter":
@@ -61,16 +61,14 @@ class Meter:
         return bytes.fromhex(self.options["key"]) if "key" in self.options else None
 
     def target(self) -> Target:
-        options = {key: self.options[key] for key in _TARGET_OPTIONS if key in self.options}
+        options = {key: self.options[key] for key in self.options if key in _TARGET_OPTIONS}
         if "data_set" in self.options or "select" in self.options:
             from umbus.commands.readout import preparation
 
             options["prepare"] = preparation(
                 self.options.get("data_set"), self.options.get("select")
             )
-        return Target(
-            parse_address(self.address), manufacturer=self.manufacturer, key=self.key(), **options
-        )
+        return Target(self.address, manufacturer=self.manufacturer, key=self.key(), **options)
 
     def note_manufacturer(self, letters: str | None) -> None:
         self.manufacturer = _MANUFACTURERS.setdefault(letters, letters)
@@ -99,18 +97,25 @@ class Meter:
         return earliest_s + (-earliest_s - (clock_offset_s or 0) % interval_s) % interval_s
 
 
-def build_meters(entries: list[dict], known: list[Meter]) -> list[Meter]:
-    """A meter that is known stays the same object, with its schedule and its last reading."""
-    meters = []
-    while entries:  # emptied as we go, so that the meters fill the gaps that their entries leave
-        entry = entries.pop(0)
-        meter = find_meter(known, entry["address"])
-        meters.append(meter.configure(entry) if meter else Meter(entry))
-    return meters
-
-
 def find_meter(meters: list[Meter], address: str) -> Meter | None:
     for meter in meters:
         if meter.address == address:
             return meter
     return None
+
+
+def has_id(meter_id: str | None) -> bool:
+    return meter_id not in (None, "00000000")  # some meters leave the factory so
+
+
+def topic_name(meters: list[Meter], address: str, meter_id: str | None) -> str:
+    """What stands for a meter in topics: its name, else its id, else its address."""
+    meter = find_meter(meters, address)
+    if meter and meter.name:
+        return meter.name
+    if meter_id is None or not has_id(meter_id):
+        return address
+    for other in meters:  # one housing can hold two meters with one id
+        if other.address.startswith(meter_id) and other is not meter:
+            return address
+    return meter_id

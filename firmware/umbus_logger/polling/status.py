@@ -3,43 +3,117 @@
 import json
 
 from umbus_logger import VERSION
-from umbus_logger.formats.messages import add_member, iso_time, quote
-from umbus_logger.system import memory as heap
+from umbus_logger.formats.text import iso_time, json_items, json_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.polling.poller import Logger
+    from typing import Protocol
+
+    from umbus_logger.board import Board
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.timekeeper import Timekeeper
+
+    class Network(Protocol):
+        error: str
+        time_error: str
 
 
-def health(logger: "Logger") -> dict:
-    board, log = logger.board, logger.log
-    status = {
-        "version": VERSION,
-        "board": board.name,
-        "mode": "battery" if logger.config["battery"] else "mains",
-        "time": iso_time(logger.time.utc_s()),
-        "uptime_s": logger.time.uptime_s(),
-        "reset_cause": board.reset_cause(),
-        "log": log.id,
-        "next_seq": log.end_seq,
-        "backlog": log.end_seq - log.cursor,
-        "dropped": log.dropped,
-        "damaged_segments": log.damaged,
-        "free_flash_bytes": log.free_bytes(),
-        "free_heap_bytes": heap.free_bytes(),
-        "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
-        "address": board.wifi.address() if board.wifi else None,
-        "battery_mv": board.battery_mv(),
-    }
-    status.update(logger.problems)
-    return status
+_MESSAGE_EVERY_S = 900
 
 
-def status_json(logger: "Logger", online: bool) -> list[bytes]:
-    """In pieces, since 250 meters make it long."""
-    status = health(logger)
-    status["online"] = online
-    results: list[bytes] = []
-    for meter in logger.meters:
-        add_member(results, f'{quote(meter.label())}: "{meter.result}"')
-    return [json.dumps(status)[:-1].encode(), b', "meters": {'] + results + [b"}}"]
+class Status:
+    def __init__(
+        self,
+        board: "Board",
+        settings: "Settings",
+        time: "Timekeeper",
+        log: "FlashLog",
+        roster: "Roster",
+        network: "Network",
+        paused: dict[str, str],
+    ) -> None:
+        # What other parts report of themselves.
+        self.last_error: str | None = None
+        self.mqtt_error = ""
+        self.mqtt_connected = False
+        self._board = board
+        self._settings = settings
+        self._time = time
+        self._log = log
+        self._roster = roster
+        self._network = network
+        self._paused = paused
+        self._due_s = 0
+
+    def note_news(self, *_: object) -> None:
+        self._due_s = 0
+
+    def is_due(self) -> bool:
+        """Whether `message` should go out."""
+        return self._time.uptime_s() >= self._due_s
+
+    def uplink_error(self) -> str:
+        return self._network.error or self.mqtt_error
+
+    def is_troubled(self) -> bool:
+        for meter in self._roster.meters:
+            if meter.failures:
+                return True
+        return bool(self.uplink_error() or self._paused)
+
+    def health(self) -> dict:
+        board, log = self._board, self._log
+        status = {
+            "version": VERSION,
+            "board": board.name,
+            "mode": "battery" if self._settings.current["battery"] else "mains",
+            "time": iso_time(self._time.utc_s()),
+            "uptime_s": self._time.uptime_s(),
+            "reset_cause": board.reset_cause(),
+            "log": log.id,
+            "next_seq": log.end_seq,
+            "backlog": log.end_seq - log.cursor,
+            "dropped": log.dropped,
+            "damaged_segments": log.damaged,
+            "free_flash_bytes": log.free_bytes(),
+            "free_heap_bytes": board.free_heap_bytes(),
+            "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
+            "address": board.wifi.address() if board.wifi else None,
+            "battery_mv": board.battery_mv(),
+        }
+        problems = {
+            "config_error": self._settings.error,
+            "last_error": self.last_error,
+            "paused": self._paused,
+        }
+        status.update({name: problem for name, problem in problems.items() if problem})
+        return status
+
+    def message(self, online: bool) -> list[bytes]:
+        """In pieces, since 250 meters make it long."""
+        self._due_s = self._time.uptime_s() + _MESSAGE_EVERY_S
+        status = self.health()
+        status["online"] = online
+        results = (
+            b'%s: "%s"' % (json_text(meter.label()), meter.result.encode())
+            for meter in self._roster.meters
+        )
+        pieces = [json.dumps(status).encode()[:-1], b', "meters": {']
+        pieces.extend(json_items(results))
+        pieces.append(b"}}")
+        return pieces
+
+    def for_page(self, is_polling: bool) -> dict:
+        config, meters = self._settings.current, self._roster.meters
+        link = "connected" if self.mqtt_connected else "offline"
+        status = self.health()
+        status["name"] = config["name"]
+        status["meters"] = len(meters)
+        status["polling"] = is_polling
+        status["failing_meters"] = len([meter for meter in meters if meter.failures])
+        status["mqtt"] = link if config["mqtt"] else "off"
+        status["uplink_error"] = self.uplink_error() or None
+        status["time_error"] = self._network.time_error or None
+        return status

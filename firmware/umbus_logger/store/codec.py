@@ -5,6 +5,11 @@ A codec's state is all that it has packed or unpacked since the start of a segme
 
 from array import array
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
 # A record's first byte.
 _KIND = 0xC0
 _CHANGES = 0x00
@@ -15,186 +20,199 @@ _UNTIMED = 0x20
 _SLOT_FOLLOWS = 0x10
 _STEP_FOLLOWS = 0x0F  # also the mask of a step of 0 to 14 s
 
+_LONG_START = 0x68
+_STOP = 0x16
 _ACCESS_NUMBER_AFTER_ADDRESS = 13
 _PAGE_BYTES = 1024
+_ONES_IN_NIBBLE = b"\0\1\1\2\1\2\2\3\1\2\2\3\2\3\3\4"
 
 
 def pack_readout(address: str, frames: list[bytes]) -> bytes:
     """The address and the frames, less the bytes that follow from the others."""
-    parts = [bytes([len(address)]), address.encode()]
+    parts = [bytes((len(address),)), address.encode()]
     for frame in frames:
-        parts.append(frame[1:2] + frame[4:-2])
-    readout = b"".join(parts)
-    if frames_of(readout) != frames:
-        raise ValueError("only valid long frames can be logged")
-    return readout
+        body = frame[4:-2]
+        if frame != _frame_around(body):
+            raise ValueError("only valid long frames can be logged")
+        parts += (frame[1:2], body)
+    return b"".join(parts)
 
 
 def address_of(readout: bytes) -> str:
     return readout[1 : 1 + readout[0]].decode()
 
 
-def frames_of(readout: bytes) -> list[bytes]:
-    frames = []
+def each_frame(readout: bytes) -> "Iterator[bytes]":
     at = 1 + readout[0]
     while at < len(readout):
-        length = readout[at]
-        body = readout[at + 1 : at + 1 + length]
-        frames.append(bytes([0x68, length, length, 0x68]) + body + bytes([sum(body) & 0xFF, 0x16]))
-        at += 1 + length
-    return frames
+        start = at + 1
+        at = start + readout[at]
+        yield _frame_around(readout[start:at])
 
 
-class _Slots:
-    """Each meter's last read-out, packed into pages: objects would take half as much again."""
+def frames_of(readout: bytes) -> list[bytes]:
+    return list(each_frame(readout))
 
-    def __init__(self) -> None:
-        self.count = 0
-        self.used_bytes = 0
-        self._pages: list[memoryview] = []
-        self._free_at = _PAGE_BYTES
-        self._places = array("H")  # of each slot: page, start, end
 
-    def get(self, slot: int) -> "bytes | memoryview":
-        if slot == self.count:
-            return b""
-        page, start, end = self._places[3 * slot : 3 * slot + 3]
-        return self._pages[page][start:end]
-
-    def put(self, slot: int, readout: bytes) -> None:
-        size = len(readout)
-        if len(self.get(slot)) != size:  # the room of another length is given up
-            if self._free_at + size > _PAGE_BYTES:
-                self._pages.append(memoryview(bytearray(max(size, _PAGE_BYTES))))
-                self._free_at = 0
-            place = array("H", (len(self._pages) - 1, self._free_at, self._free_at + size))
-            self._places[3 * slot : 3 * slot + 3] = place
-            self._free_at += size
-            self.used_bytes += size
-            self.count = len(self._places) // 3
-        self.get(slot)[:] = readout  # type: ignore[index]
+def _frame_around(body: bytes) -> bytes:
+    start = bytes((_LONG_START, len(body), len(body), _LONG_START))
+    return b"".join((start, body, bytes((sum(body) & 0xFF, _STOP))))
 
 
 class Codec:
-    def __init__(self) -> None:
-        self.slots = _Slots()
+    def __init__(self, only_address: str = "") -> None:
+        """With `only_address`, it passes over the other meters' records, and keeps none of them."""
+        self.kept_bytes = 0
+        self.last_kept: memoryview | None = None  # the slot of the latest record, if it has one
+        self._wanted = pack_readout(only_address, []) if only_address else b""
+        # By slot: the meter's last read-out, and the positions in it that are known to move.
+        self._readouts: list[Any] = []
+        self._moving: list[array] = []
+        self._moving_by_length: dict[int, array] = {}  # a kind of meter shares them
+        self._free = memoryview(b"")  # slots are cut from pages, lest they litter the heap
         self._slot = -1
         self._time_s = 0
-        # The positions that have changed so far, by read-out length: a kind of meter shares them.
-        self._moving: dict[int, array] = {}
-        self._data = b""
-        self._at = 0
+        self._at = 0  # behind the last varint
 
     def encode(self, readout: bytes, time_s: int, untimed: bool, keep_limit_bytes: int) -> bytes:
         """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time."""
         slot = self._find_slot(readout)
-        previous = self.slots.get(slot)
         kind, body = _WHOLE, b""
-        if len(previous) == len(readout):
-            kind, body = self._encode_changes(previous, readout)
-        elif self.slots.used_bytes + len(readout) > keep_limit_bytes:
+        if slot < len(self._readouts) and len(self._readouts[slot]) == len(readout):
+            kind, body = self._encode_changes(slot, readout)
+        elif self.kept_bytes + len(readout) > keep_limit_bytes:
             kind, slot = _WHOLE_UNKEPT, self._next_slot()
-        if kind >= _WHOLE:
-            body = _varint(len(readout)) + readout
-        step_s = time_s - self._time_s
-        if not 0 <= step_s < _STEP_FOLLOWS:
-            body = _varint(2 * step_s if step_s > 0 else -2 * step_s - 1) + body
-            step_s = _STEP_FOLLOWS
-        head = kind | step_s | (_UNTIMED if untimed else 0)
+        record = bytearray((kind | (_UNTIMED if untimed else 0),))
         if slot != self._next_slot():
-            head |= _SLOT_FOLLOWS
-            body = _varint(slot) + body
-        self._remember(kind, slot, readout, time_s)
-        return bytes([head]) + body
+            record[0] |= _SLOT_FOLLOWS
+            _add_varint(record, slot)
+        step_s = time_s - self._time_s
+        if 0 <= step_s < _STEP_FOLLOWS:
+            record[0] |= step_s
+        else:
+            record[0] |= _STEP_FOLLOWS
+            _add_varint(record, 2 * step_s if step_s > 0 else -2 * step_s - 1)
+        if kind >= _WHOLE:
+            _add_varint(record, len(readout))
+            body = readout
+        self._time_s = time_s
+        self._remember(kind, slot, readout)
+        return bytes(record) + body
 
     def decode(self, data: bytes, at: int) -> tuple[bytes, int, bool, int]:
-        """The record at `at`: its read-out, its time, whether it is untimed, and where it ends."""
+        """The record at `at`: its read-out, its time, whether it is untimed, and where it ends.
+
+        The read-out of a record that is passed over is empty.
+        """
         head = data[at]
         kind = head & _KIND
-        self._data, self._at = data, at + 1
-        slot = self._take_varint() if head & _SLOT_FOLLOWS else self._next_slot()
+        self._at = at + 1
+        slot = self._take_varint(data) if head & _SLOT_FOLLOWS else self._next_slot()
         step_s = head & _STEP_FOLLOWS
         if step_s == _STEP_FOLLOWS:
-            zigzag = self._take_varint()
+            zigzag = self._take_varint(data)
             step_s = -(zigzag + 1 >> 1) if zigzag & 1 else zigzag >> 1
+        if step_s:
+            self._time_s += step_s
         if kind >= _WHOLE:
-            length = self._take_varint()
-            readout = data[self._at : self._at + length]
+            length = self._take_varint(data)
             self._at += length
+            readout = data[self._at - length : self._at]
+            self._remember(kind, slot, readout)
+            if not readout.startswith(self._wanted):
+                readout = b""
         else:
-            readout = self._decode_changes(self.slots.get(slot), kind)
-        self._data = b""
-        self._remember(kind, slot, readout, self._time_s + step_s)
-        return readout, self._time_s, bool(head & _UNTIMED), self._at
+            readout = self._decode_changes(data, slot, kind)
+        return readout, self._time_s, head & _UNTIMED != 0, self._at
 
-    def _encode_changes(self, previous: "bytes | memoryview", readout: bytes) -> tuple[int, bytes]:
-        guess, moving = self._predict(previous)
+    def _encode_changes(self, slot: int, readout: bytes) -> tuple[int, bytes]:
+        guess, moving = bytearray(self._readouts[slot]), self._moving[slot]
+        _raise_access_number(guess)
         body = bytearray(len(moving) + 7 >> 3)
-        for bit, position in enumerate(moving):
+        for bit in range(len(moving)):
+            position = moving[bit]
             if guess[position] != readout[position]:
                 guess[position] = readout[position]
                 body[bit >> 3] |= 1 << (bit & 7)
                 body.append(readout[position])
         if guess == readout:
             return _CHANGES, bytes(body)
-        fresh = [at for at in range(len(readout)) if guess[at] != readout[at]]
-        if len(body) + 2 * len(fresh) > len(readout):
-            return _WHOLE, b""
-        body += _varint(len(fresh))
+        fresh = array("H")
+        for position in range(len(readout)):
+            if guess[position] != readout[position]:
+                fresh.append(position)
+                if len(body) + 2 * len(fresh) > len(readout):
+                    return _WHOLE, b""
+        _add_varint(body, len(fresh))
         for position in fresh:
-            body += _varint(position)
+            _add_varint(body, position)
             body.append(readout[position])
-            moving.append(position)
+        moving.extend(fresh)
         return _NEW_CHANGES, bytes(body)
 
-    def _decode_changes(self, previous: "bytes | memoryview", kind: int) -> bytes:
-        readout, moving = self._predict(previous)
-        data, bitmap = self._data, self._at
-        at = bitmap + (len(moving) + 7 >> 3)
-        for bit in range(len(moving)):
-            if data[bitmap + (bit >> 3)] >> (bit & 7) & 1:
-                readout[moving[bit]] = data[at]
-                at += 1
+    def _decode_changes(self, data: bytes, slot: int, kind: int) -> bytes:
+        readout, moving = self._readouts[slot], self._moving[slot]
+        self._slot, self.last_kept = slot, readout
+        bitmap_at = self._at
+        at = bitmap_end = bitmap_at + (len(moving) + 7 >> 3)
+        if readout:
+            _raise_access_number(readout)
+            at = _apply_changes(readout, moving, data, bitmap_at, bitmap_end)
+        else:
+            for index in range(bitmap_at, bitmap_end):
+                at += _ONES_IN_NIBBLE[data[index] & 15] + _ONES_IN_NIBBLE[data[index] >> 4]
         self._at = at
-        for _ in range(self._take_varint() if kind == _NEW_CHANGES else 0):
-            position = self._take_varint()
-            readout[position] = data[self._at]
-            self._at += 1
-            moving.append(position)
-        return bytes(readout)
-
-    def _predict(self, previous: "bytes | memoryview") -> tuple[bytearray, array]:
-        """The last read-out with its access number raised, and the positions known to move."""
-        guess = bytearray(previous)
-        at = previous[0] + _ACCESS_NUMBER_AFTER_ADDRESS
-        if at < len(guess):
-            guess[at] = guess[at] + 1 & 0xFF
-        if len(guess) not in self._moving:
-            self._moving[len(guess)] = array("H")
-        return guess, self._moving[len(guess)]
+        if kind == _NEW_CHANGES:
+            for _ in range(self._take_varint(data)):
+                position = self._take_varint(data)
+                moving.append(position)
+                if readout:
+                    readout[position] = data[self._at]
+                self._at += 1
+        return bytes(readout) if readout else b""
 
     def _find_slot(self, readout: bytes) -> int:
-        address = readout[: 1 + readout[0]]
-        count = self.slots.count
+        last = readout[0]  # the address's last character, which is the likeliest to differ
+        count = len(self._readouts)
         for step in range(1, count + 1):
             slot = (self._slot + step) % count
-            if address == self.slots.get(slot)[: len(address)]:
-                return slot
+            kept = self._readouts[slot]
+            if kept[0] == last and kept[last] == readout[last]:
+                if readout.startswith(bytes(kept[:last])):
+                    return slot
         return count
 
     def _next_slot(self) -> int:
-        return (self._slot + 1) % (self.slots.count or 1)
+        return (self._slot + 1) % (len(self._readouts) or 1)
 
-    def _remember(self, kind: int, slot: int, readout: bytes, time_s: int) -> None:
-        self._time_s = time_s
-        if kind != _WHOLE_UNKEPT:
-            self.slots.put(slot, readout)
-            self._slot = slot
+    def _remember(self, kind: int, slot: int, readout: bytes) -> None:
+        self.last_kept = None
+        if kind == _WHOLE_UNKEPT:
+            return
+        size = len(readout)
+        if size not in self._moving_by_length:
+            self._moving_by_length[size] = array("H")
+        if slot == len(self._readouts):
+            self._readouts.append(b"")
+            self._moving.append(self._moving_by_length[size])
+        self._slot, self._moving[slot] = slot, self._moving_by_length[size]
+        if readout.startswith(self._wanted):
+            if len(self._readouts[slot]) != size:  # the room of another length is given up
+                self._readouts[slot] = self._cut(size)
+            self._readouts[slot][:] = readout
+            self.last_kept = self._readouts[slot]
 
-    def _take_varint(self) -> int:
+    def _cut(self, size: int) -> memoryview:
+        if size > len(self._free):
+            self._free = memoryview(bytearray(max(size, _PAGE_BYTES)))
+        room, self._free = self._free[:size], self._free[size:]
+        self.kept_bytes += size
+        return room
+
+    def _take_varint(self, data: bytes) -> int:
         number = shift = 0
         while True:
-            byte = self._data[self._at]
+            byte = data[self._at]
             self._at += 1
             number |= (byte & 0x7F) << shift
             if byte < 0x80:
@@ -202,10 +220,30 @@ class Codec:
             shift += 7
 
 
-def _varint(number: int) -> bytes:
-    encoded = bytearray()
+def _raise_access_number(readout: "bytearray | memoryview") -> None:
+    at = readout[0] + _ACCESS_NUMBER_AFTER_ADDRESS
+    if at < len(readout):
+        readout[at] = readout[at] + 1 & 0xFF
+
+
+def _apply_changes(
+    readout: memoryview, moving: array, data: bytes, bitmap_at: int, bitmap_end: int
+) -> int:
+    """Returns where the new bytes, which follow the bitmap, end."""
+    at = bitmap_end
+    for index in range(bitmap_at, bitmap_end):
+        bits, bit = data[index], 8 * (index - bitmap_at)
+        while bits:
+            if bits & 1:
+                readout[moving[bit]] = data[at]
+                at += 1
+            bits >>= 1
+            bit += 1
+    return at
+
+
+def _add_varint(record: bytearray, number: int) -> None:
     while number > 0x7F:
-        encoded.append(number & 0x7F | 0x80)
+        record.append(number & 0x7F | 0x80)
         number >>= 7
-    encoded.append(number)
-    return bytes(encoded)
+    record.append(number)

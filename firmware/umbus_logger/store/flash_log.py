@@ -3,12 +3,14 @@
 import os
 import struct
 
-from umbus_logger.store.codec import pack_readout
+from umbus_logger.store.codec import Codec, pack_readout
 from umbus_logger.store.reader import (
     ANCHOR_LAYOUT,
     FORMAT_VERSION,
+    HEADER_BYTES,
     Reading,
     Segment,
+    follow,
     list_segments,
     seal,
     segment_path,
@@ -17,10 +19,14 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
+
+    # A read-out in the codec's RAM; or on flash, by its segment, its batch and its place in that.
+    Bookmark = memoryview | tuple[int, int, int]
 
 _BLOCK_BYTES = 4096
 _BATCH_BYTES = 1024
+_LENGTH_BYTES = 2  # at a batch's start
 _MIN_SEGMENT_BLOCKS = 4
 _MAX_SEGMENT_BLOCKS = 24
 # Each segment opens with every meter's whole telegram. This keeps those to a sixteenth of it.
@@ -29,7 +35,7 @@ _SEGMENT_TO_WHOLE_RATIO = 16
 _RESERVE_BLOCKS = 10
 _MIN_KEPT_BYTES = 4096
 _MAX_KEPT_BYTES = 65536
-_WORKING_BYTES = 28 * 1024  # for decoding, the network, and gaps too small to use
+_WORKING_BYTES = 40 * 1024  # for layouts, messages, answers, and gaps too small to use
 _NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
 _DAMAGE_REPORTS = 5
 
@@ -40,7 +46,10 @@ class FlashLog:
     keep_limit_bytes = 0  # of RAM, for the read-outs that the next ones are compared with
 
     def __init__(self, folder: str, on_recent: "Callable[[Reading], None]") -> None:
-        """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it."""
+        """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it.
+
+        Its readings, and those that `append` returns, have a `bookmark` for `look_up`.
+        """
         self.folder = folder
         try:
             os.mkdir(folder)
@@ -52,12 +61,15 @@ class FlashLog:
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
-        self._batch = b""
+        self._batch = _new_batch()
         self._retired = False
+        self._firsts: list[int] | None = None  # listing a long log's folder takes seconds
+        self._free_bytes: int | None = None  # and counting its blocks, a tenth of one
         self._segment = Segment(folder, newest_seq or 1)
         for batch in self._segment.batches():
+            batch_at = self._segment.offset - len(batch)
             for reading in self._segment.decode(batch):
-                on_recent(reading)
+                on_recent(self._mark(reading, batch_at, self._segment.record_at))
         self.id = self._segment.log or _find_log_id(folder) or os.urandom(4).hex()
         self.end_seq: int = self._segment.next_seq
         if self._segment.damage:
@@ -70,22 +82,27 @@ class FlashLog:
         self._count_dropped()
 
     def share_heap(self, free_bytes: int) -> None:
-        """Sets how many meters are compressed. The uplink's reader needs as much RAM again."""
-        spare_bytes = free_bytes + self._segment.codec.slots.used_bytes - _WORKING_BYTES
-        self.keep_limit_bytes = min(spare_bytes * 4 // 9, _MAX_KEPT_BYTES)
+        """Sets how many meters are compressed. Uplink and download each need as much RAM again."""
+        spare_bytes = free_bytes + 2 * self.kept_bytes() - _WORKING_BYTES
+        self.keep_limit_bytes = min(spare_bytes // 3, _MAX_KEPT_BYTES)
+
+    def kept_bytes(self) -> int:
+        return self._segment.codec.kept_bytes
 
     def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
         if self._retired or len(self._batch) >= _BATCH_BYTES:
             self.commit()
-        if not self._batch and (self._retired or self._segment_is_full()):
+        if self._next_seq == self.end_seq and (self._retired or self._segment_is_full()):
             self._segment = Segment(self.folder, self._next_seq)
         readout = pack_readout(address, frames)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
         keep_bytes = max(self.keep_limit_bytes, _MIN_KEPT_BYTES)
         # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
         self._retired = True
-        self._batch += self._segment.codec.encode(readout, time_s, untimed, keep_bytes)
+        record = self._segment.codec.encode(readout, time_s, untimed, keep_bytes)
+        self._mark(reading, self._segment.offset or HEADER_BYTES, len(self._batch))
+        self._batch.extend(record)
         self._next_seq += 1
         self._retired = False
         if untimed and not self.untimed_from_seq:
@@ -94,15 +111,41 @@ class FlashLog:
 
     def commit(self) -> None:
         """Puts the batch on flash. If that fails, the batch is kept for the next try."""
-        # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
-        batch, self._batch = self._batch, b""
-        if batch:
+        if len(self._batch) > _LENGTH_BYTES:
+            # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
+            batch, self._batch = self._batch, _new_batch()
             try:
                 self._write(batch)
             except Exception:
                 self._batch = batch
                 raise
             self.end_seq = self._next_seq
+
+    def save(self) -> None:
+        """Before the logger stops."""
+        self.commit()
+        self.save_cursor()
+
+    def look_up(self, bookmark: "Bookmark | None") -> bytes:
+        """A meter's latest read-out; nothing if it has left the flash."""
+        if not isinstance(bookmark, tuple):
+            return bytes(bookmark or b"")
+        first_seq, batch_at, record_at = bookmark
+        if first_seq == self._segment.first_seq and batch_at >= self._segment.offset:
+            return Codec().decode(bytes(self._batch), record_at)[0]
+        segment = Segment(self.folder, first_seq)
+        segment.offset = batch_at
+        batches = list(segment.batches(1))
+        return Codec().decode(batches[0], record_at)[0] if batches else b""
+
+    def follow(self, from_seq: int) -> "Iterator[Reading | None]":
+        return follow(self.folder, from_seq, self.report_damage, lambda _: self.segments())
+
+    def segments(self) -> list[int]:
+        """Each one's first seq, oldest first."""
+        if self._firsts is None:
+            self._firsts = list_segments(self.folder)
+        return self._firsts
 
     def date_untimed(self, clock_offset_s: int) -> None:
         """Gives this power-up's untimed readings their time: uptime plus `clock_offset_s`."""
@@ -111,7 +154,7 @@ class FlashLog:
         # An anchor may name only seqs that are on flash: others could be used again after a cut.
         self.commit()
         anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
-        for first in reversed(list_segments(self.folder)):
+        for first in reversed(self.segments()):
             self._append_to(segment_path(self.folder, first, "utc"), seal(anchor, first))
             if first <= self.untimed_from_seq:
                 break
@@ -134,8 +177,15 @@ class FlashLog:
             self._saved = -1
 
     def free_bytes(self) -> int:
-        volume = os.statvfs(self.folder)
-        return volume[0] * volume[3]
+        if self._free_bytes is None:
+            volume = os.statvfs(self.folder)
+            self._free_bytes = volume[0] * volume[3]
+        return self._free_bytes
+
+    def _mark(self, reading: Reading, batch_at: int, record_at: int) -> Reading:
+        segment = self._segment
+        reading.bookmark = segment.codec.last_kept or (segment.first_seq, batch_at, record_at)
+        return reading
 
     def _save_state(self) -> None:
         state = {
@@ -148,20 +198,23 @@ class FlashLog:
         files.overwrite(self.folder + "/state.json", state)
         self._saved = self.cursor
 
-    def _write(self, batch: bytes) -> None:
+    def _write(self, batch: bytearray) -> None:
         segment = self._segment
         header = b""
         if not segment.offset:
             header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
-        seed = segment.first_seq + segment.offset + len(header)
-        content = header + seal(struct.pack("<H", len(batch)) + batch, seed)
+        struct.pack_into("<H", batch, 0, len(batch) - _LENGTH_BYTES)
+        content = header + seal(batch, segment.first_seq + segment.offset + len(header))
         if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
             while self._is_short_of_room():
                 if not self._drop_oldest():
                     self._retired = not header  # it is the only one, and can go once it has an heir
                     break
+            self._free_bytes = None
         if header:
             self._save_state()  # first, so that no segment is ever newer than the one it names
+            if self._firsts is not None and segment.first_seq not in self._firsts:
+                self._firsts = self._firsts + [segment.first_seq]
         self._append_to(segment.path, content)
         segment.offset += len(content)
 
@@ -170,7 +223,7 @@ class FlashLog:
         return free_blocks < min(_RESERVE_BLOCKS, blocks // 3)
 
     def _segment_is_full(self) -> bool:
-        blocks = -(-self._segment.codec.slots.used_bytes * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
+        blocks = -(-self.kept_bytes() * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)
         blocks = min(max(blocks, _MIN_SEGMENT_BLOCKS), _MAX_SEGMENT_BLOCKS)
         # Ends short of a block's end, since a few bytes more would take a whole block.
         return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)
@@ -186,15 +239,16 @@ class FlashLog:
                     raise
 
     def _drop_oldest(self) -> bool:
-        firsts = list_segments(self.folder)
+        firsts = self.segments()
         if len(firsts) < 2:
             return False
+        self._firsts = self._free_bytes = None
         # The readings before their times, and with those any that a power cut has left behind.
         os.remove(segment_path(self.folder, firsts[0]))
         for name in os.listdir(self.folder):
             if name.endswith(".utc") and name < f"{firsts[1]:08x}":
                 os.remove(f"{self.folder}/{name}")
-        self._oldest_seq = firsts[1]
+        self._firsts, self._oldest_seq = firsts[1:], firsts[1]
         self._count_dropped()
         self._save_state()
         return True
@@ -207,8 +261,12 @@ class FlashLog:
         self.cursor = max(self.cursor, self._oldest_seq)
 
 
+def _new_batch() -> bytearray:
+    return bytearray(_LENGTH_BYTES)
+
+
 def _find_ends(folder: str, state: dict) -> tuple[int, int]:
-    """The oldest and the newest segment, or 1 and 0. Listing a long log's folder takes seconds."""
+    """The oldest and the newest segment, or 1 and 0."""
     try:
         for first_seq in state["ends"]:
             os.stat(segment_path(folder, first_seq))

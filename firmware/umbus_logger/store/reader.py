@@ -10,35 +10,37 @@ from umbus_logger.store.codec import Codec, address_of, frames_of
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import BinaryIO
+    from typing import Any, BinaryIO
 
 FORMAT_VERSION = 1
 ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
-_READ_AHEAD_BYTES = 768
-_HEADER_BYTES = 5 + _CRC_BYTES
+_READ_AHEAD_BYTES = 1536
+HEADER_BYTES = 5 + _CRC_BYTES
 
 
 class Reading:
     """One read-out as it was logged. `time_s` is Unix time, or None if it could not be known."""
 
+    bookmark: "Any" = None  # see FlashLog
+
     def __init__(self, log: str, seq: int, time_s: int | None, readout: bytes) -> None:
         self.log = log
         self.seq = seq
         self.time_s = time_s
-        self._readout = readout
+        self.readout = readout
 
     def address(self) -> str:
-        return address_of(self._readout)
+        return address_of(self.readout)
 
     def frames(self) -> list[bytes]:
-        return frames_of(self._readout)
+        return frames_of(self.readout)
 
 
-def seal(content: bytes, seed: int) -> bytes:
+def seal(content: "bytes | bytearray", seed: int) -> bytes:
     """Appends the checksum. `seed` ties the bytes to their place, so a stray copy is refused."""
-    return content + struct.pack("<I", crc32(content, seed))
+    return bytes(content) + struct.pack("<I", crc32(content, seed))
 
 
 def _is_sealed(sealed: bytes, seed: int) -> bool:
@@ -61,28 +63,30 @@ def list_segments(folder: str) -> list[int]:
 class Segment:
     """A position in one file of the log."""
 
-    def __init__(self, folder: str, first_seq: int) -> None:
+    def __init__(self, folder: str, first_seq: int, only_address: str = "") -> None:
         self.folder = folder
         self.first_seq = self.next_seq = first_seq
         self.path = segment_path(folder, first_seq)
         self.offset = 0
         self.log = ""
         self.damage = ""
-        self.codec = Codec()
+        self.codec = Codec(only_address)
+        self.record_at = 0  # of the latest reading, in its batch
 
     def readings(self) -> "Iterator[Reading]":
-        """From here to the end of the file, or to damage. Ask again for what is appended later.
+        """From here to the end of the file, or to damage. Ask again for what is appended later."""
+        for batch in self.read_ahead():
+            yield from self.decode(batch)
 
-        The file is not kept open, since the writer may append to it or remove it meanwhile.
-        """
+    def read_ahead(self) -> "Iterator[bytes]":
+        """The batches. The file is not kept open, since the writer may append or remove it."""
         while batches := list(self.batches(_READ_AHEAD_BYTES)):
-            for batch in batches:
-                yield from self.decode(batch)
+            yield from batches
 
     def batches(self, enough_bytes: int = 1 << 29) -> "Iterator[bytes]":
         try:
             with open(self.path, "rb") as file:
-                if self.damage or not (self.offset or self._accept(file.read(_HEADER_BYTES))):
+                if self.damage or not (self.offset or self._accept(file.read(HEADER_BYTES))):
                     return
                 enough_at = file.seek(self.offset) + enough_bytes
                 while self.offset < enough_at and (length_field := file.read(2)):
@@ -99,15 +103,18 @@ class Segment:
     def decode(self, batch: bytes) -> "Iterator[Reading]":
         clock_offset_s: int | None = None
         looked_up = False
-        at = 2
-        while at < len(batch) - _CRC_BYTES:
-            readout, stamp_s, untimed, at = self.codec.decode(batch, at)
+        decode, at, end = self.codec.decode, 2, len(batch) - _CRC_BYTES
+        while at < end:
+            self.record_at = at
+            readout, stamp_s, untimed, at = decode(batch, at)
+            self.next_seq += 1
+            if not readout:
+                continue
             time_s: int | None = stamp_s
             if untimed:
                 if not looked_up:  # a batch never spans two power-ups
-                    clock_offset_s, looked_up = self._find_clock_offset_s(), True
+                    clock_offset_s, looked_up = self._find_clock_offset_s(self.next_seq - 1), True
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
-            self.next_seq += 1
             yield Reading(self.log, self.next_seq - 1, time_s, readout)
 
     def _read_rest(self, file: "BinaryIO", length_field: bytes) -> bytes:
@@ -131,16 +138,16 @@ class Segment:
             self.damage = f"format {header[0]} needs a newer umbus"
         else:
             self.log = header[1:5].hex()
-            self.offset = _HEADER_BYTES
+            self.offset = HEADER_BYTES
         return not self.damage
 
-    def _find_clock_offset_s(self) -> int | None:
+    def _find_clock_offset_s(self, seq: int) -> int | None:
         try:
             with open(segment_path(self.folder, self.first_seq, "utc"), "rb") as file:
                 while anchor := file.read(struct.calcsize(ANCHOR_LAYOUT) + _CRC_BYTES):
                     if _is_sealed(anchor, self.first_seq):
                         first_seq, end_seq, offset_s = struct.unpack_from(ANCHOR_LAYOUT, anchor)
-                        if first_seq <= self.next_seq < end_seq:
+                        if first_seq <= seq < end_seq:
                             return offset_s
         except OSError:
             pass  # the clock was never set while this segment's readings could still be dated
@@ -148,13 +155,16 @@ class Segment:
 
 
 def follow(
-    folder: str, from_seq: int, on_damage: "Callable[[Segment], None]"
+    folder: str,
+    from_seq: int,
+    on_damage: "Callable[[Segment], None]",
+    list_firsts: "Callable[[str], list[int]]" = list_segments,
 ) -> "Iterator[Reading | None]":
     """Every reading from the start of the segment that holds `from_seq`, without end.
 
     None stands for the end of the log; what is logged later comes after it.
     """
-    while not (firsts := list_segments(folder)):
+    while not (firsts := list_firsts(folder)):
         yield None
     segment = Segment(folder, max([firsts[0]] + [first for first in firsts if first <= from_seq]))
     while True:
@@ -162,7 +172,7 @@ def follow(
         yield from segment.readings()
         if segment.damage and was_sound:
             on_damage(segment)
-        firsts = [first for first in list_segments(folder) if first > segment.first_seq]
+        firsts = [first for first in list_firsts(folder) if first > segment.first_seq]
         if firsts:
             segment = Segment(folder, firsts[0])
         else:

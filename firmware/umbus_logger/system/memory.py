@@ -1,64 +1,43 @@
-"""Makes a small heap last. MicroPython never moves an object, so gaps stay where they open."""
+"""Keeps a small heap in one piece. MicroPython never moves an object, so a gap stays a gap."""
 
 import gc
 import sys
 
-_COLLECT_EVERY_BYTES = 4096
-_SHORT_BYTES = 40 * 1024
-# Modules whose names start so hold no state, and are imported where they are used.
-_PASSING = (
-    "umbus.meters.",  # the profiles
-    "umbus.search",
-    "umbus.probing",
-    "umbus_logger.config.check",
-    "umbus_logger.config.errors",
-    "umbus_logger.config.startup",
-    "umbus_logger.polling.status",
-    "umbus_logger.formats.csv_",
-    "umbus_logger.uplink.entities",
-    "umbus_logger.web.settings",
-    "umbus_logger.web.streams",
-)
-_SHARED_BY_PROFILES = "umbus.meters.profile"
+_LEAST_GARBAGE_BYTES = 6144
 
 
-def keep_compact() -> None:
-    """Left until the heap is full, garbage would scatter the lasting objects all over it."""
-    gc.collect()
-    gc.threshold(_COLLECT_EVERY_BYTES)
+def pace_collector(free_bytes: int = 0) -> None:
+    """Has garbage collected before it fills a third of the free heap.
 
-
-def free_bytes() -> int:
-    gc.collect()
-    return gc.mem_free()
-
-
-def spare_heap() -> bool:
-    """To be called between pieces of work. Returns whether the heap is short.
-
-    Modules then take turns in it.
+    Left until the heap is full, it would scatter the lasting objects all over it.
     """
-    left_bytes = gc.mem_free()
-    gc.threshold(max(_COLLECT_EVERY_BYTES, left_bytes // 6))  # each collection takes milliseconds
-    if left_bytes < _SHORT_BYTES:
-        unload_passing_modules()
-    return left_bytes < _SHORT_BYTES
+    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes // 3))
 
 
-def rehearse(*modules: str) -> None:
-    """Loads modules once at the start.
+class PassingImports:
+    """What is first imported in this block is forgotten at its end, or with `keep` at `release`.
 
-    The table of names doubles when it is full, and later no gap may be left that is large enough.
+    A forgotten module works for as long as anything refers to it, and then its heap is free.
     """
-    for module in modules:
-        __import__(module)
-        unload_passing_modules()
 
+    def __init__(self, keep: bool = False) -> None:
+        self._keep = keep
+        self._names: list[str] = []
 
-def unload_passing_modules() -> None:
-    for module in list(sys.modules):
-        if module != _SHARED_BY_PROFILES and any(map(module.startswith, _PASSING)):
-            del sys.modules[module]
-            package, name = module.rsplit(".", 1)
-            if hasattr(sys.modules[package], name):
-                delattr(sys.modules[package], name)
+    def __enter__(self) -> None:
+        self._names = list(sys.modules)
+
+    def __exit__(self, *_: object) -> None:
+        self._names = [name for name in sys.modules if name not in self._names]
+        if not self._keep:
+            self.release()
+
+    def release(self) -> None:
+        while self._names:
+            name = self._names.pop()
+            package_name, _, attribute = name.rpartition(".")
+            # Not MicroPython's own modules, some of which have state.
+            if name.startswith(("umbus", "umqtt")) and sys.modules.pop(name, None):
+                package = sys.modules.get(package_name)
+                if hasattr(package, attribute):
+                    delattr(package, attribute)

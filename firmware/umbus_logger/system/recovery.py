@@ -1,41 +1,47 @@
-"""What happens when the logger cannot go on. Loaded only then."""
+"""What happens when the logger cannot go on. Loaded at the start: by then there may be no room."""
 
 import io
 import sys
 import time
 
-from umbus_logger.app import CRASH_PATH
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.board import Board
-    from umbus_logger.polling.poller import Logger
+    from typing import Any
 
+    from umbus_logger.board import Board
+
+CRASH_PATH = "/crash.json"
 _HEALTHY_UPTIME_S = 3600
 _MAX_PAUSE_S = 900
 
 
-def recover(
-    board: "Board", logger: "Logger | None", error: Exception, uptime_s: int, restart: bool
-) -> None:
-    """Saves what can be saved, records the error, and restarts: later each time it recurs."""
-    text = _describe(error)
-    print("unexpected error:", text)
-    count = 1
-    if uptime_s < _HEALTHY_UPTIME_S:
-        count += files.load_or_empty(CRASH_PATH).get("count", 0)
+def last_error() -> str | None:
+    return files.load_or_empty(CRASH_PATH).get("error")
+
+
+def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart: bool) -> None:
+    """Saves what can be saved, records the error, and restarts: later each time it recurs.
+
+    No step that fails, for want of heap or flash, keeps the next from being tried.
+    """
     try:
-        if logger:
-            logger.log.commit()
-            logger.log.save_cursor()
-        files.overwrite(CRASH_PATH, {"error": text, "count": count})
-    except OSError as flash_error:
-        print("the flash cannot be written:", flash_error)
+        if log:
+            log.save()
+    except (OSError, MemoryError):
+        print("the last readings cannot be saved")
+    try:
+        count = _record(error, uptime_s)
+    except (OSError, MemoryError):
+        print("unexpected error, which cannot be recorded")
+        count = 5
     if restart:
-        _stand_still(board)
-        board.sleep(1000 * min(1 << min(count, 10), _MAX_PAUSE_S), b"")
-        board.restart()
+        try:
+            _stand_still(board)
+            board.sleep(1000 * min(1 << min(count, 10), _MAX_PAUSE_S), b"")
+        finally:
+            board.restart()
 
 
 def wait_for_repair(board: "Board", error: Exception) -> None:
@@ -46,6 +52,17 @@ def wait_for_repair(board: "Board", error: Exception) -> None:
             board.led(lit)
             board.feed_watchdog()
             time.sleep_ms(100)
+
+
+def _record(error: Exception, uptime_s: int) -> int:
+    """Returns how often in a row the logger has failed."""
+    text = _describe(error)
+    print("unexpected error:", text)
+    count = 1
+    if uptime_s < _HEALTHY_UPTIME_S:
+        count += files.load_or_empty(CRASH_PATH).get("count", 0)
+    files.overwrite(CRASH_PATH, {"error": text, "count": count})
+    return count
 
 
 def _stand_still(board: "Board") -> None:

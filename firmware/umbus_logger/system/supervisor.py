@@ -4,32 +4,44 @@ import asyncio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Coroutine
+    from collections.abc import Callable, Coroutine
     from typing import Any
 
     from umbus_logger.board import Board
     from umbus_logger.system.timekeeper import Timekeeper
 
 _FEED_EVERY_MS = 1000
+_GIVE_WAY_MS = 50  # for a cancelled task to end
 
 
 class Supervisor:
-    def __init__(self, board: "Board", time: "Timekeeper") -> None:
+    def __init__(
+        self, board: "Board", time: "Timekeeper", make_room: "Callable[[str], bool]"
+    ) -> None:
+        """`make_room` frees heap for the part that it is told, and returns whether it could."""
         self._board = board
         self._time = time
+        self._make_room = make_room
         self._deadlines_s: dict[str, int] = {}
         self._failure: Exception | None = None
+        self._task: Any = None
 
-    def spawn(self, work: "Coroutine") -> None:
-        """Runs `work` beside the rest. If it fails, the logger fails."""
+    def spawn(self, work: "Coroutine", may_run_out: bool = False) -> "Any":
+        """Runs `work` beside the rest. If it fails so does the logger, unless it `may_run_out`."""
+        return asyncio.create_task(self._watch(work, may_run_out))
 
-        async def watch() -> None:
-            try:
-                await work
-            except Exception as error:
-                self.end(error)
+    def keep(self, work: "Callable[[], Coroutine]") -> None:
+        """Spawns work that the log depends on. Out of memory, it starts again with more room."""
+        self.spawn(self._repeat(work))
 
-        asyncio.create_task(watch())
+    async def make_room(self, for_whom: str) -> bool:
+        """After a MemoryError. Returns whether something has given way."""
+        try:
+            found = self._make_room(for_whom)
+        except MemoryError:
+            found = True  # someone else holds all there is, and will run out too
+        await asyncio.sleep_ms(_GIVE_WAY_MS)
+        return found
 
     def end(self, failure: Exception | None = None) -> None:
         self._failure = self._failure or failure
@@ -43,16 +55,34 @@ class Supervisor:
         self._deadlines_s.pop(task, None)
 
     async def run(self) -> None:
-        """A stuck task ends this with an error; a stuck event loop leaves it to the hardware."""
-        self._task: Any = asyncio.current_task()
+        """A stuck task ends this with an error; a stuck event loop leaves it to the hardware.
+
+        It allocates nothing, so that a full heap cannot end it.
+        """
+        self._task = asyncio.current_task()
         try:
             while True:
-                now_s = self._time.uptime_s()
-                for task, deadline_s in self._deadlines_s.items():
-                    if now_s > deadline_s:
+                for task in self._deadlines_s:
+                    if self._time.uptime_s() > self._deadlines_s[task]:
                         raise OSError(task + " is stuck")
+                self._time.uptime_s()  # also with no deadline, lest the ticks wrap unseen
                 self._board.feed_watchdog()
                 await asyncio.sleep_ms(_FEED_EVERY_MS)
         except asyncio.CancelledError:
             if self._failure:
                 raise self._failure
+
+    async def _watch(self, work: "Coroutine", may_run_out: bool) -> None:
+        try:
+            await work
+        except Exception as error:
+            if not (may_run_out and isinstance(error, MemoryError)):
+                self.end(error)
+
+    async def _repeat(self, work: "Callable[[], Coroutine]") -> None:
+        while True:
+            try:
+                return await work()
+            except MemoryError:
+                if not await self.make_room("the log"):
+                    raise

@@ -21,9 +21,9 @@ class Timekeeper:
     def uptime_s(self) -> int:
         """Seconds since power-up, sleep included. Brings `fraction_ms` up to date too."""
         ticks_ms = time.ticks_ms()
-        elapsed_ms = time.ticks_diff(ticks_ms, self._ticks_ms)
-        seconds, self.fraction_ms = divmod(self.fraction_ms + elapsed_ms, 1000)
-        self._uptime_s += seconds
+        elapsed_ms = self.fraction_ms + time.ticks_diff(ticks_ms, self._ticks_ms)
+        self._uptime_s += elapsed_ms // 1000
+        self.fraction_ms = elapsed_ms % 1000
         self._ticks_ms = ticks_ms
         return self._uptime_s
 

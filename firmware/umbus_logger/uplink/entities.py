@@ -1,7 +1,8 @@
 """The entities that Home Assistant is told a meter has."""
 
 from umbus_logger import VERSION
-from umbus_logger.formats import messages
+from umbus_logger.formats.text import topic
+from umbus_logger.polling.meter import has_id
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,9 +10,8 @@ if TYPE_CHECKING:
 
     from umbus.records import Record
     from umbus.telegram import Telegram
+    from umbus_logger.formats.messages import Telegrams
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.poller import Logger
-    from umbus_logger.store.reader import Reading
 
 _EXPIRY_INTERVALS = 3
 _TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
@@ -35,28 +35,29 @@ _CLASS_BY_UNIT = {
 }
 
 
-def announcements(logger: "Logger", meter: "Meter", reading: "Reading") -> "Iterator[tuple]":
+def announcements(
+    config: dict, meter: "Meter", topic_name: str, telegrams: "Telegrams"
+) -> "Iterator[tuple[str, dict]]":
     """The topic and the configuration of a problem sensor, and of a sensor for each record."""
-    device = None
-    for telegram in messages.telegrams(reading, meter.key()):
-        if device is None:
-            device = _Device(logger, meter, telegram)
-            yield device.problem_sensor()
-        for record in telegram.records:
-            yield device.sensor(record)
+    device = _Device(config, meter, topic_name, telegrams.first)
+    yield device.problem_sensor()
+    for telegram in telegrams:
+        for index in range(len(telegram.keys)):
+            yield device.sensor(telegram.record(index))
 
 
 class _Device:
-    def __init__(self, logger: "Logger", meter: "Meter", header: "Telegram") -> None:
-        self._config = logger.config
+    def __init__(self, config: dict, meter: "Meter", topic_name: str, header: "Telegram") -> None:
+        self._prefix = config["home_assistant_prefix"]
         self._medium = header.medium or "m-bus"
-        self._expiry_s = _EXPIRY_INTERVALS * meter.interval_s(logger.config["interval_s"])
-        name = messages.topic_name(logger.meters, meter.address, header.id)
-        self._topic = messages.topic(logger.config["name"], name)
+        self._expiry_s = _EXPIRY_INTERVALS * meter.interval_s(config["interval_s"])
+        self._state_topic = topic(config["name"], topic_name, "state")
+        self._problem_topic = topic(config["name"], topic_name, "problem")
+        self._status_topic = topic(config["name"], "status")
         # The meter's own identity where it has one, so that renaming or moving it changes nothing.
         identity = f"{header.manufacturer}_{header.id}_{header.medium}"
-        if not messages.has_id(header.id):
-            identity = f"{logger.config['name'].encode().hex()}_{meter.address}"
+        if not has_id(header.id):
+            identity = f"{config['name'].encode().hex()}_{meter.address}"
         self._id = "umbus_" + "".join(c if c.isalpha() or c.isdigit() else "_" for c in identity)
         model = _in_words(self._medium) + " meter"
         self._device = {
@@ -69,8 +70,8 @@ class _Device:
 
     def problem_sensor(self) -> tuple[str, dict]:
         entity = {
-            "state_topic": self._topic + "/problem",
-            "json_attributes_topic": self._topic + "/problem",
+            "state_topic": self._problem_topic,
+            "json_attributes_topic": self._problem_topic,
             "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
             "device_class": "problem",
             "entity_category": "diagnostic",
@@ -79,7 +80,7 @@ class _Device:
 
     def sensor(self, record: "Record") -> tuple[str, dict]:
         entity = _classify(record, self._medium)
-        entity["state_topic"] = self._topic + "/state"
+        entity["state_topic"] = self._state_topic
         entity["value_template"] = "{{ value_json.get('%s') }}" % record.key  # None is "unknown"
         entity["expire_after"] = self._expiry_s
         return self._complete("sensor", record.key, entity)
@@ -87,11 +88,11 @@ class _Device:
     def _complete(self, platform: str, key: str, entity: dict) -> tuple[str, dict]:
         entity["name"] = _in_words(key)
         entity["unique_id"] = f"{self._id}_{key}"
-        entity["availability_topic"] = messages.topic(self._config["name"], "status")
+        entity["availability_topic"] = self._status_topic
         entity["availability_template"] = "{{ 'online' if value_json.online else 'offline' }}"
         entity["origin"] = {"name": "umbus", "sw_version": VERSION}
         entity["device"] = self._device
-        return f"{self._config['home_assistant_prefix']}/{platform}/{self._id}/{key}/config", entity
+        return f"{self._prefix}/{platform}/{self._id}/{key}/config", entity
 
 
 def _classify(record: "Record", medium: str) -> dict:

@@ -1,25 +1,37 @@
-"""umqtt.simple (1.3.4 and later) without its blocking.
+"""umqtt.simple (1.3.4 and later) without its blocking, and with several messages in flight.
 
 umqtt writes a request and then waits for the answer, for ever if need be. Here its socket is a
-spool in RAM, and each call runs twice: first until it wants to read, which yields the request to
-send; then again, with the answer in the spool for it to check.
+spool in RAM, and a call runs until it wants to read, which yields the request to send. Where umqtt
+has an answer to check, the call then runs again, with that answer in the spool.
 """
 
 import time
 
 from umqtt import simple
 
-from umbus_logger.network.connection import Connection, NetworkError
+from umbus_logger.network.errors import NetworkError
+from umbus_logger.network.packets import fill
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Awaitable, Callable, Iterable, Iterator
     from typing import Any
 
-_PUBLISH, _PING_REPLY = 0x30, 0xD0
+    from umbus_logger.network.connection import Connection
+
+# A packet's first byte.
+_PUBLISH = 0x30
+_PUBLISH_ACK = 0x40
+_PING_REPLY = 0xD0
+
 _MAX_INCOMING_BYTES = 512
-_SEND_BYTES = 700
+_RECEIVE_BYTES = 120
+_SEND_BYTES = 1400
+_HELD_BYTES = 3000  # a longer message is made twice: to learn its length, and to send it
+_MAX_IN_FLIGHT = 8
+_MAX_BYTES_IN_FLIGHT = 4000  # a Pico has 8000 for all its sockets
 _LAST_PACKET_ID = 0xFFFF  # umqtt counts on, and then never sees its acknowledgement
+_NOT_A_BROKER = "not an MQTT broker, or one that wants TLS"
 _REFUSALS = {
     2: "the client id is rejected",
     3: "the service is unavailable",
@@ -36,21 +48,22 @@ class _NoAnswerYetError(Exception):
     pass
 
 
-class _Payload:
-    """A message in pieces, so that the heap needs no single gap of its whole size."""
+class Payload:
+    """A message's pieces, and their length, which MQTT sends first."""
 
-    def __init__(self, pieces: list[bytes]) -> None:
+    def __init__(self, pieces: "Iterable[bytes]", length: int) -> None:
         self.pieces = pieces
+        self._length = length
 
     def __len__(self) -> int:
-        return sum(len(piece) for piece in self.pieces)
+        return self._length
 
 
 class _Spool:
     """Is umqtt's `socket` module, and its socket."""
 
     def __init__(self) -> None:
-        self.outgoing: list[bytes] = []
+        self.outgoing: list[Any] = []
         self.incoming = b""
 
     def socket(self) -> "_Spool":
@@ -65,10 +78,8 @@ class _Spool:
     connect = settimeout = setblocking = close = _ignore
 
     def write(self, data: "Any", length: int | None = None) -> None:
-        if isinstance(data, _Payload):
-            self.outgoing += data.pieces
-        else:
-            self.outgoing.append(bytes(data[:length]))  # a copy: umqtt uses its buffers again
+        # A copy where umqtt uses its buffer again.
+        self.outgoing.append(data if length is None else bytes(data)[:length])
 
     def read(self, count: int) -> bytes:
         if count > len(self.incoming):
@@ -76,18 +87,43 @@ class _Spool:
         data, self.incoming = self.incoming[:count], self.incoming[count:]
         return data
 
+    def empty(self) -> "Iterator[bytes]":
+        while self.outgoing:
+            data = self.outgoing.pop(0)
+            if isinstance(data, Payload):
+                yield from data.pieces
+            else:
+                yield data
+
 
 class Session:
-    """One connection to the broker. After any error, close it and make another."""
+    """One connection to the broker, for one task. After any error, close it and make another."""
 
     def __init__(
-        self, settings: dict, client_id: str, on_message: "Callable[[bytes, bytes, bool], None]"
+        self,
+        connection: "Connection",
+        on_message: "Callable[[bytes, bytes, bool], None]",
+        on_delivered: "Callable[[int], None]",
+        give_way: "Callable[[], Awaitable]",
     ) -> None:
-        """`on_message` gets the topic, the payload and whether it was retained."""
-        self._settings = settings
+        """`on_message` gets the topic, the payload and whether it was retained.
+
+        `on_delivered` gets a message's seq once it and all before it are acknowledged.
+        """
+        self._connection = connection
+        self._on_message = on_message
+        self._on_delivered = on_delivered
+        self.give_way = give_way
         self._spool = _Spool()
+        self._buffer = memoryview(bytearray(_SEND_BYTES))
+        self._in_flight: list[list[int]] = []  # packet id, or 0 once acknowledged; seq; length
+        self._bytes_in_flight = 0
+        self._inbox = self._answer = b""
+        self._bytes_to_skip = 0
         self._retained = False
         self._sent_ms = time.ticks_ms()
+
+    async def connect(self, settings: dict, client_id: str, will: tuple[bytes, bytes]) -> None:
         # Bytes throughout: umqtt takes the length of a str in characters.
         self._client = simple.MQTTClient(
             client_id.encode(),
@@ -96,105 +132,165 @@ class Session:
             password=settings["password"].encode(),
             keepalive=settings["keepalive_s"],
         )
-        self._client.set_callback(lambda topic, data: on_message(topic, data, self._retained))
-        self._connection = Connection(settings["timeout_s"] * 1000)
+        self._client.set_callback(lambda topic, data: self._on_message(topic, data, self._retained))
+        self._client.set_last_will(will[0], will[1], True, 1)
+        await self._exchange(self._connect_on_spool)
 
-    async def connect(self, address: object, tls_context: object, will: tuple[str, bytes]) -> None:
-        await self._connection.open(address, tls_context, self._settings["host"])
-        simple.socket = self._spool  # type: ignore[attr-defined]
-        self._client.set_last_will(will[0].encode(), will[1], True, 1)
-        await self._exchange(self._client.connect)
+    async def measure(self, pieces: "Iterable[bytes]") -> Payload:
+        """`pieces` must give the same each time that it is gone through."""
+        held, length = [], 0
+        for piece in pieces:
+            length += len(piece)
+            if piece and length <= _HELD_BYTES:
+                held.append(piece)
+            else:
+                await self.give_way()
+        return Payload(held if length <= _HELD_BYTES else pieces, length)
 
-    async def publish(self, topic: str, pieces: list[bytes], retain: bool = False) -> None:
-        """Returns when the broker has acknowledged the message."""
-        await self._exchange(self._client.publish, topic.encode(), _Payload(pieces), retain, 1)
+    async def publish(self, topic: bytes, pieces: "Iterable[bytes]", retain: bool = False) -> None:
+        await self.send(topic, await self.measure(pieces), retain)
 
-    async def subscribe(self, topic: str) -> None:
-        await self._exchange(self._client.subscribe, topic.encode())
+    async def send(self, topic: bytes, payload: Payload, retain: bool, seq: int = 0) -> None:
+        """Returns when the message is on its way; see `drain`."""
+        length = len(payload)
+        self._connection.begin_step()
+        while self._in_flight and (
+            len(self._in_flight) >= _MAX_IN_FLIGHT
+            or self._bytes_in_flight + length > _MAX_BYTES_IN_FLIGHT
+        ):
+            await self._wait_and_receive()
+        self._client.pid %= _LAST_PACKET_ID
+        try:
+            self._client.publish(topic, payload, retain, 1)
+        except _NoAnswerYetError:
+            pass
+        self._in_flight.append([self._client.pid, seq, length])
+        self._bytes_in_flight += length
+        await self._flush()
+
+    async def drain(self) -> None:
+        """Returns when the broker has acknowledged every message."""
+        self._connection.begin_step()
+        while self._in_flight:
+            await self._wait_and_receive()
+
+    async def subscribe(self, topic: bytes) -> None:
+        try:
+            await self._exchange(self._client.subscribe, topic)
+        except RefusedError:
+            print("MQTT: the broker allows no subscription to", topic.decode())
 
     def wants_service(self) -> bool:
         return self._connection.has_input() or self._ping_is_due()
 
     async def service(self) -> None:
-        """Takes in a message if one has come, and proves the link when it has been idle."""
-        if first := self._connection.read_waiting(1):
-            self._connection.begin_step()
-            await self._receive(first)
+        """Takes in what has come, and proves the link when it has been idle."""
+        self._connection.begin_step()
+        if self._connection.has_input():
+            await self._wait_and_receive()
+        while self._inbox or self._bytes_to_skip:  # the rest of a packet
+            await self._wait_and_receive()
         if self._ping_is_due():
             self._client.ping()
-            await self._send()
-            if (await self._receive_answer())[0] != _PING_REPLY:
-                raise NetworkError("not an MQTT broker")
+            if (await self._ask())[0] != _PING_REPLY:
+                raise NetworkError(_NOT_A_BROKER)
 
     async def disconnect(self) -> None:
+        await self.drain()
         self._client.disconnect()
-        await self._send()
+        await self._flush()
 
     def close(self) -> None:
         self._connection.close()
 
+    def _connect_on_spool(self) -> None:
+        simple.socket = self._spool  # type: ignore[attr-defined]
+        self._client.connect()
+
     def _ping_is_due(self) -> bool:
-        return time.ticks_diff(time.ticks_ms(), self._sent_ms) > self._settings["keepalive_s"] * 750
+        return time.ticks_diff(time.ticks_ms(), self._sent_ms) > self._client.keepalive * 750
 
     async def _exchange(self, call: "Callable[..., object]", *arguments: object) -> None:
-        packet_id = self._client.pid % _LAST_PACKET_ID
-        self._client.pid = packet_id
+        packet_id = self._client.pid = self._client.pid % _LAST_PACKET_ID
         try:
             call(*arguments)
         except _NoAnswerYetError:
             pass
-        await self._send()
-        self._spool.incoming = await self._receive_answer()
+        self._spool.incoming = await self._ask()
         self._client.pid = packet_id
         try:
             call(*arguments)
         except simple.MQTTException as error:
             raise RefusedError("refused: " + _REFUSALS.get(error.args[0], str(error.args[0])))
         except (AssertionError, _NoAnswerYetError):
-            raise NetworkError("not an MQTT broker, or one that wants TLS")
+            raise NetworkError(_NOT_A_BROKER)
         finally:
-            self._spool.outgoing = []
+            self._spool.outgoing.clear()
             self._spool.incoming = b""
 
-    async def _send(self) -> None:
-        pieces, self._spool.outgoing = self._spool.outgoing, []
-        data = b""
-        for piece in pieces:
-            if len(data) + len(piece) > _SEND_BYTES:
-                await self._connection.write(data)
-                data = b""
-            data += piece
-        await self._connection.write(data)
+    async def _ask(self) -> bytes:
+        self._answer = b""
+        await self._flush()
+        while not self._answer:
+            await self._wait_and_receive()
+        return self._answer
+
+    async def _flush(self) -> None:
+        for count in fill(self._buffer, self._spool.empty()):
+            if count:
+                await self._connection.write(self._buffer[:count])
+            await self.give_way()
+        self._connection.begin_step()
         self._sent_ms = time.ticks_ms()
 
-    async def _receive_answer(self) -> bytes:
-        self._connection.begin_step()
-        while not (packet := await self._receive(await self._connection.read(1))):
-            pass
-        return packet
+    async def _wait_and_receive(self) -> None:
+        await self._connection.wait_for_input()
+        self._inbox += self._connection.read_waiting(_RECEIVE_BYTES)
+        while packet := self._next_packet():
+            if packet[0] == _PUBLISH_ACK and len(packet) == 4:
+                self._note_acknowledgement(packet[2] << 8 | packet[3])
+            elif packet[0] & 0xF0 == _PUBLISH:
+                await self._hand_over(packet)
+            else:
+                self._answer = packet
 
-    async def _receive(self, packet: bytes) -> bytes:
-        """Completes a packet from its first byte. A message goes to `on_message` instead."""
-        is_message = packet[0] & 0xF0 == _PUBLISH
-        length = 0
-        for shift in (0, 7, 14, 21):
-            packet += await self._connection.read(1)
-            length |= (packet[-1] & 0x7F) << shift
-            if packet[-1] < 0x80:
-                break
-        if length > _MAX_INCOMING_BYTES:
-            for left in range(length, 0, -256):
-                await self._connection.read(min(left, 256))
-            return b""
-        packet += await self._connection.read(length)
-        if not is_message:
-            return packet
+    def _next_packet(self) -> bytes:
+        """Takes it from the inbox once it is whole. One that is too long is left out."""
+        inbox = self._inbox[self._bytes_to_skip :] if self._bytes_to_skip else self._inbox
+        self._bytes_to_skip -= len(self._inbox) - len(inbox)
+        self._inbox, length = inbox, 0
+        for at in range(1, min(len(inbox), 5)):
+            length |= (inbox[at] & 0x7F) << 7 * (at - 1)
+            if inbox[at] < 0x80:
+                end = at + 1 + length
+                if length > _MAX_INCOMING_BYTES:
+                    self._bytes_to_skip = end
+                    return self._next_packet()
+                if end > len(inbox):
+                    return b""
+                self._inbox = inbox[end:]
+                return inbox[:end]
+        if len(inbox) >= 5:
+            raise NetworkError(_NOT_A_BROKER)
+        return b""
+
+    def _note_acknowledgement(self, packet_id: int) -> None:
+        for message in self._in_flight:
+            if message[0] == packet_id:
+                message[0] = 0
+                self._connection.begin_step()
+        while self._in_flight and not self._in_flight[0][0]:
+            _, seq, length = self._in_flight.pop(0)
+            self._bytes_in_flight -= length
+            if seq:
+                self._on_delivered(seq)
+
+    async def _hand_over(self, packet: bytes) -> None:
         self._retained = bool(packet[0] & 1)
         self._spool.incoming = packet
         try:
             self._client.wait_msg()
         except (AssertionError, _NoAnswerYetError):
-            raise NetworkError("not an MQTT broker")
+            raise NetworkError(_NOT_A_BROKER)
         if self._spool.outgoing:  # an acknowledgement, though we subscribe at QoS 0
-            await self._send()
-        return b""
+            await self._flush()

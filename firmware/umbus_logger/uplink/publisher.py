@@ -1,280 +1,260 @@
-"""Publishes the flash log over MQTT. The cursor passes a reading only when it is acknowledged."""
+"""Keeps a session with the broker, and publishes the readings and the status on it."""
 
 import asyncio
+import errno
 import os
 
-from umbus_logger.formats import messages
-from umbus_logger.network.connection import NetworkError
-from umbus_logger.polling.meter import find_meter
-from umbus_logger.store.reader import follow
-from umbus_logger.uplink.mqtt import RefusedError, Session
+from umbus_logger.formats.messages import ReadingMessage
+from umbus_logger.formats.text import topic_level
+from umbus_logger.network.errors import NetworkError
+from umbus_logger.polling.meter import topic_name
+from umbus_logger.uplink.mqtt import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from typing import Protocol
 
-    from umbus_logger.network.access import NetworkAccess
-    from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.network.dialer import Dialer
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.polling.status import Status
     from umbus_logger.store.reader import Reading
-    from umbus_logger.uplink.home_assistant import HomeAssistant
+    from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.uplink.backlog import Backlog
+    from umbus_logger.uplink.mqtt import Payload
+
+    class Guest(Protocol):
+        """Has its turn on the session after the readings."""
+
+        async def greet(self, session: Session, prefix: bytes) -> None: ...
+        def has_news(self) -> bool: ...
+        async def take_turn(self, session: Session, prefix: bytes) -> None: ...
+        def hear(self, topic: bytes, payload: bytes) -> None: ...
+
 
 _FIRST_BACKOFF_MS = 1000
 _LONGEST_BACKOFF_MS = 300_000
 _LONGEST_IDLE_MS = 10_000
-_IDLE_MS = 500
-_YIELD_TO_POLL_MS = 100
-_STATUS_EVERY_S = 900
-_HOLD_FOR_CLOCK_S = 120
-_READINGS_PER_TURN = 100  # then the cursor is saved, and commands get their answers
+_IDLE_MS = 250
+_READINGS_PER_TURN = 100  # then the cursor is saved, and the guests have their turn
 _TURN_LIMIT_S = 1800
-_MAX_REPLIES = 8
 _HEAP_TRIES = 3
 
 
-class Uplink:
-    def __init__(self, logger: "Logger") -> None:
-        self.error = ""
-        self.connected = False
+class Publisher:
+    def __init__(
+        self,
+        settings: "Settings",
+        dialer: "Dialer",
+        backlog: "Backlog",
+        roster: "Roster",
+        status: "Status",
+        tasks: "Supervisor",
+        guests: "list[Guest]",
+    ) -> None:
+        self._settings = settings
+        self._dialer = dialer
+        self._backlog = backlog
+        self._roster = roster
+        self._status = status
+        self._tasks = tasks
+        self._guests = guests
         self._session: Session | None = None
-        self.access: NetworkAccess | None = None
-        self._replies: list[list[bytes]] = []
-        self._logger = logger
-        self._session_config: dict = {}
-        self._reader: Iterator[Reading | None] | None = None
-        self._read_seq = 0
-        self._has_news = False
-        self._heap_failures = 0
-        self._status_due_s = 0
-        self._home_assistant: HomeAssistant | None = None
-        logger.on_cycle = self._note_cycle
-        if logger.board.wifi:
-            from umbus_logger.network import access as network_access
+        self._config = settings.current  # of the session
+        self._prefix = b""  # of its topics
+        self._greeted: list[Guest] = []
+        self._heap_failures = 0  # in a row, and with nothing left to give way
+        dialer.reserve(self._config["mqtt"])
 
-            self.access = network_access.NetworkAccess(logger, logger.board.wifi)
-
-    async def run(self) -> None:
+    async def run(self, first_guest: "Guest") -> None:
         """Stays connected for ever."""
-        backoff_ms = _FIRST_BACKOFF_MS
-        while True:
-            self._has_news, cursor = False, self._logger.log.cursor
-            worked = await self.upload()
-            if worked or self._logger.log.cursor > cursor:  # a weak link that still gets on
-                backoff_ms = _FIRST_BACKOFF_MS
-            # Jitter keeps a fleet from returning all at once.
-            jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
-            await self._idle(_LONGEST_IDLE_MS if worked else jittered_ms)
-            if not worked:
-                backoff_ms = min(2 * backoff_ms, _LONGEST_BACKOFF_MS)
+        log, backoff_ms = self._backlog.log, _FIRST_BACKOFF_MS
+        self._guests.insert(0, first_guest)
+        try:
+            while True:
+                while not self._dialer.is_network_up():
+                    self._hang_up()
+                    await asyncio.sleep_ms(_IDLE_MS)
+                cursor = log.cursor
+                worked = await self.upload()
+                if worked or log.cursor > cursor:  # a weak link that still gets on
+                    backoff_ms = _FIRST_BACKOFF_MS
+                # Jitter keeps a fleet from returning all at once.
+                jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
+                await self._idle(_LONGEST_IDLE_MS if worked else jittered_ms)
+                if not worked:
+                    backoff_ms = min(2 * backoff_ms, _LONGEST_BACKOFF_MS)
+        finally:
+            self._guests.remove(first_guest)
+            self._status.mqtt_error = ""
+            self._hang_up()
 
     async def visit(self) -> bool:
-        """Connects, sends all there is, and leaves."""
-        worked = await self.upload() or await self.upload()  # a slow network needs two waits
-        await self.sign_off()
-        return worked
+        """Connects, sends all there is, and leaves. A slow network needs two tries."""
+        try:
+            worked = await self.upload() or await self.upload()
+            await self.sign_off()
+            return worked
+        finally:
+            self._hang_up()
 
     async def upload(self) -> bool:
-        """Sends all there is, connecting if need be. On failure, `error` says why."""
-        logger = self._logger
-        step = "Wi-Fi"
+        """Sends all there is, connecting if need be. On failure, the status says why."""
         try:
-            if self.access and (logger.config["wifi"] or logger.config["mqtt"]):
-                await self.access.join()
-                await self.access.keep_time()
-            step = "MQTT"
             while await self._take_turn():
                 pass
         except (NetworkError, OSError, MemoryError, ValueError) as error:
-            self.hang_up()
-            self._heap_failures += isinstance(error, MemoryError)
-            text = f"{step}: {_explain(error)}"
-            if text != self.error:
-                print(text)
-            self.error = text
-            await logger.save_cursor()
+            self._hang_up()
+            await self._note_failure(error)
             return False
         finally:
-            logger.tasks.excuse("uplink")
-        self.error = ""
+            self._tasks.excuse("uplink")
         return True
 
     async def sign_off(self) -> None:
         """Leaves the whole status behind, where the last will would leave only "offline"."""
-        if self._session:
-            try:
+        try:
+            if self._session:
                 await self._publish_status(self._session, online=False)
                 await self._session.disconnect()
-            except (NetworkError, OSError) as error:
-                print("MQTT:", _explain(error))
-        self.hang_up()
+        except (NetworkError, OSError, MemoryError) as error:
+            print("MQTT:", _explain(error))
+        finally:
+            self._hang_up()
 
-    def hang_up(self) -> None:
+    def _hang_up(self) -> None:
         if self._session:
             self._session.close()
-        self.connected = False
-        self._session = self._reader = self._home_assistant = None
+            self._session, self._greeted = None, []
+            self._status.mqtt_connected = False
+        self._backlog.start_over()
+        self._dialer.reserve(self._settings.current["mqtt"])
 
-    def reply(self, pieces: list[bytes]) -> None:
-        self._replies = self._replies[1 - _MAX_REPLIES :] + [pieces]
-        self._has_news = True
+    async def _note_failure(self, error: Exception) -> None:
+        if _is_lack_of_memory(error):
+            self._backlog.release()
+            self._heap_failures += not await self._tasks.make_room("mqtt")
+        text = "MQTT: " + _explain(error)
+        if text != self._status.mqtt_error:
+            print(text)
+        self._status.mqtt_error = text
+        await self._backlog.save_cursor()
 
     async def _idle(self, duration_ms: int) -> None:
         """New settings end it early; so does anything to send or receive, while connected."""
-        config, session = self._logger.config, self._session
+        config, session = self._settings.current, self._session
         for _ in range(0, duration_ms, _IDLE_MS):
             await asyncio.sleep_ms(_IDLE_MS)
-            if config is not self._logger.config:
+            if config is not self._settings.current or not self._dialer.is_network_up():
                 return
-            if session and (self._has_news or session.wants_service()):
+            if session and (self._has_news() or session.wants_service()):
                 return
+
+    def _has_news(self) -> bool:
+        for guest in self._guests:
+            if guest.has_news():
+                return True
+        return self._status.is_due()
 
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
-        logger = self._logger
-        logger.tasks.expect("uplink", _TURN_LIMIT_S)
-        if self._session_config is not logger.config:
+        self._tasks.expect("uplink", _TURN_LIMIT_S)
+        if self._config is not self._settings.current:
             await self.sign_off()
-            self._session_config = logger.config
-        if not logger.config["mqtt"]:
+            self._config = self._settings.current
+        if not self._config["mqtt"]:
             return False
         session = self._session or await self._connect()
+        await self._greet_guests(session)
         await session.service()
-        while self._replies:
-            await session.publish(self._topic("reply"), self._replies[0])
-            self._replies.pop(0)
-        if self._home_assistant:
-            await self._home_assistant.publish(session)
         more = await self._publish_readings(session)
-        if logger.time.uptime_s() >= self._status_due_s:
+        for guest in self._greeted:
+            await guest.take_turn(session, self._prefix)
+            more = more or guest.has_news()
+        if self._status.is_due():
             await self._publish_status(session, online=True)
+        await session.drain()
         return more
 
     async def _connect(self) -> Session:
-        logger, config = self._logger, self._logger.config
-        settings = config["mqtt"]
-        tls_context = None
-        if settings["ca_file"]:
-            from umbus_logger.network.tls_context import make_context
-
-            tls_context = make_context(settings, logger)
-        host, port = settings["host"], settings["port"]
-        address = (
-            await self.access.locate(host, port)
-            if self.access
-            else logger.board.resolve(host, port)
-        )
-        session = self._session = Session(settings, "umbus-" + logger.log.id, self._on_message)
-        await session.connect(address, tls_context, (self._topic("status"), b'{"online": false}'))
-        self.connected, self.error = True, ""
-        print(f"MQTT: connected to {host}:{port}; {logger.log.end_seq - logger.log.cursor} to send")
+        settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log
+        self._prefix = b"umbus/%s/" % topic_level(self._config["name"])
+        connection = await self._dialer.dial(settings)
+        session = Session(connection, self._hear, backlog.note_delivery, backlog.give_way)
+        self._session = session
+        will = (self._prefix + b"status", b'{"online": false}')
+        await session.connect(settings, "umbus-" + log.id, will)
+        self._status.mqtt_connected, self._status.mqtt_error = True, ""
+        waiting = log.end_seq - log.cursor
+        print(f"MQTT: connected to {settings['host']}:{settings['port']}; {waiting} to send")
         await self._publish_status(session, online=True)
-        if config["battery"]:
-            return session
-        if config["home_assistant"]:
-            from umbus_logger.uplink import home_assistant
-
-            self._home_assistant = home_assistant.HomeAssistant(logger)
-            await _subscribe(session, home_assistant.BIRTH_TOPIC)
-        if settings["commands"]:
-            await _subscribe(session, self._topic("command"))
         return session
 
+    async def _greet_guests(self, session: Session) -> None:
+        greeted, self._greeted = self._greeted, list(self._guests)
+        for guest in self._greeted:
+            if guest not in greeted:
+                await guest.greet(session, self._prefix)
+
     async def _publish_readings(self, session: Session) -> bool:
-        logger, log = self._logger, self._logger.log
-        if log.cursor >= log.end_seq or self._waits_for_clock():
+        backlog = self._backlog
+        if not backlog.has_readings():
             return False
         for _ in range(_READINGS_PER_TURN):
-            reading = await self._next_reading()
-            if not reading:
+            if backlog.is_disturbed():
+                await session.drain()
+                backlog.start_over()
+            if not (reading := await backlog.next_reading()):
+                self._status.note_news()
                 break
-            await logger.give_way_to_page()
-            topic, pieces = self._compose(reading)
-            cursor = log.cursor
-            await session.publish(topic, pieces)
-            self._heap_failures, pieces = 0, []
-            if log.cursor == cursor:  # not rewound or overtaken meanwhile
-                log.cursor = reading.seq + 1
-            # Decoding takes a board tens of milliseconds, which a running cycle would have to wait.
-            await asyncio.sleep_ms(_YIELD_TO_POLL_MS if logger.polling else 0)
-        await logger.save_cursor()
-        if not reading:
-            self._status_due_s = 0
+            topic, payload = await self._compose(session, reading)
+            await session.send(topic, payload, False, reading.seq)
+            if self._heap_failures:
+                await session.drain()
+                self._heap_failures = 0
+        await session.drain()
+        await backlog.save_cursor()
         return reading is not None
 
-    def _compose(self, reading: "Reading") -> tuple[str, list[bytes]]:
+    async def _compose(self, session: Session, reading: "Reading") -> "tuple[bytes, Payload]":
         """A reading that cannot be decoded must not block the rest: it goes out raw.
 
         A heap that is short only for a moment must not cost one its values, so that is tried again.
         """
-        logger = self._logger
-        meter = find_meter(logger.meters, reading.address())
-        logger_name, key = logger.config["name"], meter.key() if meter else None
+        address, name = reading.address(), self._config["name"]
+        meter = self._roster.find(address)
         problem = "too large for this board" if self._heap_failures >= _HEAP_TRIES else None
         try:
-            meter_id, pieces = messages.reading_json(reading, logger_name, key, problem)
+            message = ReadingMessage(reading, name, meter.key() if meter else None, problem)
+            payload = await session.measure(message)
         except MemoryError:
             raise
         except Exception:
-            meter_id, pieces = messages.reading_json(reading, logger_name, key, "decoder failure")
-        name = messages.topic_name(logger.meters, reading.address(), meter_id)
-        return self._topic(name, "reading"), pieces
-
-    async def _next_reading(self) -> "Reading | None":
-        log = self._logger.log
-        while log.cursor < log.end_seq:
-            if not self._reader or log.cursor <= self._read_seq:
-                self._reader = follow(log.folder, log.cursor, log.report_damage)
-            reading = next(self._reader)
-            if not reading:
-                break
-            self._read_seq = reading.seq
-            if reading.seq >= log.cursor:
-                return reading
-            await asyncio.sleep_ms(0)
-        return None
-
-    def _waits_for_clock(self) -> bool:
-        """A reading sent without its time stays so, and the time server may yet answer."""
-        logger, access = self._logger, self.access
-        if not logger.log.untimed_from_seq or not access or logger.config["battery"]:
-            return False
-        return logger.time.uptime_s() < (access.joined_s or 0) + _HOLD_FOR_CLOCK_S
+            message = ReadingMessage(reading, name, None, "decoder failure")
+            payload = await session.measure(message)
+        level = topic_level(topic_name(self._roster.meters, address, message.header.id))
+        return b"%s%s/reading" % (self._prefix, level), payload
 
     async def _publish_status(self, session: Session, online: bool) -> None:
-        from umbus_logger.polling.status import status_json
+        await session.publish(self._prefix + b"status", self._status.message(online), True)
 
-        self._status_due_s = self._logger.time.uptime_s() + _STATUS_EVERY_S
-        await session.publish(self._topic("status"), status_json(self._logger, online), True)
-
-    def _note_cycle(self, meters: "list[Meter]") -> None:
-        self._status_due_s, self._has_news = 0, True
-        if self._home_assistant:
-            self._home_assistant.note_cycle(meters)
-
-    def _on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
-        if topic == self._topic("command").encode():
-            # A retained command would come again with every connection.
-            if payload and not retained:
-                from umbus_logger.uplink import remote
-
-                remote.accept(self._logger, self, payload)
-        elif self._home_assistant and payload == b"online" and not retained:
-            self._home_assistant.start_over()
-            self._has_news = True
-
-    def _topic(self, *levels: str) -> str:
-        return messages.topic(self._session_config["name"], *levels)
+    def _hear(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        # A retained message would come again with every connection.
+        if payload and not retained:
+            for guest in self._guests:
+                guest.hear(topic, payload)
 
 
-async def _subscribe(session: Session, topic: str) -> None:
-    try:
-        await session.subscribe(topic)
-    except RefusedError:
-        print("MQTT: the broker allows no subscription to", topic)
+def _is_lack_of_memory(error: Exception) -> bool:
+    """mbedTLS has its own ways to say so."""
+    if isinstance(error, OSError):
+        return error.errno == errno.ENOMEM or "ALLOC_FAILED" in str(error)
+    return isinstance(error, MemoryError)
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if _is_lack_of_memory(error):
         return "out of memory"
     # A rejected certificate is a ValueError, with the reason on lines of its own.
     return " ".join(str(error).split())

@@ -1,125 +1,173 @@
-"""Commands that come over MQTT. Loaded when the first one does."""
+"""Commands that come over MQTT."""
 
 import asyncio
 import json
 
 from umbus import Error
 from umbus_logger.config.document import ConfigError, parse
-from umbus_logger.formats.messages import add_member
+from umbus_logger.formats.text import json_items
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable
 
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.discovery import Scanner
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.poller import Logger
-    from umbus_logger.uplink.publisher import Uplink
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.uplink.mqtt import Session
 
 _MAX_RUNNING = 4
-_running = 0
+_MAX_REPLIES = 8
+_NAMES = ("read", "resend", "scan", "set")
 
 
-def accept(logger: "Logger", uplink: "Uplink", payload: bytes) -> None:
-    """Starts the command. Its reply repeats the request's "id" and "command"."""
-    global _running
-    try:
-        request = parse(payload)
-    except ConfigError:
-        _reply(uplink, {}, {"error": 'expected a JSON object such as {"command": "read"}'})
-        return
-    if _running >= _MAX_RUNNING:
-        _reply(uplink, request, {"error": "busy with earlier commands; send it again later"})
-        return
-    _running += 1
-    logger.tasks.spawn(_run(logger, uplink, request))
+class Remote:
+    """A guest of the publisher: takes requests, and sends the replies."""
+
+    def __init__(self, commands: "Commands", settings: "Settings", tasks: "Supervisor") -> None:
+        self._commands = commands
+        self._settings = settings
+        self._tasks = tasks
+        self._topic = b""
+        self._running = 0
+        self._replies: list[list[bytes]] = []
+
+    async def greet(self, session: "Session", prefix: bytes) -> None:
+        self._topic = prefix + b"command"
+        if (mqtt := self._settings.current["mqtt"]) and mqtt["commands"]:
+            await session.subscribe(self._topic)
+
+    def has_news(self) -> bool:
+        return bool(self._replies)
+
+    async def take_turn(self, session: "Session", prefix: bytes) -> None:
+        while self._replies:
+            reply = self._replies[0]
+            await session.publish(prefix + b"reply", reply)
+            await session.drain()
+            self._replies = [other for other in self._replies if other is not reply]
+
+    def hear(self, topic: bytes, payload: bytes) -> None:
+        """Starts the command. Its reply repeats the request's "id" and "command"."""
+        if topic != self._topic:
+            return
+        try:
+            request = parse(payload)
+        except ConfigError:
+            self._reply({}, {"error": 'expected a JSON object such as {"command": "read"}'})
+            return
+        if self._running >= _MAX_RUNNING:
+            self._reply(request, {"error": "busy with earlier commands; send it again later"})
+        else:
+            self._tasks.spawn(self._run(request), may_run_out=True)
+            self._running += 1
+
+    async def _run(self, request: dict) -> None:
+        name = request.get("command")
+        try:
+            if name not in _NAMES:
+                raise ValueError("unknown command; allowed: " + ", ".join(_NAMES))
+            self._reply(request, await getattr(self._commands, name)(request))
+        except (Error, ValueError) as error:
+            self._reply(request, {"error": str(error)})
+        except MemoryError:
+            self._reply(request, {"error": "the board is short of memory; send it again later"})
+        finally:
+            self._running -= 1
+
+    def _reply(self, request: dict, outcome: dict) -> None:
+        meters = outcome.pop("meters", None)
+        outcome["ok"] = "error" not in outcome
+        for field in ("id", "command"):
+            if isinstance(request.get(field), (str, int)):
+                outcome[field] = request[field]
+        pieces = [json.dumps(outcome).encode()]
+        if meters is not None:  # there may be 250
+            pieces = [pieces[0][:-1], b', "meters": [']
+            pieces.extend(json_items(json.dumps(meter).encode() for meter in meters))
+            pieces.append(b"]}")
+        self._replies = self._replies[1 - _MAX_REPLIES :] + [pieces]
 
 
-async def _run(logger: "Logger", uplink: "Uplink", request: dict) -> None:
-    global _running
-    name = request.get("command")
-    try:
-        if not isinstance(name, str) or name not in _COMMANDS:
-            raise ValueError("unknown command; allowed: " + ", ".join(sorted(_COMMANDS)))
-        outcome = await _COMMANDS[name](logger, request)
-    except (Error, ValueError) as error:
-        outcome = {"error": str(error)}
-    finally:
-        _running -= 1
-    _reply(uplink, request, outcome)
+class Commands:
+    """Each takes the request, and returns what the reply adds."""
 
+    def __init__(
+        self,
+        settings: "Settings",
+        bus: "Bus",
+        roster: "Roster",
+        poller: "Poller",
+        scanner: "Scanner",
+        log: "FlashLog",
+    ) -> None:
+        self._settings = settings
+        self._bus = bus
+        self._roster = roster
+        self._poller = poller
+        self._scanner = scanner
+        self._log = log
 
-def _reply(uplink: "Uplink", request: dict, outcome: dict) -> None:
-    meters = outcome.pop("meters", None)
-    outcome["ok"] = "error" not in outcome
-    for field in ("id", "command"):
-        if isinstance(request.get(field), (str, int)):
-            outcome[field] = request[field]
-    pieces = [json.dumps(outcome).encode()]
-    if meters is not None:  # there may be 250
-        members: list[bytes] = []
-        for meter in meters:
-            add_member(members, json.dumps(meter))
-        pieces = [pieces[0][:-1], b', "meters": ['] + members + [b"]}"]
-    uplink.reply(pieces)
+    async def read(self, request: dict) -> dict:
+        meters = [self._meter(request)] if "meter" in request else self._roster.meters
+        await self._poller.poll(meters, on_request=True)
+        results = ({"meter": meter.label(), "result": meter.result} for meter in meters)
+        if any(meter.result != "ok" for meter in meters):
+            return {"meters": results, "error": "not every meter could be read"}
+        return {"meters": results}
 
+    async def scan(self, request: dict) -> dict:
+        scanner = self._scanner
+        scanner.begin()
+        while scanner.running:
+            await asyncio.sleep_ms(200)
+        meters = map(scanner.describe, scanner.found)
+        return {"meters": meters, "error": scanner.error} if scanner.error else {"meters": meters}
 
-async def _read(logger: "Logger", request: dict) -> dict:
-    meters = [_meter(logger, request)] if "meter" in request else logger.meters
-    await logger.poll(meters, on_request=True)
-    outcome: dict = {"meters": ({"meter": each.label(), "result": each.result} for each in meters)}
-    if any(meter.result != "ok" for meter in meters):
-        outcome["error"] = "not every meter could be read"
-    return outcome
+    async def resend(self, request: dict) -> dict:
+        log = self._log
+        if request.get("log", log.id) != log.id:
+            raise ValueError(f"this logger's log is {log.id}")
+        async with self._bus.lock:
+            log.rewind(_number(request, "seq"))
+            log.save_cursor()
+        return {"log": log.id, "seq": log.cursor}
 
+    async def set(self, request: dict) -> dict:
+        mqtt = self._settings.current["mqtt"]
+        if not (mqtt and mqtt["meter_changes"]):
+            raise ValueError('changing a meter is off; set "meter_changes": true under "mqtt"')
+        with PassingImports():
+            from umbus import commands
+        master, target = self._bus.master, self._meter(request).target()
+        change: Awaitable[object]
+        if "time" in request:
+            change = commands.set_clock(master, target, _clock_fields(request["time"]))
+        elif "primary_address" in request:
+            if isinstance(target.address, int):
+                raise ValueError("the logger would lose this meter; configure it by its id first")
+            address = _number(request, "primary_address")
+            change = commands.set_primary_address(master, target, address)
+        elif "application_reset" in request:
+            subcode = _number(request, "application_reset")
+            change = commands.application_reset(master, target, subcode)
+        else:
+            raise ValueError("give one of: time, primary_address, application_reset")
+        async with self._bus.lock:
+            await change
+        return {}
 
-async def _scan(logger: "Logger", request: dict) -> dict:
-    from umbus_logger.polling.discovery import begin_scan
-
-    scan = begin_scan(logger)
-    while scan.running:
-        await asyncio.sleep_ms(200)
-    meters = map(scan.describe, scan.found)
-    return {"meters": meters, "error": scan.error} if scan.error else {"meters": meters}
-
-
-async def _resend(logger: "Logger", request: dict) -> dict:
-    if request.get("log", logger.log.id) != logger.log.id:
-        raise ValueError(f"this logger's log is {logger.log.id}")
-    logger.log.rewind(_number(request, "seq"))
-    outcome = {"log": logger.log.id, "seq": logger.log.cursor}
-    await logger.save_cursor()
-    return outcome
-
-
-async def _set(logger: "Logger", request: dict) -> dict:
-    if not (logger.config["mqtt"] and logger.config["mqtt"]["meter_changes"]):
-        raise ValueError('changing a meter is off; set "meter_changes": true under "mqtt"')
-    from umbus import commands
-
-    target = _meter(logger, request).target()
-    change: Awaitable[object]
-    if "time" in request:
-        change = commands.set_clock(logger.master, target, _clock_fields(request["time"]))
-    elif "primary_address" in request:
-        if isinstance(target.address, int):
-            raise ValueError("the logger would lose this meter; configure it by its id first")
-        address = _number(request, "primary_address")
-        change = commands.set_primary_address(logger.master, target, address)
-    elif "application_reset" in request:
-        subcode = _number(request, "application_reset")
-        change = commands.application_reset(logger.master, target, subcode)
-    else:
-        raise ValueError("give one of: time, primary_address, application_reset")
-    async with logger.bus:
-        await change
-    return {}
-
-
-def _meter(logger: "Logger", request: dict) -> "Meter":
-    meter = logger.meter_called(request.get("meter"))
-    if meter is None:
-        raise ValueError("meter: give the name or address of one of this logger's meters")
-    return meter
+    def _meter(self, request: dict) -> "Meter":
+        meter = self._roster.called(request.get("meter"))
+        if meter is None:
+            raise ValueError("meter: give the name or address of one of this logger's meters")
+        return meter
 
 
 def _number(request: dict, field: str) -> int:
@@ -135,6 +183,3 @@ def _clock_fields(text: object) -> tuple:
     if len(fields) != 5 or not all(field.isdigit() for field in fields):
         raise ValueError("time: give the meter's local time, such as 2026-01-15T09:30")
     return tuple(int(field) for field in fields)
-
-
-_COMMANDS = {"read": _read, "scan": _scan, "resend": _resend, "set": _set}

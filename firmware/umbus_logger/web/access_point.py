@@ -4,34 +4,52 @@ import asyncio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.board import Wifi
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.system.timekeeper import Timekeeper
 
 _LOOK_EVERY_MS = 200
 _NEW_WIFI_TRIAL_S = 60
 
 
 class AccessPoint:
-    def __init__(self, logger: "Logger", wifi: "Wifi") -> None:
-        self._logger = logger
+    def __init__(
+        self,
+        wifi: "Wifi",
+        button_pressed: "Callable[[], bool]",
+        settings: "Settings",
+        time: "Timekeeper",
+        name: str,
+    ) -> None:
         self._wifi = wifi
+        self._button_pressed = button_pressed
+        self._settings = settings
+        self._time = time
+        self._name = name
         self._close_at_s: int | None = None
 
     async def run(self) -> None:
-        logger = self._logger
-        network = logger.config["wifi"]
+        try:
+            await self._watch()
+        finally:
+            self._wifi.close_access_point()
+
+    async def _watch(self) -> None:
+        network = self._settings.current["wifi"]
         trial_ends_s = None
         if not network:
             self._open()
         while True:
-            now_s = logger.time.uptime_s()
-            if logger.config["wifi"] != network:
-                network, trial_ends_s = logger.config["wifi"], now_s + _NEW_WIFI_TRIAL_S
+            now_s = self._time.uptime_s()
+            if self._settings.current["wifi"] != network:
+                network, trial_ends_s = self._settings.current["wifi"], now_s + _NEW_WIFI_TRIAL_S
             if trial_ends_s and now_s >= trial_ends_s:
                 trial_ends_s = None
                 if not self._wifi.is_connected():  # a mistyped password must not lock the page out
                     self._open()
-            if logger.board.button_pressed():
+            if self._button_pressed():
                 self._open()
             if self._close_at_s and now_s >= self._close_at_s:
                 self._close_at_s = None
@@ -39,13 +57,12 @@ class AccessPoint:
             await asyncio.sleep_ms(_LOOK_EVERY_MS)
 
     def _open(self) -> None:
-        logger, settings = self._logger, self._logger.config["web"]
+        web = self._settings.current["web"]
         if not self._close_at_s:
-            name = "umbus-" + logger.log.id
             try:
-                address = self._wifi.open_access_point(name, settings["setup_password"])
+                address = self._wifi.open_access_point(self._name, web["setup_password"])
             except OSError as error:
                 print("set-up network:", error)
                 return
-            print(f"set-up network {name} is open; the page is at http://{address}")
-        self._close_at_s = logger.time.uptime_s() + 60 * settings["setup_minutes"]
+            print(f"set-up network {self._name} is open; the page is at http://{address}")
+        self._close_at_s = self._time.uptime_s() + 60 * web["setup_minutes"]

@@ -4,73 +4,75 @@ import binascii
 import hashlib
 import os
 
-from microdot import abort
+from umbus_logger.web.http import HttpError, json_answer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.system.timekeeper import Timekeeper
+    from umbus_logger.web.http import Answer, Request
 
 _MAX_SESSIONS = 4
 _SESSION_S = 12 * 3600
 _PAUSE_AFTER_FAILURE_MS = 1000
+_SET_COOKIE = b"Set-Cookie: %s%s; Path=/; HttpOnly; SameSite=Strict\r\n"
 
 
 class Login:
-    def __init__(self, logger: "Logger") -> None:
-        self._logger = logger
+    def __init__(self, settings: "Settings", time: "Timekeeper", log_id: str) -> None:
+        self._settings = settings
+        self._time = time
         # Cookies ignore ports, so loggers behind one address need names of their own.
-        self._cookie = "umbus_" + logger.log.id
+        self._cookie = b"umbus_%s=" % log_id.encode()
         self._sessions: list[tuple[bytes, int]] = []  # the token's digest, and its last second
         self._next_try_ms = 0
 
-    def admits(self, request: "Any") -> bool:
-        scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
-        if scheme == "Basic":
+    def admits(self, request: "Request") -> bool:
+        scheme, _, credentials = request.headers.get(b"authorization", b"").partition(b" ")
+        if scheme == b"Basic":
             try:
                 return self._is_password(binascii.a2b_base64(credentials).partition(b":")[2])
             except ValueError:
                 return False
-        token, now_s = self._token_of(request), self._logger.time.uptime_s()
+        token, now_s = self._token_of(request), self._time.uptime_s()
         return any(token == known and now_s < ends_s for known, ends_s in self._sessions)
 
-    def open_session(self, password: object) -> dict:
-        """The headers that begin a session."""
+    def log_in(self, request: "Request") -> "Answer":
+        password = request.json().get("password")
         if not (isinstance(password, str) and self._is_password(password.encode())):
-            abort(401, "wrong password")
-        token = os.urandom(16).hex()
-        session = (_digest(token.encode()), self._logger.time.uptime_s() + _SESSION_S)
+            raise HttpError(401, "wrong password")
+        token = binascii.hexlify(os.urandom(16))
+        session = (_digest(token), self._time.uptime_s() + _SESSION_S)
         self._sessions = self._sessions[1 - _MAX_SESSIONS :] + [session]
-        return {"Set-Cookie": f"{self._cookie}={token}; Path=/; HttpOnly; SameSite=Strict"}
+        return json_answer({"ok": True}, _SET_COOKIE % (self._cookie, token))
 
-    def close_session(self, request: "Any") -> None:
+    def log_out(self, request: "Request") -> None:
         self._sessions = [each for each in self._sessions if each[0] != self._token_of(request)]
 
-    def _token_of(self, request: "Any") -> bytes:
-        return _digest(request.cookies.get(self._cookie, "").encode())
+    def _token_of(self, request: "Request") -> bytes:
+        cookies = request.headers.get(b"cookie", b"")
+        return _digest(cookies.partition(self._cookie)[2].partition(b";")[0].strip())
 
     def _is_password(self, given: bytes) -> bool:
-        now_ms = self._logger.time.uptime_ms()
+        now_ms = self._time.uptime_ms()
         if now_ms < self._next_try_ms:
-            abort(429, "too many tries; wait a second")
-        if _digest(given) == _digest(self._logger.config["web"]["password"].encode()):
+            raise HttpError(429, "too many tries; wait a second")
+        if _digest(given) == _digest(self._settings.current["web"]["password"].encode()):
             return True
         self._next_try_ms = now_ms + _PAUSE_AFTER_FAILURE_MS
         return False
 
 
-def refuse_cross_site(request: "Any") -> None:
+def refuse_cross_site(request: "Request") -> None:
     """Another site can send JSON only after asking, which is never granted, and names itself."""
     if request.method in ("GET", "HEAD"):
         return
-    origin = request.headers.get("Origin")
-    if origin and origin.partition("://")[2] != request.headers.get("Host"):
-        abort(403, "requests from other sites are refused")
-    if request.method != "DELETE" and not (request.content_type or "").startswith(
-        "application/json"
-    ):
-        abort(415, "send Content-Type: application/json")
+    origin = request.headers.get(b"origin")
+    if origin and origin.partition(b"://")[2] != request.headers.get(b"host"):
+        raise HttpError(403, "requests from other sites are refused")
+    is_json = request.headers.get(b"content-type", b"").startswith(b"application/json")
+    if request.method != "DELETE" and not is_json:
+        raise HttpError(415, "send Content-Type: application/json")
 
 
 def _digest(secret: bytes) -> bytes:

@@ -1,140 +1,165 @@
-"""Stands between the network and Microdot, which bounds neither time nor heap by itself."""
+"""Takes requests and sends answers, in bounded time and heap, whatever a client does."""
 
 import asyncio
 import time
 
-from microdot import AsyncBytesIO, Request
+from umbus_logger.network.listener import listen
+from umbus_logger.network.packets import fill
+from umbus_logger.web.http import HttpError, Request, error_answer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
     from typing import Any
 
-    from umbus_logger.polling.poller import Logger
+    from umbus_logger.board import Board
+    from umbus_logger.web.http import Answer
 
-_MAX_CLIENTS = 4
+_MAX_CLIENTS = 8
+_MAX_LOG_READERS = 2
 _MAX_HEAD_BYTES = 2048
 _MAX_HEAD_LINES = 40
-_MAX_BODY_BYTES = 1536
 _REQUEST_LIMIT_MS = 5000
 _WRITE_LIMIT_MS = 10_000
 _WAIT_MS = 10
-_SEND_BYTES = 400
+_SEND_BYTES = 1200
+_CHUNK_HEAD_BYTES = 5  # three hex digits and a line's end
+# Of the network's buffers, an answer leaves this to the uplink; and a long one, to short ones too.
+_SHORT_ANSWER_LEAVES_BYTES = 1000
+_LONG_ANSWER_LEAVES_BYTES = 2800
 
 
-class _RefusedError(Exception):
-    """Its argument is the status line, or empty to drop the client without one."""
+class _GoneError(Exception):
+    """The client has left, is too slow, or has to make room."""
 
 
 class _Client:
-    def __init__(self, socket: "Any", logger: "Logger") -> None:
-        self.has_asked = False
-        self.evicted = False
-        self.socket = socket
-        self._logger = logger
+    def __init__(self, socket: "Any", can_send: "Callable[[int], bool]") -> None:
+        self.has_spoken = False
+        self.is_evicted = False
+        self._socket = socket
+        self._can_send = can_send
         self._began_ms = time.ticks_ms()
-        self._unsent = b""
+        self._leaves_bytes = _SHORT_ANSWER_LEAVES_BYTES
 
-    async def read_request(self) -> bytes:
+    async def read_request(self) -> Request:
         data = b""
         while (head_end := data.find(b"\r\n\r\n")) < 0:
             if len(data) > _MAX_HEAD_BYTES or data.count(b"\n") > _MAX_HEAD_LINES:
-                raise _RefusedError("431 Request Header Fields Too Large")
+                raise HttpError(431, "the request's head is too long")
             data += await self._read()
-        end = head_end + 4 + _body_length(data[:head_end])
-        while len(data) < end:
+        request = Request(data[:head_end])
+        length, data = request.body_length(), data[head_end + 4 :]
+        while len(data) < length:
             data += await self._read()
-        self.has_asked = True
-        return data[:end]
+        request.body = data[:length]
+        return request
 
-    async def awrite(self, data: bytes) -> None:
-        """Microdot's way to write. Long answers hand in nothing now and then, to give way."""
-        self._unsent += data
-        if len(self._unsent) >= _SEND_BYTES:
-            await self.flush()
-            await asyncio.sleep_ms(_WAIT_MS if self._logger.polling else 0)
-        elif not data:
-            await asyncio.sleep_ms(0)
+    async def send(
+        self, answer: "Answer", request: Request | None, give_way: "Callable[[], Awaitable]"
+    ) -> None:
+        """In chunks where the client takes them: only so can it tell a cut stream from a whole."""
+        in_chunks = answer.is_stream() and request is not None and request.takes_chunks
+        buffer = memoryview(bytearray(_CHUNK_HEAD_BYTES + _SEND_BYTES + 2))
+        await self._write(memoryview(answer.head(in_chunks)))
+        if request and request.method == "HEAD":
+            return
+        if answer.reads_log:
+            self._leaves_bytes = _LONG_ANSWER_LEAVES_BYTES
+        for count in fill(buffer[_CHUNK_HEAD_BYTES:-2], answer.pieces):
+            end = _CHUNK_HEAD_BYTES + count
+            if count and in_chunks:
+                buffer[:_CHUNK_HEAD_BYTES] = b"%03x\r\n" % count
+                buffer[end : end + 2] = b"\r\n"
+                await self._write(buffer[: end + 2])
+            elif count:
+                await self._write(buffer[_CHUNK_HEAD_BYTES:end])
+            await give_way()
+            if self.is_evicted:
+                raise _GoneError
+        if in_chunks:
+            await self._write(memoryview(b"0\r\n\r\n"))
 
-    async def flush(self) -> None:
+    async def _write(self, data: memoryview) -> None:
         self._began_ms = time.ticks_ms()
-        while self._unsent:
-            self._unsent = self._unsent[self.socket.write(self._unsent) or 0 :]
-            if self._unsent:
-                await self._wait(_WRITE_LIMIT_MS, _WAIT_MS)
+        while True:
+            if self._can_send(len(data) + self._leaves_bytes):
+                data = data[self._socket.write(data) or 0 :]
+            if not data:
+                return
+            await self._wait(_WRITE_LIMIT_MS)
 
     async def _read(self) -> bytes:
-        while (data := self.socket.read(256)) is None:
-            await self._wait(_REQUEST_LIMIT_MS, _WAIT_MS)
+        while (data := self._socket.read(400)) is None:
+            await self._wait(_REQUEST_LIMIT_MS)
         if not data:
-            raise _RefusedError("")
-        await self._wait(_REQUEST_LIMIT_MS, 0)
+            raise _GoneError
+        self.has_spoken = True
         return data
 
-    async def _wait(self, limit_ms: int, pause_ms: int) -> None:
-        if self.evicted or time.ticks_diff(time.ticks_ms(), self._began_ms) > limit_ms:
-            raise _RefusedError("")
-        await asyncio.sleep_ms(pause_ms)
+    async def _wait(self, limit_ms: int) -> None:
+        waited_ms = time.ticks_diff(time.ticks_ms(), self._began_ms)
+        if self.is_evicted or waited_ms > limit_ms:
+            raise _GoneError
+        await asyncio.sleep_ms(_WAIT_MS + min(waited_ms >> 3, 100))
 
 
 class Server:
-    def __init__(self, app: "Any", logger: "Logger") -> None:
-        self._app = app
-        self._logger = logger
+    def __init__(
+        self,
+        board: "Board",
+        answer: "Callable[[Request], Awaitable[Answer]]",
+        give_way: "Callable[[], Awaitable]",
+    ) -> None:
+        self._board = board
+        self._answer = answer
+        self._give_way = give_way
         self._clients: list[_Client] = []
+        self._log_readers = 0
 
-    async def serve(self, stream: "Any", _: object) -> None:
-        client = _Client(stream.s, self._logger)
+    async def run(self, port: int) -> None:
         try:
-            if self._make_room():
-                self._clients.append(client)
-                await self._answer(client)
-        except (_RefusedError, OSError, MemoryError):
-            pass  # the client's loss, and not the logger's
+            await listen("web page", "web.port", self._board.listen_host, port, self._serve)
         finally:
-            if client in self._clients:
-                self._clients.remove(client)
-            stream.s.close()
+            for client in self._clients:
+                client.is_evicted = True
+
+    async def _serve(self, socket: "Any") -> None:
+        client = _Client(socket, self._board.can_send)
+        self._clients.append(client)
+        try:
+            if len(self._clients) <= 3 * _MAX_CLIENTS:
+                await self._converse(client, self._make_room())
+        except _GoneError:
+            pass
+        finally:
+            self._clients.remove(client)
 
     def _make_room(self) -> bool:
-        """The oldest client that has not asked anything yet gives way to a new one."""
-        staying = [client for client in self._clients if not client.evicted]
-        if len(staying) < _MAX_CLIENTS:
+        """The oldest client that has not said anything yet gives way to a new one."""
+        staying = [client for client in self._clients if not client.is_evicted]
+        if len(staying) <= _MAX_CLIENTS:
             return True
-        for client in staying:
-            if not client.has_asked and len(self._clients) < 2 * _MAX_CLIENTS:
-                client.evicted = True
+        for client in staying[:-1]:
+            if not client.has_spoken:
+                client.is_evicted = True
                 return True
         return False
 
-    async def _answer(self, client: _Client) -> None:
+    async def _converse(self, client: _Client, has_room: bool) -> None:
+        request = None
         try:
-            request = await self._parse(await client.read_request())
-            response = await self._app.dispatch_request(request)
-        except _RefusedError as refusal:
-            if refusal.args[0]:
-                await client.awrite(f"HTTP/1.0 {refusal.args[0]}\r\n\r\n".encode())
-        else:
-            self._logger.page_answers += 1
-            try:
-                await response.write(client)
-            finally:
-                self._logger.page_answers -= 1
-        await client.flush()
-
-    async def _parse(self, data: bytes) -> "Any":
+            # Read even if it is refused: closing on unread data would wipe out the answer.
+            request = await client.read_request()
+            answer = await self._answer(request) if has_room else None
+            if not answer or answer.reads_log and self._log_readers >= _MAX_LOG_READERS:
+                raise HttpError(503, "the logger is busy with other requests; try again")
+        except HttpError as error:
+            answer = error_answer(*error.args)
+        except MemoryError:
+            answer = error_answer(503, "the board is short of memory; try again")
+        self._log_readers += answer.reads_log
         try:
-            return await Request.create(self._app, AsyncBytesIO(data), None, None)
-        except (ValueError, IndexError):
-            raise _RefusedError("400 Bad Request")
-
-
-def _body_length(head: bytes) -> int:
-    length = 0
-    for line in head.lower().split(b"\n"):
-        if line.startswith(b"content-length:"):
-            if not line[15:].strip().isdigit():
-                raise _RefusedError("400 Bad Request")
-            length = int(line[15:])
-            if length > _MAX_BODY_BYTES:
-                raise _RefusedError("413 Content Too Large")
-    return length
+            await client.send(answer, request, self._give_way)
+        finally:
+            self._log_readers -= answer.reads_log

@@ -1,0 +1,8 @@
+"""The configuration in force."""
+
+
+class Settings:
+    def __init__(self, current: dict, error: str = "") -> None:
+        """With an `error` in config.json, `current` is the last configuration that worked."""
+        self.current = current  # a change replaces it whole, so its identity tells of one
+        self.error = error

@@ -1,0 +1,89 @@
+"""JSON, topics and times as UTF-8. A board makes `bytes` several times as fast as `str`."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator, Sequence
+
+_PIECE_BYTES = 400
+_JSON_MARKS = '"\\'
+_TOPIC_MARKS = "/+#%"
+
+
+def quote(text: str | None) -> str:
+    """A JSON string. The two interpreters' `json.dumps` differ in what they escape."""
+    return json_text(text).decode()
+
+
+def json_text(text: str | None) -> bytes:
+    return b"null" if text is None else b'"%s"' % _escape(text, _JSON_MARKS, "\\u%04x")
+
+
+def json_texts(texts: "Iterable[str]") -> bytes:
+    return b"[%s]" % b", ".join([json_text(text) for text in texts])
+
+
+def json_members(keys: "Sequence[bytes]", values: "Sequence[bytes]", is_first: bool) -> bytes:
+    """Members of an object, whose keys need no escaping. An empty value leaves its key out."""
+    parts = [b""] * (4 * len(keys))
+    at = 0
+    for index in range(len(keys)):
+        if values[index]:
+            parts[at] = b', "' if at or not is_first else b'"'
+            parts[at + 1] = keys[index]
+            parts[at + 2] = b'": '
+            parts[at + 3] = values[index]
+            at += 4
+    return b"".join(parts)
+
+
+def json_items(items: "Iterable[bytes]") -> "Iterator[bytes]":
+    """Items with commas between them, in pieces that are small enough to find room."""
+    piece = separator = b""
+    for item in items:
+        piece += separator + item
+        separator = b", "
+        if len(piece) >= _PIECE_BYTES:
+            yield piece
+            piece = b""
+    yield piece
+
+
+def topic(logger_name: str, *levels: str) -> str:
+    """Names stay one level each, whatever they hold."""
+    return b"/".join([b"umbus"] + [topic_level(name) for name in (logger_name,) + levels]).decode()
+
+
+def topic_level(name: str) -> bytes:
+    return _escape(name, _TOPIC_MARKS, "%%%02X")
+
+
+def iso_time(utc_s: int | None) -> str | None:
+    return None if utc_s is None else format_time(b"%d-%02d-%02dT%02d:%02d:%02dZ", utc_s).decode()
+
+
+def format_time(pattern: bytes, utc_s: int) -> bytes:
+    """`pattern` takes year to second. `time.gmtime` would count from 2000 on some boards."""
+    days, second = utc_s // 86400, utc_s % 86400
+    # Counted from 1968-03-01, so that a leap day ends its year. Right until 2100.
+    year, day = divmod(4 * (days + 671) + 3, 1461)
+    month, day = divmod(5 * (day // 4) + 2, 153)
+    year, month = 1968 + year + (month > 9), (month + 2) % 12 + 1
+    return pattern % (year, month, day // 5 + 1, second // 3600, second // 60 % 60, second % 60)
+
+
+def _escape(text: str, marks: str, pattern: str) -> bytes:
+    """Control characters too: brokers drop a client that puts one in a topic."""
+    data = text.encode()
+    if data and (min(data) < 0x20 or max(data) > 0x7E or _has_any(text, marks)):
+        letters = [
+            pattern % ord(c) if c in marks or c < " " or "\x7f" <= c <= "\x9f" else c for c in text
+        ]
+        return "".join(letters).encode()
+    return data
+
+
+def _has_any(text: str, marks: str) -> bool:
+    for mark in marks:
+        if mark in text:
+            return True
+    return False

@@ -1,0 +1,62 @@
+"""Opens connections to the broker, and keeps the room for TLS's buffers between them."""
+
+import gc
+
+from umbus_logger.network.connection import Connection
+from umbus_logger.network.errors import NetworkError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.board import Board
+    from umbus_logger.network.access import NetworkAccess
+    from umbus_logger.network.blocking import Blocking
+    from umbus_logger.system.timekeeper import Timekeeper
+
+
+class Dialer:
+    def __init__(
+        self, board: "Board", access: "NetworkAccess", blocking: "Blocking", time: "Timekeeper"
+    ) -> None:
+        self._board = board
+        self._access = access
+        self._blocking = blocking
+        self._time = time
+        self.is_network_up = access.is_up
+        self._reserved: list[bytearray] = []
+
+    def reserve(self, settings: dict | None) -> None:
+        """For the next connection. A heap that has been in use for long has no gap of 16 KiB."""
+        sizes = self._board.tls_buffer_bytes if settings and settings["ca_file"] else ()
+        del self._reserved[len(sizes) :]
+        try:
+            for size in sizes[len(self._reserved) :]:
+                self._reserved.append(bytearray(size))
+        except MemoryError:
+            pass  # then the connection has to make room
+
+    async def dial(self, settings: dict) -> Connection:
+        """`settings` is the configuration's "mqtt"."""
+        tls_context = self._make_tls_context(settings) if settings["ca_file"] else None
+        address = await self._access.locate(settings["host"], settings["port"])
+        if tls_context:
+            await self._blocking.wait_for_gap()
+        connection = Connection(settings["timeout_s"] * 1000, self._board.can_send)
+        try:
+            await connection.open(address)
+            if tls_context:
+                self._reserved.clear()
+                gc.collect()
+                connection.secure(tls_context, settings["host"], self._blocking)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _make_tls_context(self, settings: dict) -> object:
+        from umbus_logger.network.tls_context import make_context
+
+        utc_s = self._time.utc_s()
+        if utc_s is None:
+            raise NetworkError("TLS needs the date, and the time server has not answered")
+        self._board.set_rtc(utc_s)  # where the certificate's dates are checked against
+        return make_context(settings)

@@ -1,0 +1,88 @@
+"""The meters that are polled: the configured ones, or else those that searches have found."""
+
+from umbus.master import manufacturer_of, secondary_address
+from umbus_logger.polling.meter import Meter, find_meter
+from umbus_logger.store.codec import each_frame
+from umbus_logger.system import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.store.reader import Reading
+
+DISCOVERED_PATH = "/meters.json"
+
+
+class Roster:
+    def __init__(self, entries: list[dict]) -> None:
+        self.meters: list[Meter] = []  # replaced whole, as a cycle may be going through it
+        self.revision = 0
+        # Until the first poll: the UTC and seq of each meter's last dated reading in the log.
+        self.logged: dict[Meter, tuple[int, int]] = {}
+        self._next_recalled = 0
+        self.configure(entries)
+
+    def configure(self, entries: list[dict]) -> None:
+        """A meter that is known stays the same object, with its schedule and its last reading."""
+        self.discovers = not entries
+        self.discovery_due = False
+        if self.discovers:
+            discovered = files.load_or_empty(DISCOVERED_PATH)
+            entries = discovered.get("meters", [])
+            self.discovery_due = not discovered.get("complete")
+        meters = []
+        while entries:  # emptied as we go, so that the meters fill the gaps that they leave
+            entry = entries.pop(0)
+            known = self.find(entry["address"])
+            meters.append(known.configure(entry) if known else Meter(entry))
+        self.meters = meters
+        self.revision += 1
+
+    def add(self, entry: dict) -> None:
+        self.meters = self.meters + [Meter(entry)]
+        self.revision += 1
+
+    def save_discovered(self) -> None:
+        entries = [meter.entry() for meter in self.meters]
+        files.save(DISCOVERED_PATH, {"meters": entries, "complete": not self.discovery_due})
+
+    def find(self, address: str) -> Meter | None:
+        return find_meter(self.meters, address)
+
+    def called(self, label: object) -> Meter | None:
+        """By name or address."""
+        if not isinstance(label, (str, int)):
+            return None
+        for meter in self.meters:
+            if meter.name == label:
+                return meter
+        return self.find(str(label).upper())
+
+    def recall(self, reading: "Reading") -> None:
+        """Takes from the log what a restart would otherwise forget."""
+        meter = self._find_in_turn(reading.address())
+        if not meter:
+            return
+        meter.last, meter.last_seq = reading.bookmark, reading.seq
+        if reading.time_s:
+            self.logged[meter] = (reading.time_s, reading.seq)
+        if not meter.manufacturer:
+            first_frame = next(each_frame(reading.readout))
+            meter.note_manufacturer(manufacturer_of(secondary_address(first_frame)))
+
+    def resume_schedule(self, uptime_s: int, clock_offset_s: int) -> None:
+        """Spares the meters a second read-out in one interval: some ration them."""
+        for meter, (logged_s, seq) in self.logged.items():
+            if meter.polled_s is None and logged_s - clock_offset_s <= uptime_s:
+                meter.polled_s = logged_s - clock_offset_s
+                if meter.last_seq == seq:
+                    meter.read_s = meter.polled_s
+        self.logged = {}
+
+    def _find_in_turn(self, address: str) -> Meter | None:
+        """The log holds thousands of readings, nearly all in the roster's order."""
+        for _ in self.meters:
+            meter = self.meters[self._next_recalled % len(self.meters)]
+            self._next_recalled += 1
+            if meter.address == address:
+                return meter
+        return None

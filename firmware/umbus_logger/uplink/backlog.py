@@ -1,0 +1,63 @@
+"""The readings that wait for the broker. The cursor passes one only when it is acknowledged."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.reader import Reading
+
+_SKIPPED_BETWEEN_PAUSES = 25
+
+
+class Backlog:
+    def __init__(self, log: "FlashLog", bus: "Bus", is_clock_coming: "Callable[[], bool]") -> None:
+        self.log = log
+        self.give_way = bus.give_way
+        self._bus_lock = bus.lock
+        self._is_clock_coming = is_clock_coming
+        self._reader: Iterator[Reading | None] | None = None
+        self._read_seq = 0  # the last that the reader has given
+        self._cursor = 0  # as we left it; a command may rewind it, and a full log moves it on
+
+    def has_readings(self) -> bool:
+        """One that is sent without its time stays so, and is held while that may yet come."""
+        log = self.log
+        return log.cursor < log.end_seq and not (log.untimed_from_seq and self._is_clock_coming())
+
+    def is_disturbed(self) -> bool:
+        """Whether the cursor was moved by another. Then `start_over`, once nothing is in flight."""
+        return self.log.cursor != self._cursor
+
+    def start_over(self) -> None:
+        """Goes on at the cursor. A reader that has not passed it is still good."""
+        self._cursor = self.log.cursor
+        if self._read_seq >= self._cursor:
+            self.release()
+
+    def release(self) -> None:
+        self._reader, self._read_seq = None, 0
+
+    async def next_reading(self) -> "Reading | None":
+        while self._read_seq + 1 < self.log.end_seq and (reading := self._read()):
+            if reading.seq >= self._cursor:
+                return reading
+            if reading.seq % _SKIPPED_BETWEEN_PAUSES == 0:
+                await self.give_way()
+        return None
+
+    def note_delivery(self, seq: int) -> None:
+        if not self.is_disturbed():
+            self.log.cursor = self._cursor = seq + 1
+
+    async def save_cursor(self) -> None:
+        async with self._bus_lock:
+            self.log.save_cursor()
+
+    def _read(self) -> "Reading | None":
+        reader, read_seq = self._reader or self.log.follow(self._cursor), self._read_seq
+        self.release()  # a reader that fails is spent
+        reading = next(reader)
+        self._reader, self._read_seq = reader, reading.seq if reading else read_seq
+        return reading

@@ -1,0 +1,140 @@
+"""The calls that show the meters' latest values, read them now, and search for more."""
+
+import json
+
+from umbus_logger.formats.messages import Telegrams, add_missing, json_name
+from umbus_logger.formats.text import json_text, json_texts
+from umbus_logger.web.http import Answer, HttpError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from umbus import Telegram
+    from umbus_logger.polling.discovery import Scanner
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.polling.status import Status
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.timekeeper import Timekeeper
+    from umbus_logger.web.http import Request
+
+_QUOTE = 0x22
+_METER = (
+    b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
+    b'"last_error": %s, "last_error_age_s": %s, "values": ['
+)
+_VALUE = b'%s{"key": "%s", "value": %s, "text": %s, "unit": %s, "current": %s, "error": %s}'
+_IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
+
+
+def meter_called(roster: "Roster", label: object) -> "Meter":
+    if meter := roster.called(label):
+        return meter
+    raise HttpError(404, "no meter has this name or address")
+
+
+class MeterCalls:
+    def __init__(
+        self,
+        roster: "Roster",
+        poller: "Poller",
+        scanner: "Scanner",
+        status: "Status",
+        log: "FlashLog",
+        time: "Timekeeper",
+    ) -> None:
+        self._roster = roster
+        self._poller = poller
+        self._scanner = scanner
+        self._status = status
+        self._log = log
+        self._time = time
+
+    def get_status(self, request: "Request") -> dict:
+        return self._status.for_page(self._poller.is_polling())
+
+    def list_meters(self, request: "Request") -> Answer:
+        return Answer(self._meters_json())
+
+    async def read_now(self, request: "Request") -> dict:
+        body, roster = request.json(), self._roster
+        meters = [meter_called(roster, body["meter"])] if "meter" in body else roster.meters
+        await self._poller.poll(meters, on_request=True)
+        return {"ok": all(meter.result == "ok" for meter in meters)}
+
+    def start_scan(self, request: "Request") -> Answer:
+        self._scanner.begin()
+        return self.get_scan(request)
+
+    def get_scan(self, request: "Request") -> Answer:
+        return Answer(self._scan_json())
+
+    def _scan_json(self) -> "Iterator[bytes]":
+        scanner = self._scanner
+        state = {"running": scanner.running, "permille": scanner.permille, "error": scanner.error}
+        yield json.dumps(state).encode()[:-1] + b', "found": ['
+        for index, found in enumerate(scanner.found):
+            yield (b", " if index else b"") + json.dumps(scanner.describe(found)).encode()
+        yield b"]}"
+
+    def _meters_json(self) -> "Iterator[bytes]":
+        yield b"["
+        for index, meter in enumerate(self._roster.meters):
+            yield b", " if index else b""
+            readout = self._log.look_up(meter.last)
+            yield self._state_json(meter)
+            if readout:
+                yield from _values_json(Telegrams(readout, meter.key()))
+            else:
+                yield b'], "flags": [], "faults": []}'
+        yield b"]"
+
+    def _state_json(self, meter: "Meter") -> bytes:
+        now_s = self._time.uptime_s()
+        error, error_s = meter.last_error or (None, None)
+        return _METER % (
+            meter.address.encode(),
+            json_text(meter.name),
+            _json_number(meter.options.get("interval_s")),
+            meter.result.encode(),
+            _json_number(None if meter.read_s is None else now_s - meter.read_s),
+            json_text(error),
+            _json_number(None if error_s is None else now_s - error_s),
+        )
+
+
+def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
+    """The values, and all that follows them in a meter's object."""
+    flags: list[str] = []
+    faults: list[str] = []
+    error, separator = None, b""
+    for telegram in telegrams:
+        add_missing(flags, telegram.flags)
+        add_missing(faults, telegram.faults)
+        error = error or telegram.error
+        for index, value in enumerate(telegram.json_values()):
+            yield _value_json(separator, telegram, index, value)
+            separator = b", "
+    first = telegrams.first
+    yield b'], "flags": %s, "faults": %s' % (json_texts(flags), json_texts(faults))
+    names = (json_name(first.manufacturer), json_name(first.medium))
+    yield _IDENTITY % (json_text(first.id), names[0], names[1], json_text(error)) + b"}"
+
+
+def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes) -> bytes:
+    is_null = value == b"null"
+    return _VALUE % (
+        separator,
+        telegram.keys[index],
+        value,
+        value if is_null or value[0] == _QUOTE else b'"%s"' % value,
+        json_name(telegram.units[index]),
+        b"true" if telegram.current[index] else b"false",
+        json_name(telegram.record(index).error) if is_null else b"null",
+    )
+
+
+def _json_number(number: int | None) -> bytes:
+    return b"null" if number is None else b"%d" % number
