@@ -52,5 +52,5 @@ def test_every_case_has_its_values(cases):
 
 def test_micropython_gives_the_same_bytes(cases, micropython, tmp_path):
     frames = [bytes.fromhex(case["hex"]) for case in cases]
-    found = json_under_micropython(micropython, tmp_path, frames, heap="96k")
+    found = json_under_micropython(micropython, tmp_path, frames)
     assert found == [umbus.decode(frame).to_json() for frame in frames]

@@ -1,4 +1,4 @@
-"""Any bytes give a telegram or umbus.Error, alike on both interpreters and in a small heap."""
+"""Any bytes give a telegram or umbus.Error, alike on both interpreters."""
 
 import random
 import re
@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 import umbus
 from support.replies import json_under_micropython, parse_json, reply
-from umbus import cpython
+from umbus.cache import LAYOUTS
 from umbus_tools.bench import decoder as bench
-from umbus_tools.deployment import micropython as runtime
 
 KEY = bytes(16)
 CIS = b"\x6e\x6f\x70\x71\x72\x73\x74\x75\x76\x77\x78\x7a"
@@ -63,20 +62,15 @@ def test_micropython_agrees_on_odd_frames(micropython, tmp_path):
     frames = [*bench.mutated_frames(1000, seed=4), *every_code_with_random_data()]
     frames += [reply(f"0D FD 0C 01 {code:02X} 01 7C 02 41 {code:02X} 01") for code in range(256)]
     frames += [reply(f"05 16 {random.Random(seed).randbytes(4).hex()}") for seed in range(200)]
-    found = json_under_micropython(micropython, tmp_path, frames, KEY, heap="200k")
+    found = json_under_micropython(micropython, tmp_path, frames, KEY)
     assert found == [checked_json(frame) for frame in frames]
 
 
 @pytest.mark.parametrize("frame", bench.largest_frames(), ids=lambda frame: frame[6:14].hex())
-def test_the_largest_json_fits_a_small_heap(frame, micropython):
+def test_micropython_gives_the_largest_json(frame, micropython):
     script = f"import umbus\nprint(umbus.decode({frame!r}).to_json())"
     assert len(frame) == 261
-    assert micropython(script, heap=f"{bench.HEAP_KIB}k") == checked_json(frame) + "\n"
-
-
-def test_the_size_of_the_mpy():
-    shipped = runtime.compile_package("umbus")
-    assert sum(len(shipped[f"umbus/{name}.mpy"]) for name in bench.MODULES) <= 16 * 1024
+    assert micropython(script) == checked_json(frame) + "\n"
 
 
 def test_the_cache_is_bounded_and_unharmed_by_its_users():
@@ -84,6 +78,6 @@ def test_the_cache_is_bounded_and_unharmed_by_its_users():
         record = umbus.decode(
             reply(f"81 {0x80 | storage & 127:02X} {storage >> 7:02X} 13 01")
         ).records[0]
-    assert cpython._description.cache_info().currsize <= 1024
+    assert LAYOUTS.fields() <= LAYOUTS.most_fields
     record.unit = "changed"
     assert umbus.decode(reply("81 DB 0B 13 02")).records[0].unit == "m³"

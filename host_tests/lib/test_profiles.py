@@ -163,7 +163,10 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     report = "print(*sorted(name[6:] for name in sys.modules if name.startswith('umbus.')))"
     script = f"import sys, umbus\n{report}\numbus.decode({reply(**ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
-    assert before == {"errors", "header", "meters", "records", "telegram", "values", "vif"}
+    assert before == {
+        *("cache", "dates", "decoder", "errors", "formats", "frame", "header", "keys", "layout"),
+        *("meters", "records", "structure", "telegram", "values", "vif", "vif_tables"),
+    }
     assert after - before == {"meters.profile", "meters.zpm"}
 
 

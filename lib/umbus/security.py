@@ -1,38 +1,51 @@
 """Tells encryption from junk in the configuration word, and decrypts security mode 5."""
 
-from umbus import records
+from umbus.structure import walk
 
 try:
     from cryptolib import aes
 except ImportError:
     from umbus.cpython import aes
 
-const = int  # see values.py
+# In the configuration word, which ends the header
+_MODE_BITS = 0x1F
+_SIZE_BITS = 0xF0  # the number of encrypted blocks, so in place the number of bytes
+_ALL_BLOCKS = 0xF0
 
-_AES_CBC_MODE = const(5)
-_ALL_BLOCKS = const(0xF0)
-_CRYPTOLIB_CBC = const(2)
+_AES_CBC_MODE = 5
+_UNSUPPORTED_MODES = (1, 2, 3, 7, 8, 9, 10, 13)
+
+_LONG_HEADER_SIZE = 12
+_BLOCK_SIZE = 16
+_CHECK_BYTES = b"\x2f\x2f"
+_CRYPTOLIB_CBC = 2
 
 
 def decrypt(header: bytes, body: bytes, key: bytes | None) -> bytes:
     """The body as plain records. ValueError says why it has to stay as it is."""
-    mode, size = header[-1] & 31, header[-2] & 0xF0
-    if mode in b"\x01\x02\x03\x07\x08\x09\x0a\x0d":
+    mode, size = header[-1] & _MODE_BITS, header[-2] & _SIZE_BITS
+    if mode in _UNSUPPORTED_MODES:
         raise ValueError("encrypted in unsupported mode %d" % mode)
     if size == _ALL_BLOCKS:
-        size = len(body) & ~15
-    if mode != _AES_CBC_MODE or not size:
+        size = len(body) // _BLOCK_SIZE * _BLOCK_SIZE
+    if mode != _AES_CBC_MODE or not size or _is_plain(body, size):
         return body
-    # Ciphertext often passes for records, so that alone never proves a body plain. It takes a
-    # second sign: the blocks do not fit, or a gateway has left the check bytes in the clear.
-    if (size > len(body) or body[:2] == b"\x2f\x2f") and not records.walk(body)[2]:
-        return body
-    if size > len(body) or len(header) < 12:
+    if size > len(body) or len(header) < _LONG_HEADER_SIZE:
         raise ValueError("encrypted, and incomplete")
-    if len(key or b"") != 16:
+    if not key or len(key) != _BLOCK_SIZE:
         raise ValueError("encrypted: needs a 16-byte key")
-    vector = header[4:6] + header[:4] + header[6:8] + header[8:9] * 8
+    identity, maker, model, access_number = header[:4], header[4:6], header[6:8], header[8:9]
+    vector = maker + identity + model + access_number * 8
     plain = aes(key, _CRYPTOLIB_CBC, vector).decrypt(body[:size])
-    if plain[:2] != b"\x2f\x2f":
+    if not plain.startswith(_CHECK_BYTES):
         raise ValueError("encrypted: wrong key")
     return plain + body[size:]
+
+
+def _is_plain(body: bytes, encrypted_size: int) -> bool:
+    # Ciphertext often passes for records, so that alone never proves a body plain. It takes a
+    # second sign: the blocks do not fit, or a gateway has left the check bytes in the clear.
+    if encrypted_size <= len(body) and not body.startswith(_CHECK_BYTES):
+        return False
+    _, _, error, _ = walk(body)
+    return not error

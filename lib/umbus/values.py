@@ -1,29 +1,104 @@
-"""The data types: numbers, text and dates. There are no floats, as a board's hold only 7 digits.
+"""Numbers and text from a record's data. There are no floats, as a board's hold only 7 digits.
 
-Data comes least significant byte first. Data that holds no value raises ValueError.
-Dates are ISO 8601 text, with X for the digits of a wildcard.
+A reader takes the body, the offset of the data and its Format. It returns the value's plain text
+as UTF-8 bytes, since a board makes those far faster than a str, or raises ValueError with the
+reason why there is none. Data comes least significant byte first.
+
+The VIF gives the data's kind:
+
+| signed                 | The lowest number marks it invalid                  |
+| unsigned               | The highest number marks it invalid                 |
+| identifier             | As unsigned, but shown as text, and BCD as it is    |
+| bits, vendor           | Unsigned and signed, with no invalid marker         |
+| time, summer_time, raw | No number                                           |
 """
 
-const = int  # MicroPython's compiler folds `_NAME = const(5)` away, so that the name costs nothing
+from binascii import hexlify
+from collections import namedtuple
 
-_TIME_INVALID = const(0x80)
-_EVERY_YEAR = const(127)
-_EVERY_MONTH = const(15)
-_NO_OFFSET = const(16)
+# How to read one field. The value is the data * factor * 10^exponent.
+Format = namedtuple("Format", ("read", "size", "kind", "factor", "exponent", "is_number"))
+
+_SIGN = 0x80
+_BCD_MINUS = 0x0F
+_NEEDS_NO_ESCAPE = b"0123456789-:TXABCDEF"
 
 
-def integer(data: bytes, kind: str) -> int:
-    """A binary number of one of the kinds in vif.py."""
-    number = int.from_bytes(data, "little")
-    span = 1 << 8 * len(data)
-    if kind == "B" and number * 2 == span or kind in "CI" and number + 1 == span:
+def read_signed(body: bytes, start: int, form: Format) -> bytes:
+    """Type B."""
+    at = start + form.size - 1
+    top = body[at]
+    number = top - 256 if top & _SIGN else top
+    while at > start:  # byte by byte, as a slice would be garbage
+        at -= 1
+        number = number << 8 | body[at]
+    if top == _SIGN and form.kind == "signed" and number == -1 << (8 * form.size - 1):
         raise ValueError("marked invalid")
-    return number - span if kind in "BM" and data[-1] > 127 else number
+    return decimal(number * form.factor, form.exponent)
 
 
-def to_hex(data: bytes) -> str:
-    """Bytes as upper-case hex, in the order given."""
-    return data.hex().upper()
+def read_unsigned(body: bytes, start: int, form: Format) -> bytes:
+    """Types C and D."""
+    number = int.from_bytes(body[start : start + form.size], "little")
+    if body[start] == 0xFF and form.kind != "bits" and number + 1 == 1 << 8 * form.size:
+        raise ValueError("marked invalid")
+    return decimal(number * form.factor, form.exponent)
+
+
+def read_bcd(body: bytes, start: int, form: Format) -> bytes:
+    """Type A, which is negative if its top digit is F."""
+    at = start + form.size - 1
+    pair, factor, number = body[at], form.factor, 0
+    if pair >> 4 == _BCD_MINUS:
+        pair, factor = pair & 0x0F, -factor
+    while True:
+        tens, ones = pair >> 4, pair & 0x0F
+        if tens > 9 or ones > 9:
+            raise ValueError("error digits")
+        number = number * 100 + tens * 10 + ones
+        if at == start:
+            return decimal(number * factor, form.exponent)
+        at -= 1
+        pair = body[at]
+
+
+def read_negative_bcd(body: bytes, start: int, form: Format) -> bytes:
+    """BCD that its LVAR makes negative, whatever its top digit."""
+    amount = read_bcd(body, start, form).lstrip(b"-")
+    return amount if amount == b"0" else b"-" + amount
+
+
+def read_digits(body: bytes, start: int, form: Format) -> bytes:
+    """A BCD identifier, with its leading zeros and any A to F."""
+    data = body[start : start + form.size]
+    if min(data) == 0xFF:
+        raise ValueError("error digits")
+    return hexlify(reverse(data)).upper()
+
+
+def read_text(body: bytes, start: int, form: Format) -> bytes:
+    return text(body[start : start + form.size]).encode()
+
+
+def read_raw(body: bytes, start: int, form: Format) -> bytes:
+    return hexlify(body[start : start + form.size]).upper()
+
+
+def read_nothing(body: bytes, start: int, form: Format) -> bytes:
+    raise ValueError("no data")
+
+
+def decimal(number: int, exponent: int) -> bytes:
+    """number * 10^exponent, written out with no needless zeros."""
+    while exponent < 0:
+        if number % 10:
+            one = 10**-exponent
+            if number < 0:
+                return b"-%d.%0*d" % (-number // one, -exponent, -number % one)
+            return b"%d.%0*d" % (number // one, -exponent, number % one)
+        number //= 10
+        exponent += 1
+    return b"%d" % (number * 10**exponent)
 
 
 def reverse(data: bytes) -> bytes:
@@ -31,53 +106,21 @@ def reverse(data: bytes) -> bytes:
     return bytes(reversed(data))
 
 
-def digits(data: bytes) -> str:
-    """The nibbles, most significant first."""
-    return bytes(reversed(data)).hex().upper()
-
-
-def bcd(data: bytes) -> int:
-    """A BCD number, negative if its top digit is F."""
-    nibbles = digits(data)
-    if not nibbles[nibbles[0] == "F" :].isdigit():
-        raise ValueError("error digits")
-    return int(nibbles.replace("F", "-"))
-
-
-def real(data: bytes) -> tuple[int, int]:
-    """The shortest decimal that gives the same IEEE 754 single, as digits and exponent."""
-    bits = integer(data, "D")
-    biased, fraction = bits >> 23 & 255, bits & 0x7FFFFF
-    if biased == 255:
-        raise ValueError("not a number")
-    # All is counted in 2^-151, a quarter of the smallest step between two singles.
-    quarter = 1 << max(biased - 1, 0)
-    exact = (fraction | (biased > 0) << 23) * 4 * quarter
-    # What lies up to half a step away rounds to this single, and a tie goes to the even one.
-    # Below a power of two the steps are half as long.
-    low = exact - quarter * (2 - (biased > 1 and not fraction))
-    high = exact + quarter * 2
-    exponent = biased * 3 // 10 - 42  # too coarse for two decimals to fit in between
-    while True:
-        scale, step = 10 ** max(-exponent, 0), 10 ** max(exponent, 0) << 151
-        number = max((exact * scale + step // 2) // step, -((-low * scale - bits % 2) // step))
-        if number * step <= high * scale - bits % 2:
-            return -number if bits >> 31 else number, exponent
-        exponent -= 1
-
-
-def decimal(number: int, exponent: int) -> str:
-    """number * 10^exponent, written out with no needless zeros."""
-    if exponent >= 0:
-        return str(number * 10**exponent)
-    text = str(abs(number))
-    text = "-" * (number < 0) + "0" * (1 - exponent - len(text)) + text
-    return (text[:exponent] + "." + text[exponent:]).rstrip("0").rstrip(".")
+def to_hex(data: bytes) -> str:
+    """Bytes as upper-case hex, in the order given."""
+    return data.hex().upper()
 
 
 def text(data: bytes) -> str:
     """ISO 8859-1, last character first."""
     return "".join(map(chr, reverse(data)))
+
+
+def quote(value: bytes) -> bytes:
+    """What a reader returned, as a JSON string."""
+    if value.strip(_NEEDS_NO_ESCAPE):
+        return to_json(value.decode()).encode()
+    return b'"%s"' % value
 
 
 def to_json(value: object) -> str:
@@ -86,96 +129,9 @@ def to_json(value: object) -> str:
         return "null" if value is None else str(value).lower()
     if repr(value)[1:-1] == value and '"' not in value:  # the quick test for nothing to escape
         return '"%s"' % value
-    text = '"'
-    for letter in value:
-        # Bits 6 and 5 are clear in both ranges of control characters.
-        text += letter if ord(letter) & 0x60 and letter not in '"\\' else "\\u%04x" % ord(letter)
-    return text + '"'
+    return '"%s"' % "".join(map(_escape, value))
 
 
-def time_point(data: bytes) -> str:
-    """The types G, J, F and I, which are 2, 3, 4 and 6 bytes long."""
-    size = len(data)
-    if size == 3:
-        check_date(min(data) < 255)
-        return _clock(data[1:]) + _minute(data)
-    if not max(data):
-        raise ValueError("no date yet")
-    if size == 6:  # the second, and then type F but for the century, and with month 0 not given
-        minute, hour, day, month = data[1:5]
-        as_type_f = bytes((minute, hour & 31, day, month if month & 15 else month | _EVERY_MONTH))
-        return time_point(as_type_f) + _minute(data)
-    check_date(size == 2 and min(data) < 255 or size == 4 and data[0] < _TIME_INVALID)
-    year, month = data[-2] >> 5 | data[-1] >> 4 << 3, data[-1] & 15
-    century = 19 + (size == 4 and data[1] >> 5 & 3 or year <= 80)
-    check_date(month)
-    return "%s%s-%s-%s%s" % (
-        "XX" if year == _EVERY_YEAR else century,
-        _field(year, 99, _EVERY_YEAR),
-        _field(month, 12, _EVERY_MONTH),
-        _field(data[-2] & 31, _days_in(0 if year == _EVERY_YEAR else year, month), 0),
-        "T" + _clock(data) if size == 4 else "",
-    )
-
-
-def check_date(value: int) -> None:
-    """Refuses a date unless `value` is true."""
-    if not value:
-        raise ValueError("invalid date")
-
-
-def _field(number: int, last: int, every: int) -> str:
-    if number == every:
-        return "XX"
-    check_date(number <= last)
-    return "%02d" % number
-
-
-def _clock(data: bytes) -> str:
-    return _field(data[1] & 31, 23, 31) + _minute(data)
-
-
-def _minute(data: bytes) -> str:
-    """The minute or the second in the first byte."""
-    return ":" + _field(data[0] & 63, 59, 63)
-
-
-def _days_in(year: int, month: int) -> int:
-    return 28 + (year % 4 == 0) if month == 2 else 31 - (month in b"\x04\x06\x09\x0b")
-
-
-def counted_time(data: bytes) -> str:
-    """Type M: ticks since an epoch, shown in UTC; or a duration."""
-    check_date(2 <= len(data) <= 10)
-    last = data[-1]
-    # A tick is 2, 1, 1/256 or 1/32768 s, and 1/32768 is 5^15 / 10^15.
-    count = integer(data[:-1], "B") * 5**15 << b"\x10\x0f\7\0"[last >> 5 & 3]
-    if last & 31 == _NO_OFFSET:
-        return "-" * (count < 0) + "PT%sS" % decimal(abs(count), -15)
-    minutes, count = divmod(count, 60 * 10**15)
-    day = minutes // 1440 + (0 if last & 0x80 else 15706)  # from 1970 to the other epoch, 2013
-    check_date(0 <= day < 47482)  # up to 2100
-    year, month = 1970, 1
-    while day >= _days_in(year, month):
-        day -= _days_in(year, month)
-        year, month = year + month // 12, month % 12 + 1
-    second = decimal(count + 10**17, -15)[1:]
-    hour, minute = minutes // 60 % 24, minutes % 60
-    return "%d-%02d-%02dT%02d:%02d:%sZ" % (year, month, day + 1, hour, minute, second)
-
-
-def summer_time(data: bytes) -> str:
-    """Type K, such as "on 03-25T02/10-28 +1h UTC+1"."""
-    check_date(len(data) == 4)
-    hour, start, end, months = data
-    offset_h = (hour >> 5 | start >> 2 & 8) - (start >> 2 & 16)
-    return "%s %02d-%02dT%02d/%02d-%02d %s%dh" % (
-        "on" if start & 0x80 else "off",
-        months & 15,
-        start & 31,
-        hour & 31,
-        months >> 4,
-        end & 31,
-        "-+"[end >> 7],
-        end >> 5 & 3,
-    ) + " UTC%+d" % offset_h * (offset_h != -_NO_OFFSET)
+def _escape(letter: str) -> str:
+    is_control = letter < " " or "\x80" <= letter <= "\x9f"
+    return "\\u%04x" % ord(letter) if is_control or letter in '"\\' else letter

@@ -1,8 +1,7 @@
 """Profiles: what one vendor's meter means beyond the standard. See docs/profiles.md."""
 
-import gc
-
-if False:  # see telegram.py
+TYPE_CHECKING = False
+if TYPE_CHECKING:
     from typing import Any
 
 _MODULES: dict[str | None, str] = {
@@ -17,8 +16,8 @@ _MODULES: dict[str | None, str] = {
 def find_profile(manufacturer: str | None) -> "Any":
     """The module of a manufacturer's profile, which is loaded only now, or None."""
     name = _MODULES.get(manufacturer)
-    if name and name not in globals():
-        gc.collect()  # else the module lands amid garbage, and splits the free heap for good
+    if name is None:
+        return None
+    if name not in globals():  # where an import puts it
         __import__("umbus.meters." + name)
-        gc.collect()
-    return globals().get(name or "")
+    return globals()[name]

@@ -5,7 +5,7 @@ from umbus.meters.profile import Profile
 
 def _unsigned_crc(key: str, text: str) -> str:
     """The CRC has no sign. It cannot be checked, since its start value is not published."""
-    if key == "crc" and text[:1] == "-" and text[1:].isdigit():
+    if text[:1] == "-" and text[1:].isdigit():
         return str(int(text) & 0xFFFF)
     return text
 
@@ -69,4 +69,5 @@ vendor_09 device_configuration
 31 hardware_error_37
 """,
     correct=_unsigned_crc,
+    correct_if=lambda key: key == "crc",
 )

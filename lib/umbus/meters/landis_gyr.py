@@ -31,7 +31,7 @@ def _information(byte: int) -> dict:
 
 def _yearless_set_day(key: str, text: str) -> str:
     """A set day has no year: the meter sends 0, which is not 2000."""
-    return "XXXX" + text[4:] if key.endswith("set_day") and text.startswith("2000-") else text
+    return "XXXX" + text[4:] if text.startswith("2000-") else text
 
 
 PROFILE = Profile(
@@ -78,4 +78,5 @@ date_time_storage_511 monthly_set_day current
 """,
     read_block=_read_block,
     correct=_yearless_set_day,
+    correct_if=lambda key: key.endswith("set_day"),
 )

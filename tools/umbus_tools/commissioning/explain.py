@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from rich import box
 from rich.table import Table
 
-from umbus import Telegram, records, values
+from umbus import Telegram, records, structure, values
+from umbus.layout import Layout
+from umbus.vif import Meaning
 from umbus_tools.commissioning.tables import control_name, plain, spaced_hex
 
 Row = tuple[bytes, str]
@@ -89,12 +91,12 @@ def _reply(ci: int, data: bytes, telegram: Telegram) -> Iterator[Row]:
         yield data[7:8], f"medium {telegram.medium}"
     if size:
         yield from _state(data[size - 4 :], telegram)
-        decrypted = telegram._body[:2] not in (b"", data[size : size + 2])
+        decrypted = telegram.body[:2] not in (b"", data[size : size + 2])
         yield (
             data[size - 2 : size],
             "configuration" + "; what follows is shown decrypted" * decrypted,
         )
-        data = telegram._body if decrypted else data[size:]
+        data = telegram.body if decrypted else data[size:]
     if name == "alarm":
         yield data, "alarm bits"
     else:
@@ -115,11 +117,13 @@ def _fixed(data: bytes, telegram: Telegram) -> Iterator[Row]:
 
 
 def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
-    position, marks = 0, iter(telegram._marks)
-    for record, start, data, end in zip(telegram.records, marks, marks, marks):
+    position, layout = 0, telegram.layout
+    for index, record in enumerate(telegram.records):
+        start, data = layout.starts[index], layout.offsets[index]
+        end = data + layout.formats[index].size
         yield body[position:start], "filler"
         # A profile may have put the standard's VIFE in the place of the vendor's.
-        for field, meaning in _record_header(telegram._body[start:data], telegram._dialect):
+        for field, meaning in _record_header(layout.header(body, index), layout):
             yield body[start : start + len(field)], meaning
             start += len(field)
         yield body[data:end], _value(record)
@@ -141,11 +145,11 @@ def _value(record: records.Record) -> str:
     return f"= {record.key}: " + (f"({record.error})" if text is None else f"{text} {record.unit}")
 
 
-def _record_header(header: bytes, dialect: tuple) -> Iterator[Row]:
-    whole = records.Record(header, b"", dialect)
+def _record_header(header: bytes, layout: Layout) -> Iterator[Row]:
+    whole = layout.interpret(header)
     storage = ", storage bit 0 set" * (header[0] >> 6 & 1)
     yield header[:1], f"DIF: {_DATA_FIELDS[header[0] & 15]}, {whole.function}{storage}"
-    start = records._skip(header, 0)
+    start = structure.skip_chain(header, 0)
     yield (
         header[1:start],
         f"DIFE: storage {whole.storage}, tariff {whole.tariff}, subunit {whole.subunit}",
@@ -155,23 +159,23 @@ def _record_header(header: bytes, dialect: tuple) -> Iterator[Row]:
     if vifs[0] & 0x7F == _PLAIN_TEXT:
         yield vifs, f"VIF with its unit as text: {_step(whole)}"
     else:
-        yield from _vifs(vifs, dialect)
+        yield from _vifs(vifs, layout)
     if has_lvar:
         yield header[-1:], f"LVAR: {_LVARS.get(header[-1] >> 4, 'text')}"
 
 
-def _vifs(vifs: bytes, dialect: tuple) -> Iterator[Row]:
+def _vifs(vifs: bytes, layout: Layout) -> Iterator[Row]:
     """Each VIF and VIFE, with what the record would be if the chain ended there."""
     start = 0
     for end, byte in enumerate(vifs, 1):
         names_a_table = vifs[:end] in (b"\xfb", b"\xfd", b"\xfd\xfd") or start and byte == 0xFC
         if names_a_table and end < len(vifs):
             continue
-        record = records.Record(b"\0" + vifs[: end - 1] + bytes([byte & ~_EXTENDED]), b"", dialect)
-        yield vifs[start:end], f"{'VIFE' if start else 'VIF'}: {_step(record)}"
+        meaning = layout.interpret(b"\0" + vifs[: end - 1] + bytes([byte & ~_EXTENDED]))
+        yield vifs[start:end], f"{'VIFE' if start else 'VIF'}: {_step(meaning)}"
         start = end
 
 
-def _step(record: records.Record) -> str:
-    step = f"{values.decimal(record._factor, record._exponent)} {record.unit}".strip()
-    return record.key if step == "1" else f"{record.key}, in steps of {step}"
+def _step(meaning: Meaning) -> str:
+    step = f"{values.decimal(meaning.factor, meaning.exponent).decode()} {meaning.unit}".strip()
+    return meaning.key() if step == "1" else f"{meaning.key()}, in steps of {step}"

@@ -1,0 +1,82 @@
+"""The layouts that have been met, up to a number of fields."""
+
+from umbus.layout import HAS_ROOM, Layout
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from umbus.layout import Kind
+
+# A layout itself takes as much heap as a few fields, and so do the masks of a long body.
+_FIELDS_FOR_A_LAYOUT = 3
+_BODY_BYTES_FOR_A_FIELD = 64
+_NEWEST_EVICTED_IN_A_ROW = 7
+
+
+class Cache:
+    """When it is full, the newest layout makes way for the next.
+
+    Meters are read in a cycle, so the oldest is the one that is needed soonest. Now and then
+    another goes, or those of meters that have left would stay for ever.
+    """
+
+    def __init__(self, most_fields: int) -> None:
+        self.most_fields = most_fields
+        self._layouts: list[Layout] = []  # oldest first
+        self._by_kind: "dict[Kind, list[Layout]]" = {}
+        self._shared: dict = {}
+        self._evictions = 0
+
+    def layout_of(self, body: bytes, kind: "Kind") -> Layout:
+        """The layout of a body, which is worked out if it is not here."""
+        number = int.from_bytes(body, "little")
+        for layout in self._by_kind.get(kind, ()):
+            if layout.fits(body, number):
+                return layout
+        layout = Layout(body, kind, self._share)
+        self._keep(layout)
+        return layout
+
+    def fields(self) -> int:
+        """How full it is."""
+        return sum(map(_weight, self._layouts))
+
+    def clear(self) -> None:
+        self._by_kind.clear()
+        self._layouts.clear()
+        self._shared.clear()
+
+    def _share(self, value: "Any") -> "Any":
+        if len(self._shared) > self.most_fields // 3:
+            self._shared.clear()  # which costs later layouts some heap, and no more
+        return self._shared.setdefault(value, value)
+
+    def _keep(self, layout: Layout) -> None:
+        excess = self.fields() + _weight(layout) - self.most_fields
+        while excess > 0 and self._layouts:
+            excess -= self._evict()
+        if excess <= 0:
+            # In this order, a MemoryError leaves at worst a layout that waits unused for eviction.
+            self._layouts.append(layout)
+            self._by_kind.setdefault(layout.kind, []).append(layout)
+
+    def _evict(self) -> int:
+        """Drops one layout, and returns its weight."""
+        self._evictions += 1
+        turn, in_a_row = divmod(self._evictions, _NEWEST_EVICTED_IN_A_ROW + 1)
+        layout = self._layouts[-1 if in_a_row else turn % len(self._layouts)]
+        others = [other for other in self._by_kind.get(layout.kind, ()) if other is not layout]
+        if others:
+            self._by_kind[layout.kind] = others
+        else:
+            self._by_kind.pop(layout.kind, None)
+        self._layouts = [other for other in self._layouts if other is not layout]
+        return _weight(layout)
+
+
+def _weight(layout: Layout) -> int:
+    return len(layout.keys) + _FIELDS_FOR_A_LAYOUT + layout.end // _BODY_BYTES_FOR_A_FIELD
+
+
+LAYOUTS = Cache(most_fields=5000 if HAS_ROOM else 300)

@@ -1,0 +1,103 @@
+"""Checks a frame, and splits a reply into its CI field, header and body."""
+
+from umbus.errors import DecodeError
+from umbus.values import reverse
+
+_SHORT_START = 0x10
+_LONG_START = 0x68
+_STOP = 0x16
+_FROM_MASTER = 0x40
+_LEAST_LENGTH = 3  # C, A and CI
+
+# Offsets in a long frame
+_C_AT = 4
+_CI_AT = 6
+_HEADER_AT = 7
+
+_CI_MSB_FIRST = 0x76
+
+# By CI field: what the body holds, and the size of the header before it.
+CONTENTS = {
+    0x6E: ("application_error", 4),
+    0x6F: ("application_error", 12),
+    0x70: ("application_error", 0),
+    0x71: ("alarm", 0),
+    0x72: ("records", 12),
+    0x73: ("fixed", 0),
+    0x74: ("alarm", 4),
+    0x75: ("alarm", 12),
+    0x76: ("records", 12),
+    0x77: ("fixed", 0),
+    0x78: ("records", 0),
+    0x7A: ("records", 4),
+}
+
+
+def checked(frame: bytes) -> bytes:
+    """An acknowledgement, or a sound short or long frame, as bytes. Else raises DecodeError."""
+    if isinstance(frame, str):
+        raise DecodeError("expected bytes, not text")
+    frame = bytes(frame)
+    if frame == b"\xe5":
+        return frame
+    if frame and frame[0] == _SHORT_START:
+        start, length, before = 1, 2, _SHORT_START
+    else:
+        start, length = _C_AT, frame[1] if len(frame) > 1 else 0
+        before = 2 * (_LONG_START + length)
+        _expect(frame, 0, _LONG_START, "start")
+        _expect(frame, 2, length, "length")
+        _expect(frame, 3, _LONG_START, "start")
+        if length < _LEAST_LENGTH:
+            _expect(frame, 1, _LEAST_LENGTH, "length from")
+    end = len(frame) - 2
+    if end - start != length:
+        found = max(end - start, 0)
+        raise DecodeError("offset 1: length says %d bytes, %d follow" % (length, found))
+    _expect(frame, end + 1, _STOP, "stop")
+    # Taking the framing off the sum spares a copy of the frame.
+    _expect(frame, end, (sum(frame) - before - frame[end] - _STOP) & 0xFF, "checksum")
+    return frame
+
+
+def _expect(frame: bytes, at: int, value: int, name: str) -> None:
+    if at >= len(frame) or frame[at] != value:
+        found = frame[at : at + 1].hex().upper() or "the end"
+        raise DecodeError("offset %d: expected %s %02X, found %s" % (at, name, value, found))
+
+
+def is_reply(frame: bytes) -> bool:
+    """Whether a sound frame comes from a meter and has a CI field."""
+    return frame[0] == _LONG_START and not frame[_C_AT] & _FROM_MASTER
+
+
+def link_fields(frame: bytes) -> dict:
+    """Those of C, A and CI that a sound frame has."""
+    start = _C_AT if frame[0] == _LONG_START else 1
+    return dict(zip(("control", "address", "ci"), frame[start:-2]))
+
+
+def split(frame: bytes) -> tuple[int, str, bytes, bytes]:
+    """A reply's CI field, its content as in CONTENTS or "unknown", its header and its body.
+
+    The header comes least significant bytes first, whatever the CI.
+    """
+    ci = frame[_CI_AT]
+    content, size = CONTENTS.get(ci, ("unknown", 0))
+    body_at = _HEADER_AT + size
+    if body_at > len(frame) - 2:
+        raise DecodeError("offset 7: header needs %d bytes" % size)
+    header = frame[_HEADER_AT:body_at]
+    if ci == _CI_MSB_FIRST:
+        identity, maker, configuration = header[:4], header[4:6], header[10:]
+        header = reverse(identity) + reverse(maker) + header[6:10] + reverse(configuration)
+    return ci, content, header, frame[body_at:-2]
+
+
+def decrypted(header: bytes, body: bytes, key: bytes | None) -> bytes:
+    """The body in the clear. ValueError says why it has to stay as it is."""
+    if not header or not header[-1]:  # the byte of the configuration word that has the mode
+        return body
+    from umbus import security
+
+    return security.decrypt(header, body, key)

@@ -1,0 +1,135 @@
+"""All that a telegram's record headers say, worked out once for every telegram that has them."""
+
+import sys
+
+from umbus import formats, structure, values
+from umbus.keys import Numbering
+from umbus.vif import Meaning
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from umbus.meters.profile import Profile
+
+    # All that a layout depends on besides the headers: the body's size, whether it comes most
+    # significant byte first, the medium, and the profile.
+    Kind = tuple[int, bool, str | None, Profile | None]
+
+# A board keeps only what a reading needs, and works out the rest again when it is asked for.
+HAS_ROOM = sys.implementation.name != "micropython"
+
+_ERROR_FLAGS_VIF = b"\xfd\x17"
+_FUNCTION_BITS = 0x30
+_INT_32 = 0x04
+
+
+class Layout:
+    """Where each field lies, how it is read and what it is called. Telegrams share it.
+
+    It is made of columns with an entry for each field, as an object for each would take a board
+    twice the heap: `starts` and `offsets` (of the DIF and of the data), `formats`, `units`,
+    `current`, `keys`, and `natural_keys`, in which duplicates have no number yet.
+    """
+
+    formats: tuple[values.Format, ...]
+    current: bytes
+    error = ""  # why the records break off at `end`
+    text_first = False
+    _error_flags: tuple[int, ...] = ()  # the fields that hold the present error flags
+    json_templates: list[bytes] | None = None  # json_text.py's, where there is room
+    _meanings: list[Meaning] | None = None
+
+    def __init__(self, body: bytes, kind: "Kind", share: "Callable[[Any], Any]") -> None:
+        """`share` gives an equal object that is in the heap already, if there is one."""
+        self.kind = kind
+        spans, self.end, error, text_first = structure.walk(body)
+        if error or text_first:
+            self.error, self.text_first = error, text_first
+        self.starts = bytes([span[0] for span in spans])
+        self.offsets = bytes([span[1] for span in spans])
+        self._mask = _mask_of(spans, min(self.end + 1, len(body)))
+        self._pattern = int.from_bytes(body, "little") & self._mask
+        self._read_headers(body, spans, share)
+
+    def fits(self, body: bytes, number: int) -> bool:
+        """Whether a body of this kind has this layout. `number` is the body as one integer."""
+        if number & self._mask != self._pattern:
+            return False
+        if self.error or self.text_first:  # both follow from more bytes than the headers
+            return structure.walk(body)[1:] == (self.end, self.error, self.text_first)
+        return True
+
+    def json_value(self, body: bytes, index: int) -> bytes:
+        """One field's value as JSON."""
+        form = self.formats[index]
+        try:
+            value = form.read(body, self.offsets[index], form)
+        except ValueError:
+            return b"null"
+        return value if form.is_number else values.quote(value)
+
+    def error_words(self, body: bytes) -> list[int]:
+        """The present error flags, for each field that holds some."""
+        words = []
+        for index in self._error_flags:
+            at = self.offsets[index]
+            words.append(int.from_bytes(body[at : at + self.formats[index].size], "little"))
+        return words
+
+    def meaning(self, body: bytes, index: int) -> Meaning:
+        """All that one field's header says."""
+        if self._meanings:
+            return self._meanings[index]
+        return self.interpret(self.header(body, index))
+
+    def header(self, body: bytes, index: int) -> bytes:
+        """One field's bytes from the DIF up to the data, as the standard would have them."""
+        _, _, _, profile = self.kind
+        header = body[self.starts[index] : self.offsets[index]]
+        return profile.standard_header(header) if profile else header
+
+    def interpret(self, header: bytes) -> Meaning:
+        """What a record's header means in this kind of telegram."""
+        _, msb_first, medium, _ = self.kind
+        return Meaning(header, self.text_first, msb_first, medium)
+
+    def _read_headers(self, body: bytes, spans: list, share: "Callable[[Any], Any]") -> None:
+        _, msb_first, _, profile = self.kind
+        paired = profile.paired_names(body, self.starts) if profile else {}
+        meanings, forms, keys, units, current = [], [], [], [], []
+        for index, (start, data, end) in enumerate(spans):
+            meaning, header = self.meaning(body, index), body[start:data]
+            key, is_current, correct = meaning.key(), False, None
+            if profile:
+                key, is_current = profile.name(header, key, meaning)
+                key = paired.get(start, key)
+                correct = profile.correction(key)
+            if _holds_error_flags(header):
+                self._error_flags += (index,)
+            if HAS_ROOM:
+                meanings.append(meaning)
+            forms.append(share(formats.choose(meaning, end - data, msb_first, correct)))
+            keys.append(key.encode())
+            units.append(share(meaning.unit))
+            current.append(is_current or not meaning.storage)
+        self.formats, self.units, self.current = tuple(forms), tuple(units), bytes(current)
+        self.keys = self.natural_keys = tuple(keys)
+        if len(set(keys)) < len(keys):
+            self.keys = tuple(map(Numbering().unique, keys))
+        if meanings:
+            self._meanings = meanings
+
+
+def _mask_of(spans: list, size: int) -> int:
+    """Has the bits set of the first `size` bytes of a body, but for the records' data."""
+    mask = bytearray(b"\xff" * size)
+    for _, data, end in spans:
+        mask[data:end] = bytes(end - data)
+    return int.from_bytes(mask, "little")
+
+
+def _holds_error_flags(header: bytes) -> bool:
+    """Binary and in storage 0: the errors of a stored month are not today's."""
+    return header[0] & ~_FUNCTION_BITS <= _INT_32 and header[1:] == _ERROR_FLAGS_VIF
