@@ -1,6 +1,6 @@
 """The routes."""
 
-from microdot import Microdot, Response, abort, send_file
+from microdot import Microdot, Response, abort
 
 from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.system.memory import spare_heap
@@ -67,10 +67,9 @@ class _Api:
 
     def page(self, request: "Any") -> "Any":
         admitted = self._login.admits(request)
-        path = __file__.rpartition("/")[0] + ("/index.html.gz" if admitted else "/login.html.gz")
-        return send_file(
-            path, 200 if admitted else 401, "text/html; charset=UTF-8", compressed=True
-        )
+        pieces = _load("index_html" if admitted else "login_html").PIECES
+        headers = {"Content-Type": "text/html; charset=UTF-8", "Content-Encoding": "gzip"}
+        return (piece for piece in pieces), 200 if admitted else 401, headers
 
     def log_in(self, request: "Any") -> tuple:
         return {"ok": True}, self._login.open_session(_body(request).get("password"))

@@ -1,6 +1,5 @@
 """The firmware as the files that a board is handed."""
 
-import gzip
 import hashlib
 import logging
 import subprocess
@@ -14,21 +13,17 @@ from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.deployment.micropython import (
     cache_folder,
     compile_module,
-    compile_package,
-    package_folder,
+    compile_sources,
     write_atomically,
 )
+from umbus_tools.deployment.sources import firmware_sources, package_folder
+from umbus_tools.deployment.sources import web_pages as web_pages
 from umbus_tools.errors import CommandError
 
 # The only release on PyPI. pip cannot install it, since it has no setup.py.
 _UMQTT_REQUIREMENT = "micropython-umqtt.simple==1.3.4"
 _UMQTT_SHA256 = "8555d2f654deb8eb0d724f79b0811a78cc94029d070f3d96bbd74288653d63a5"
 _PAGE_FOLDERS = ("microdot/", "umbus_logger/web/")  # left out, their flash goes to the log
-_PORT_MODULES = {
-    "host": ("host",),
-    "esp32": ("esp32", "microcontroller", "models", "wifi"),
-    "rp2": ("rp2", "microcontroller", "models", "wifi"),
-}
 
 
 def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
@@ -42,33 +37,9 @@ def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
 
 
 def library_files(port: str) -> dict[str, bytes]:
-    """What goes below /lib for a port: "esp32", "rp2" or "host"."""
-    files = compile_package("umbus") | compile_package("umbus_logger")
-    del files["umbus/cpython.mpy"]
-    boards = compile_package("umbus_boards")
-    for module in ("__init__", *_PORT_MODULES[port]):
-        files[f"umbus_boards/{module}.mpy"] = boards[f"umbus_boards/{module}.mpy"]
-    files["umqtt/simple.mpy"] = compile_module(umqtt_source(), "umqtt/simple.py")
-    for module in ("__init__", "microdot"):
-        source = package_folder("microdot") / f"{module}.py"
-        files[f"microdot/{module}.mpy"] = compile_module(source, f"microdot/{module}.py")
-    return files | web_pages()
-
-
-def web_pages() -> dict[str, bytes]:
-    """Each page as one compressed file: a board serves few connections, and cannot compress."""
-    folder = package_folder("umbus_logger") / "web"
-    pages = {}
-    for path in sorted(folder.glob("*.html")):
-        page = path.read_text("utf-8")
-        for style in folder.glob("*.css"):
-            link = f'<link rel="stylesheet" href="{style.name}">'
-            page = page.replace(link, f"<style>{style.read_text('utf-8')}</style>")
-        for script in folder.glob("*.js"):
-            tag = f'<script src="{script.name}">'
-            page = page.replace(tag, f"<script>{script.read_text('utf-8')}")
-        pages[f"umbus_logger/web/{path.name}.gz"] = gzip.compress(page.encode(), mtime=0)
-    return pages
+    """The modules of a port, "esp32", "rp2" or "host", by paths such as "umbus/link.mpy"."""
+    files = compile_sources(firmware_sources(port))
+    return files | {"umqtt/simple.mpy": compile_module(umqtt_source(), "umqtt/simple.py")}
 
 
 def main_source() -> bytes:

@@ -3,7 +3,6 @@
 import hashlib
 import importlib.util
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +11,8 @@ from pathlib import Path
 
 import mpy_cross
 
+from umbus_tools.deployment.sources import fold_constants, package_sources
+from umbus_tools.deployment.sources import package_folder as package_folder
 from umbus_tools.errors import CommandError
 
 
@@ -44,25 +45,20 @@ def write_atomically(path: Path, content: bytes) -> None:
     os.replace(draft.name, path)
 
 
-def package_folder(package: str) -> Path:
-    """The source folder of an installed package, found without importing it."""
-    spec = importlib.util.find_spec(package)
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError(name=package)
-    return Path(spec.origin).parent
-
-
 def compile_module(source: Path, name: str) -> bytes:
     """The .mpy of `source`, which is to be installed under a `name` such as "umbus/link.py"."""
+    return _compile_text(source.read_text("utf-8"), name)
+
+
+def _compile_text(text: str, name: str) -> bytes:
     # For tracebacks: the module's own name, which is in the heap anyway.
     name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
     level = "-O3" if name.startswith(("umbus", "microdot")) else "-O0"
-    text = source.read_text("utf-8")
     if name.startswith("umbus"):
-        text = _fold_constants(text)
+        text = fold_constants(text)
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
     cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
     if not cached.exists():
@@ -77,20 +73,17 @@ def compile_module(source: Path, name: str) -> bytes:
     return cached.read_bytes()
 
 
-def _fold_constants(text: str) -> str:
-    """Has the compiler put private numbers in place and drop typing blocks: names take heap."""
-    text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
-    return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
+def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
+    """From source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
+    return {
+        name.removesuffix(".py") + ".mpy": _compile_text(text, name)
+        for name, text in sources.items()
+    }
 
 
 def compile_package(package: str) -> dict[str, bytes]:
-    """Every module of a package as .mpy, by its path below a board's /lib."""
-    folder = package_folder(package)
-    names = {path: path.relative_to(folder.parent) for path in sorted(folder.rglob("*.py"))}
-    return {
-        name.with_suffix(".mpy").as_posix(): compile_module(path, name.as_posix())
-        for path, name in names.items()
-    }
+    """Every module of a package as .mpy, by its path from the package's parent."""
+    return compile_sources(package_sources(package))
 
 
 def write_tree(folder: Path, files: dict[str, bytes]) -> None:

@@ -1,0 +1,78 @@
+"""The firmware's source as it is compiled, generated modules included.
+
+boards/manifest.py runs this within MicroPython's build, so it needs the standard library only.
+"""
+
+import gzip
+import importlib.util
+import re
+from pathlib import Path
+
+PORTS = ("esp32", "rp2", "host")  # each is a module of umbus_boards
+_PACKAGES = ("umbus", "umbus_logger", "umbus_boards")
+_PIECE_BYTES = 512  # a fragmented heap still has gaps of this size
+
+
+def firmware_sources(*ports: str) -> dict[str, str]:
+    """Each module that these ports need, but umqtt, by a path such as "umbus/link.py"."""
+    sources = {}
+    for package in _PACKAGES:
+        sources |= package_sources(package)
+    del sources["umbus/cpython.py"]
+    for port in set(PORTS) - set(ports):
+        del sources[f"umbus_boards/{port}.py"]
+    sources |= _microdot_sources()
+    return sources | generated_sources()
+
+
+def generated_sources() -> dict[str, str]:
+    """The modules that have no file in the checkout."""
+    sources = {}
+    for name, page in web_pages().items():
+        pieces = tuple(page[at : at + _PIECE_BYTES] for at in range(0, len(page), _PIECE_BYTES))
+        sources[f"umbus_logger/web/{name.replace('.', '_')}.py"] = f"PIECES = {pieces!r}\n"
+    return sources
+
+
+def web_pages() -> dict[str, bytes]:
+    """Each page as one gzip file: a board serves few connections, and cannot compress."""
+    folder = package_folder("umbus_logger") / "web"
+    pages = {}
+    for path in sorted(folder.glob("*.html")):
+        page = path.read_text("utf-8")
+        for style in folder.glob("*.css"):
+            link = f'<link rel="stylesheet" href="{style.name}">'
+            page = page.replace(link, f"<style>{style.read_text('utf-8')}</style>")
+        for script in folder.glob("*.js"):
+            tag = f'<script src="{script.name}">'
+            page = page.replace(tag, f"<script>{script.read_text('utf-8')}")
+        pages[path.name] = gzip.compress(page.encode(), mtime=0)
+    return pages
+
+
+def package_sources(package: str) -> dict[str, str]:
+    """Every module of a package, by its path from the package's parent."""
+    folder = package_folder(package)
+    return {
+        path.relative_to(folder.parent).as_posix(): path.read_text("utf-8")
+        for path in sorted(folder.rglob("*.py"))
+    }
+
+
+def package_folder(package: str) -> Path:
+    """The source folder of an installed package, found without importing it."""
+    spec = importlib.util.find_spec(package)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"No module named {package!r}", name=package)
+    return Path(spec.origin).parent
+
+
+def fold_constants(text: str) -> str:
+    """Has the compiler put private numbers in place and drop typing blocks: names take heap."""
+    text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
+    return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
+
+
+def _microdot_sources() -> dict[str, str]:
+    sources = package_sources("microdot")
+    return {name: sources[name] for name in ("microdot/__init__.py", "microdot/microdot.py")}
