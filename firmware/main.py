@@ -12,6 +12,7 @@ _MAINTENANCE_FLAG = "/maintenance"
 _MAINTENANCE_S = 60
 _GRACE_S = 3
 _RETRY_S = 60
+_BUILT_INS = "array binascii collections errno hashlib io json machine os select socket struct time"
 
 
 def _wait_for_ctrl_c() -> None:
@@ -20,6 +21,26 @@ def _wait_for_ctrl_c() -> None:
         os.remove(_MAINTENANCE_FLAG)
     elif machine.reset_cause() != getattr(machine, "DEEPSLEEP_RESET", None):
         time.sleep(_GRACE_S)
+
+
+def _pin_built_ins() -> None:
+    """Or each `import time` would search the flash for a replacement, for milliseconds."""
+    search = sys.path[:]
+    sys.path.clear()
+    try:
+        for name in _BUILT_INS.split():
+            sys.modules.setdefault(name, __import__(name))
+    finally:
+        sys.path.extend(search)
+
+
+def _mount_pack() -> None:
+    """boot.py has done so, unless its owner has changed it or the pack is damaged."""
+    try:
+        import umbus_loader
+    except ImportError:
+        return  # an image with the modules frozen in has no loader
+    umbus_loader.mount()
 
 
 def _start() -> None:
@@ -31,10 +52,15 @@ def _start() -> None:
 
 try:
     _wait_for_ctrl_c()
+    _pin_built_ins()
+    _mount_pack()
     _start()
 except Exception as error:
-    # The logger handles its own errors; this is a missing module, or no heap left to handle one.
+    # The logger handles its own errors; this is missing code, or no heap left to handle one.
+    if isinstance(error, ImportError):
+        print("umbus cannot start:", error)
+    else:
+        sys.print_exception(error)
     # Left alone, MicroPython would wait at its prompt for ever.
-    sys.print_exception(error)
     time.sleep(_RETRY_S)
     machine.reset()

@@ -1,44 +1,72 @@
 """The boards that umbus knows, and their pins."""
 
+from collections import namedtuple
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.board import Board
 
 NAME_PATH = "/board.txt"
-_C3_RESERVED = (11, 12, 13, 14, 15, 16, 17, 18, 19)
-_S3_RESERVED = (19, 20, 26, 27, 28, 29, 30, 31, 32)
-_PICO_RESERVED = (23, 24, 25, 29)
 
-# name: (port, chip, (uart, tx, rx, led, button), reserved pins)
-# Reserved pins serve the flash, USB or the radio.
+# The defaults, named as in the configuration's "board" section.
+Pins = namedtuple("Pins", ("uart", "tx_pin", "rx_pin", "led_pin", "button_pin"))
+# Reserved pins serve the flash, USB or the radio. ADC2 cannot be read while Wi-Fi is on.
+Model = namedtuple("Model", ("port", "chip", "pins", "reserved_pins", "adc2_pins"))
+
+_PICO_PINS = Pins(1, 4, 5, "LED", 15)
+_PICO_RESERVED = (23, 24, 25, 29)
+_ESP32_INPUT_ONLY_FROM = 34
+
 BOARDS = {
-    "esp32": ("esp32", "ESP32", (1, 33, 32, 2, 0), (1, 3, 6, 7, 8, 9, 10, 11)),
-    "esp32-c3": ("esp32", "ESP32C3", (1, 4, 5, None, 9), _C3_RESERVED),
-    "esp32-s3": ("esp32", "ESP32S3", (1, 17, 18, None, 0), _S3_RESERVED),
-    "pico-w": ("rp2", "RP2040", (1, 4, 5, "LED", 15), _PICO_RESERVED),
-    "pico2-w": ("rp2", "RP2350", (1, 4, 5, "LED", 15), _PICO_RESERVED),
+    "esp32": Model(
+        port="esp32",
+        chip="ESP32",
+        pins=Pins(1, 33, 32, 2, 0),
+        reserved_pins=(1, 3, 6, 7, 8, 9, 10, 11),
+        adc2_pins=(0, 2, 4, 12, 13, 14, 15, 25, 26, 27),
+    ),
+    "esp32-c3": Model(
+        port="esp32",
+        chip="ESP32C3",
+        pins=Pins(1, 4, 5, None, 9),
+        reserved_pins=(11, 12, 13, 14, 15, 16, 17, 18, 19),
+        adc2_pins=(5,),
+    ),
+    "esp32-s3": Model(
+        port="esp32",
+        chip="ESP32S3",
+        pins=Pins(1, 17, 18, None, 0),
+        reserved_pins=(19, 20, 26, 27, 28, 29, 30, 31, 32),
+        adc2_pins=(11, 12, 13, 14, 15, 16, 17, 18, 19, 20),
+    ),
+    "pico-w": Model("rp2", "RP2040", _PICO_PINS, _PICO_RESERVED, adc2_pins=()),
+    "pico2-w": Model("rp2", "RP2350", _PICO_PINS, _PICO_RESERVED, adc2_pins=()),
 }
-_DEFAULTED = ("uart", "tx_pin", "rx_pin", "led_pin", "button_pin")
 
 
 def installed() -> "Board":
     """The board that `umbus deploy` was told this is."""
     with open(NAME_PATH) as file:
         name = file.read().strip()
-    return __import__("umbus_boards." + BOARDS[name][0], None, None, ["Port"]).Port(name)
+    return __import__("umbus_boards." + BOARDS[name].port, None, None, ["Port"]).Port(name)
 
 
 def choose_pins(name: str, configured: dict) -> dict:
     """The configuration's "board" section, with this board's defaults where it is silent."""
-    _, _, defaults, reserved = BOARDS[name]
-    pins = dict(configured)
-    for field, default in zip(_DEFAULTED, defaults):
+    model, pins = BOARDS[name], dict(configured)
+    for field in ("uart", "tx_pin", "rx_pin", "led_pin", "button_pin"):
+        default = getattr(model.pins, field)
         # An LED or a button gives way when its pin is wanted for something else.
-        taken = field in _DEFAULTED[3:] and default in _pin_numbers(configured)
+        taken = field in ("led_pin", "button_pin") and default in _pin_numbers(configured)
         if pins[field] is None and not taken:
             pins[field] = default
-    if pins["uart"] == 0 and name.startswith("esp32"):
+    if pins["uart"] == 0 and model.port == "esp32":
         raise ValueError("uart 0 is the REPL; use 1")
+    if name == "esp32" and pins["tx_pin"] >= _ESP32_INPUT_ONLY_FROM:
+        raise ValueError(
+            f"tx_pin: found {pins['tx_pin']}; on the esp32, pins from 34 up are input only"
+        )
+    reserved = model.reserved_pins
     for field, pin in pins.items():
         if field.endswith("_pin") and pin is not None:
             if pin in reserved:

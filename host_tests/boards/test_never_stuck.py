@@ -1,7 +1,7 @@
 import pytest
 
 from support.site import last_status, logged_readings
-from umbus_tools.deployment import bundle
+from umbus_tools.deployment import bundle, pack
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters
@@ -90,9 +90,9 @@ def test_a_broken_configuration_makes_no_boot_loop(
 
 def test_a_missing_module_is_retried_and_does_not_end_at_the_prompt(virtual_board):
     board = virtual_board("esp32", [], None)
-    files = bundle.board_files("esp32")
-    del files["lib/umbus_logger/app.mpy"]
-    board.flash(files)
+    modules = bundle.library_files("esp32")
+    del modules["umbus_logger/app.mpy"]
+    board.flash(bundle.board_files("esp32") | {bundle.PACK: pack.build(modules)})
     board.run(3 * MINUTE_MS)
     assert causes(board) == ["reset", "reset", "stop"]
 

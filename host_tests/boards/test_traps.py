@@ -134,8 +134,9 @@ def test_tls_waits_for_the_date_and_puts_it_in_the_rtc(virtual_board, broker, na
 @pytest.mark.parametrize("name", BOARDS)
 def test_each_board_gets_umqtt_and_only_its_own_port(name):
     files = bundle.board_files(name)
-    assert "lib/umqtt/simple.mpy" in files and "lib/umbus_boards/host.mpy" not in files
-    assert [path for path in files if path.endswith(".py")] == ["main.py"]
+    assert b"/umqtt/simple\0" in files[bundle.PACK]
+    assert b"/umbus_boards/host\0" not in files[bundle.PACK]
+    assert [path for path in files if path.endswith(".py")] == ["main.py", "boot.py"]
 
 
 def test_the_ticks_wrap_unnoticed_and_the_picos_clock_may_stop(virtual_board):

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,13 @@ from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.broker import free_port
 from umbus_tools.host.sites import heat_meters
 from umbus_tools.virtual_board.usb import plugged_in
+
+# As a release without a pack has left them.
+LOOSE = {
+    "lib/umbus/old.mpy": bytes(60_000),
+    "lib/umbus_logger/app.mpy": bytes(150_000),
+    "lib/umbus_logger/web/index.html.gz": b"",
+}
 
 
 @pytest.fixture
@@ -34,8 +42,9 @@ def await_polls(board, count):
 @pytest.mark.parametrize("name", ["pico-w", "esp32-s3"])
 def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command, config, name):
     board = virtual_board(name, heat_meters(1), None)
-    mine = {"lib/mine.py": b"# the user's"}
-    board.flash(mine | {"lib/umbus/old.mpy": b"M", "lib/umqtt/simple.py": b"(", "umbus/a.py": b""})
+    mine = {"lib/mine.py": b"# the user's", "lib/umqtt/simple.py": b"(", "umbus/a.py": b""}
+    boot = b"print('my own')"
+    board.flash(mine | LOOSE | {"boot.py": boot})
     with plugged_in(board) as port:
         deploy = ("deploy", "--board", name, "--device", port, "--config")
         first = umbus_command(*deploy, config(web={"port": free_port()}))
@@ -49,10 +58,11 @@ def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command
     files = read_files(board.image)
     web = json.loads(files["config.json"])["web"]
     assert re.findall(r"now: (\S+)", first.stdout) == [web["password"], web["setup_password"]]
-    assert "3 removed" in first.stdout
+    assert "3 removed" in first.stdout and "boot.py is kept" in first.stdout
     assert second.stdout == f"Installed on the {name}: 0 files copied, 0 removed.\n"
     code = {path: data for path, data in files.items() if not path.startswith(("log/", "config"))}
-    assert code == bundle.board_files(name) | mine
+    ours = bundle.board_files(name)
+    assert code == ours | mine | {"boot.py": boot + b"\n" + ours["boot.py"]}
     exported = [json.loads(line) for line in export.stdout.splitlines()]
     assert len(exported) >= 3 and {each["logger"] for each in exported} == {"renamed"}
     logged = [[each.frames()[0].hex().upper()] for each in logged_readings(board.image)]
@@ -97,13 +107,50 @@ def test_a_full_flash_gives_up_only_what_it_may(
     assert succeeds or "--drop-oldest" in result.stderr
 
 
-def test_a_missing_board_is_one_line(umbus_command, config, tmp_path):
-    result = umbus_command(
-        "deploy", "--board", "esp32", "--device", tmp_path / "none", "--config", config()
-    )
-    assert (
-        result.returncode == 1 and result.stderr.count("\n") == 1 and "plugged in" in result.stderr
-    )
+def test_loose_modules_give_way_to_keep_unsent_readings(virtual_board, umbus_command, config):
+    board = virtual_board("pico-w", heat_meters(1), None)
+    log = {f"log/{first:08x}.seg": bytes(60_000) for first in range(1, 10)}
+    board.flash(log | LOOSE)
+    with plugged_in(board) as port:
+        result = umbus_command(
+            "deploy", "--board", "pico-w", "--device", port, "--config", config(web=False)
+        )
+    files = read_files(board.image)
+    assert result.returncode == 0 and "old modules go first" in result.stderr, result.stderr
+    assert log.items() <= files.items() and bundle.PACK in files and not LOOSE.keys() & files
+
+
+def test_a_cable_pulled_in_the_copy_leaves_a_logger(virtual_board, umbus_command, config):
+    board = virtual_board("pico-w", heat_meters(1), {"web": False})
+    before = read_files(board.image)[bundle.PACK]
+    with ThreadPoolExecutor() as pool:
+        with plugged_in(board) as port:
+            deploy = ("deploy", "--board", "pico-w", "--device", port, "--config")
+            command = pool.submit(umbus_command, *deploy, config(web=False))
+            wait_until(lambda: len(board.erases) > 15)  # blocks of the new pack
+        result = command.result()
+    assert result.returncode == 1 and "mpremote failed (" in result.stderr, result.stderr
+    assert read_files(board.image)[bundle.PACK] == before
+    logged = len(logged_readings(board.image))
+    board.run(board.state.now_ms + 120_000)
+    assert len(logged_readings(board.image)) > logged
+
+
+def test_a_port_that_comes_late_is_waited_for(virtual_board, tmp_path):
+    board = virtual_board("pico-w", heat_meters(1), {})
+    command = [sys.executable, "-m", "umbus_tools", "export", "--device", tmp_path / "usb"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as export:
+        assert export.stderr.readline().startswith(b"Waiting up to 30 s")
+        with plugged_in(board):
+            assert export.wait(60) == 0, export.stderr.read()
+
+
+def test_a_port_that_is_missing_or_refuses_is_explained(umbus_command, config, tmp_path):
+    deploy = ("deploy", "--board", "esp32", "--config", config(), "--wait", 0, "--device")
+    for port, reason in [(tmp_path / "none", "plugged in"), (config(), "mpremote: failed to")]:
+        result = umbus_command(*deploy, port)
+        assert result.returncode == 1 and "Traceback" not in result.stderr
+        assert reason in result.stderr.splitlines()[-1]
 
 
 def test_the_library_installs_alone_with_mip(virtual_board):

@@ -9,9 +9,10 @@ from umbus_tools.host.sites import heat_meters, run_on_ram_flash
 from umbus_tools.simulator import Bus
 
 CYCLES_A_DAY = 96
+_LEAST_DAYS = 25
 _ENDURANCE = 100_000  # erases a block, as data sheets of serial NOR flash give it
 _SCRIPT = """
-import json, os, sys
+import json, sys
 import ram_flash
 from frames import FRAMES
 from umbus_logger.store.flash_log import FlashLog
@@ -21,11 +22,6 @@ meters, blocks, program_bytes = (int(text) for text in sys.argv[1:4])
 flash = ram_flash.formatted(blocks, program_bytes)
 for path in sys.argv[4:]:
     path, size = path.split("=")
-    for depth in range(1, path.count("/") + 1):
-        try:
-            os.mkdir("/flash/" + "/".join(path.split("/")[:depth]))
-        except OSError:
-            pass
     with open("/flash/" + path, "wb") as file:
         file.write(bytes(int(size)))
 log = FlashLog("/flash/log", lambda reading: None)
@@ -94,11 +90,14 @@ def measure() -> Iterator[Figure]:
         figures = log_figures(laps, 10, blocks, program_bytes, bundle.board_files(board, with_page))
         cycles = len(laps) // 10
         years = _ENDURANCE / figures["most_erases"] * cycles / CYCLES_A_DAY / 365
+        days = figures["held"] / 10 / CYCLES_A_DAY
         yield Figure(
             f"{board} {'with' if with_page else 'without'} the page, 10 meters at 15 min",
-            f"{figures['held'] / 10 / CYCLES_A_DAY:.0f} days "
+            f"{days:.0f} days "
             f"in {figures['used_bytes'] // 1024} KiB "
             f"of {blocks * BLOCK_BYTES // 1024}, {figures['erases'] / cycles:.2f} erases a cycle, "
             f"busiest block worn out in {years:.0f} years, "
             f"start-up reads at most {max(figures['start_up_bytes']) // 1024} KiB",
+            f"at least {_LEAST_DAYS} days",
+            days >= _LEAST_DAYS,
         )

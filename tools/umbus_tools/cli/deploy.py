@@ -1,21 +1,30 @@
 """`umbus deploy`: installs the firmware on a board, and keeps its log."""
 
 import argparse
-import hashlib
+import sys
 from pathlib import Path
 
 from umbus_boards.models import BOARDS, choose_pins
-from umbus_logger.config.document import ConfigError, parse
-from umbus_tools.deployment import bundle, site_config
-from umbus_tools.deployment.device import Device, halted, progress
-from umbus_tools.deployment.flash_image import BLOCK_BYTES
+from umbus_logger.config.check import check
+from umbus_logger.config.document import ConfigError
+from umbus_tools.deployment import bundle, compatibility, site_config
+from umbus_tools.deployment.device import Device, halted
+from umbus_tools.deployment.installation import install, read_json
 from umbus_tools.deployment.site_config import SiteConfig
-from umbus_tools.errors import CommandError, UsageError
+from umbus_tools.deployment.waiting import add_wait_argument
+from umbus_tools.errors import UsageError
 
-_OLDEST_MICROPYTHON = (1, 24)
-_SPARE_BLOCKS = 8  # for folders, and a file's new copy beside its old one
-_OWN_PACKAGES = ("umbus", "umbus_logger", "umbus_boards", "microdot")
 _PASSWORDS = {"password": "Web page", "setup_password": "Set-up Wi-Fi (umbus-…)"}
+# boot.py has mounted the pack that was there before.
+_FORGET_OLD_CODE = """
+import sys, vfs
+if '/pack' in sys.path:
+    sys.path.remove('/pack')
+    vfs.umount('/pack')
+for name in [name for name in sys.modules if name.startswith('umbus')]:
+    del sys.modules[name]
+"""
+_MOUNT = "import umbus_loader; umbus_loader.mount()"
 _TRY_PINS = """
 from umbus_boards.models import installed
 try:
@@ -31,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--config", type=Path, metavar="FILE", help="left out, the board keeps its configuration"
     )
     parser.add_argument("--device", default="auto", metavar="DEV", help="the board's USB port")
+    add_wait_argument(parser)
     parser.add_argument(
         "--drop-oldest",
         action="store_true",
@@ -46,20 +56,22 @@ def run(args: argparse.Namespace) -> int:
         except ValueError as error:
             raise UsageError(f"{args.config}: board: {error}")
     files = bundle.board_files(args.board, with_page=not site or site.serves_page())
-    with halted(args.device) as device:
-        _check_board(device, args.board)
-        present = _installed_files(device)
-        if not site and "config.json" not in present:
+    with halted(args.device, args.wait) as device:
+        image = compatibility.probe(device)
+        compatibility.check(image, args.board)
+        if not site and not device.exists("config.json"):
             raise UsageError("the board has no configuration yet; give one with --config")
-        stale = [path for path in present if _is_stale(path, files)]
-        replaced = {path: size for path, size in present.items() if path in files or path in stale}
-        _make_room(device, files, replaced, args.drop_oldest)
-        for path in stale:
-            device.remove(path)
-        copied = _copy(device, files, present)
+        config = site.checked() if site else _kept_configuration(device)
+        for warning in compatibility.warnings(image, args.board, config):
+            print("umbus: warning:", warning, file=sys.stderr)
+        if image.frozen_umbus:
+            print(f"The image has umbus {image.frozen_umbus} frozen in. That code runs: no pack.")
+            files = bundle.frozen_board_files(args.board)
+        copied, removed = install(device, files, args.drop_oldest)
         if site:
-            _configure(device, site, present)
-    print(f"Installed on the {args.board}: {copied} files copied, {len(stale)} removed.")
+            _try_pins(device, config["board"], from_pack=bundle.PACK in files)
+            _configure(device, site)
+    print(f"Installed on the {args.board}: {copied} files copied, {removed} removed.")
     return 0
 
 
@@ -69,101 +81,27 @@ def _board_name(text: str) -> str:
     return next((name for name in BOARDS if name.replace("-", "") == letters), text)
 
 
-def _check_board(device: Device, board: str) -> None:
-    version, machine = device.evaluate(
-        "(sys.implementation.version[:2], os.uname().machine if hasattr(os, 'uname') else '')",
-        "os, sys",
-    )
-    if version < _OLDEST_MICROPYTHON:
-        raise CommandError(
-            "the board's MicroPython is too old; install %d.%d or later" % _OLDEST_MICROPYTHON
-        )
-    # Such as "Generic ESP32S3 module with ESP32-S3". The longest chip name that fits is right.
-    chip = machine.rpartition(" with ")[2].replace("-", "")
-    fitting = [name for name in BOARDS if chip.startswith(BOARDS[name][1])]
-    if fitting and (actual := max(fitting, key=lambda name: len(BOARDS[name][1]))) != board:
-        raise UsageError(f"this is a {machine}; use --board {actual}")
+def _kept_configuration(device: Device) -> dict:
+    try:
+        return check(read_json(device, "config.json"))
+    except ConfigError:
+        return check({})  # the logger will name the fault
 
 
-def _installed_files(device: Device) -> dict[str, int]:
-    present = device.sizes("", recursive=False) | device.sizes("lib")
-    for package in _OWN_PACKAGES:  # in the root, one would hide ours in /lib
-        present |= device.sizes(package)
-    return present
+def _try_pins(device: Device, pins: dict, from_pack: bool) -> None:
+    """Only the board knows which pins can do what."""
+    device.execute(_FORGET_OLD_CODE + (_MOUNT if from_pack else ""))
+    if refusal := device.execute(_TRY_PINS.format(pins=pins)):
+        raise UsageError(f"board: {refusal}; the configuration was not installed")
 
 
-def _is_stale(path: str, files: dict[str, bytes]) -> bool:
-    """What an earlier firmware left; or source, which would be loaded in place of our .mpy."""
-    is_ours = path.removeprefix("lib/").partition("/")[0] in _OWN_PACKAGES
-    return (
-        path == "crash.json"
-        or path not in files
-        and (is_ours or path.removesuffix(".py") + ".mpy" in files)
-    )
-
-
-def _make_room(
-    device: Device, files: dict[str, bytes], replaced: dict[str, int], drop_unsent: bool
-) -> None:
-    """Before anything is changed, since half a firmware would not start."""
-    needed = _SPARE_BLOCKS + sum(_blocks(len(content)) for content in files.values())
-    needed -= sum(map(_blocks, replaced.values())) + device.evaluate("os.statvfs('/')[3]")
-    if needed <= 0:
-        return
-    log = device.sizes("log")
-    cursor = _read_json(device, "log/state.json", log).get("cursor", 0)
-    firsts = sorted(int(Path(path).stem, 16) for path in log if path.endswith(".seg"))
-    doomed = []
-    for first, end in zip(firsts, firsts[1:]):
-        if needed > 0 and (end <= cursor or drop_unsent):
-            doomed += sorted(
-                (path for path in log if Path(path).stem == f"{first:08x}"), reverse=True
-            )
-            needed -= _blocks(log[doomed[-1]])
-    if needed > 0:
-        raise CommandError(
-            "the board's flash is too full. If unsent readings fill it, save them with "
-            "`umbus export --device`, then deploy with --drop-oldest"
-        )
-    for path in doomed:
-        device.remove(path)
-
-
-def _blocks(size: int) -> int:
-    return -(-size // BLOCK_BYTES)
-
-
-def _copy(device: Device, files: dict[str, bytes], present: dict[str, int]) -> int:
-    copied = 0
-    for path in progress(files, "Copying"):
-        content = files[path]
-        if (
-            present.get(path) != len(content)
-            or device.digest(path) != hashlib.sha256(content).digest()
-        ):
-            device.write(path, content)
-            copied += 1
-    return copied
-
-
-def _configure(device: Device, site: SiteConfig, present: dict[str, int]) -> None:
-    # Only the board knows which pins can do what.
-    refusal, _ = device.transport.exec_raw(_TRY_PINS.format(pins=site.checked()["board"]))
-    if refusal.strip():
-        raise UsageError(f"board: {refusal.decode().strip()}; the configuration was not installed")
+def _configure(device: Device, site: SiteConfig) -> None:
     drawn = {}
     if site.serves_page():
-        earlier = _read_json(device, "config.json", present)
+        earlier = read_json(device, "config.json")
         drawn = {field: site.ensure_password(field, earlier) for field in _PASSWORDS}
     for path, content in site.flash_files().items():
         device.write(path, content)
     for field, password in drawn.items():
         if password:
             print(f"{_PASSWORDS[field]} password, shown only now: {password}")
-
-
-def _read_json(device: Device, path: str, present: dict[str, int]) -> dict:
-    try:
-        return parse(device.read(path)) if path in present else {}
-    except ConfigError:
-        return {}

@@ -13,6 +13,7 @@ from umbus_logger.formats import csv_rows, messages
 from umbus_logger.store.reader import Reading, Segment, follow
 from umbus_tools.deployment import flash_image
 from umbus_tools.deployment.micropython import write_tree
+from umbus_tools.deployment.waiting import add_wait_argument
 from umbus_tools.errors import CommandError
 
 _CONFIG_FILES = ("config.json", "config.good.json")
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--flash", type=Path, metavar="IMAGE", help="a littlefs image")
     source.add_argument("--device", metavar="DEV", help="a board's USB port, or auto")
+    add_wait_argument(parser)
     parser.add_argument("--format", choices=("csv", "jsonl"), default="csv")
     parser.add_argument(
         "--semicolons", action="store_true", help="CSV with semicolons and decimal commas"
@@ -29,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    files = flash_image.read_files(args.flash) if args.flash else _fetch(args.device)
+    files = flash_image.read_files(args.flash) if args.flash else _fetch(args.device, args.wait)
     settings = _configuration(files)
     meters = {meter["address"]: meter for meter in settings["meters"]}
     damaged: list[Segment] = []
@@ -64,10 +66,10 @@ def readings_in(files: dict[str, bytes], damaged: list[Segment]) -> Iterator[Rea
             yield reading
 
 
-def _fetch(port: str) -> dict[str, bytes]:
+def _fetch(port: str, wait_s: int) -> dict[str, bytes]:
     from umbus_tools.deployment.device import halted, progress
 
-    with halted(port) as device:
+    with halted(port, wait_s) as device:
         paths = [path for path in device.sizes("", recursive=False) if path in _CONFIG_FILES]
         paths += device.sizes("log")
         return {path: device.read(path) for path in progress(paths, "Fetching the log")}

@@ -10,6 +10,7 @@ from pathlib import Path
 from unearth import PackageFinder
 
 from umbus_boards.models import BOARDS, NAME_PATH
+from umbus_tools.deployment import pack
 from umbus_tools.deployment.micropython import (
     cache_folder,
     compile_module,
@@ -20,6 +21,10 @@ from umbus_tools.deployment.sources import firmware_sources, package_folder
 from umbus_tools.deployment.sources import web_pages as web_pages
 from umbus_tools.errors import CommandError
 
+PACK = "umbus-a.pack"  # as in umbus_loader.py
+LOADER = "umbus_loader.mpy"
+BOOT = "boot.py"
+
 # The only release on PyPI. pip cannot install it, since it has no setup.py.
 _UMQTT_REQUIREMENT = "micropython-umqtt.simple==1.3.4"
 _UMQTT_SHA256 = "8555d2f654deb8eb0d724f79b0811a78cc94029d070f3d96bbd74288653d63a5"
@@ -27,13 +32,23 @@ _PAGE_FOLDERS = ("microdot/", "umbus_logger/web/")  # left out, their flash goes
 
 
 def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
-    """All that a board needs but its configuration, by path. main.py comes last."""
-    files = {
-        f"lib/{path}": content
-        for path, content in library_files(BOARDS[board][0]).items()
+    """All that a board needs but its configuration, by path. None needs one that follows it."""
+    modules = {
+        path: content
+        for path, content in library_files(BOARDS[board].port).items()
         if with_page or not path.startswith(_PAGE_FOLDERS)
     }
-    return files | {NAME_PATH[1:]: board.encode(), "main.py": main_source()}
+    return {
+        PACK: pack.build(modules),
+        LOADER: compile_module(_start_file("umbus_loader.py"), "umbus_loader.py"),
+        **frozen_board_files(board),
+        BOOT: _start_file(BOOT).read_bytes(),
+    }
+
+
+def frozen_board_files(board: str) -> dict[str, bytes]:
+    """What a board needs whose image has the modules frozen in."""
+    return {NAME_PATH[1:]: board.encode(), "main.py": main_source()}
 
 
 def library_files(port: str) -> dict[str, bytes]:
@@ -43,10 +58,14 @@ def library_files(port: str) -> dict[str, bytes]:
 
 
 def main_source() -> bytes:
-    """A checkout has main.py beside the package; a wheel carries it inside."""
+    return _start_file("main.py").read_bytes()
+
+
+def _start_file(name: str) -> Path:
+    """A checkout has it beside the package; a wheel carries it inside."""
     package = package_folder("umbus_logger")
-    in_wheel = package / "main.py.in"
-    return (in_wheel if in_wheel.exists() else package.parent / "main.py").read_bytes()
+    in_wheel = package / f"{name}.in"
+    return in_wheel if in_wheel.exists() else package.parent / name
 
 
 def umqtt_source() -> Path:

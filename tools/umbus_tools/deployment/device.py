@@ -1,31 +1,41 @@
 """A board on USB, through mpremote."""
 
 import contextlib
+import hashlib
 import io
+import os
+import struct
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import serial
 import serial.tools.list_ports
-from mpremote.transport import TransportError
+from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress, track
 
+from umbus_boards.models import NAME_PATH
+from umbus_tools.deployment.waiting import DEFAULT_WAIT_S
 from umbus_tools.errors import CommandError
 
 _MAINTENANCE_FLAG = "/maintenance"  # see main.py
-_CONNECT_LIMIT_S = 8
+_DRAFT = "upload.new"
+_LEAST_WAIT_S = 2  # a board that is there answers within this
+_SETTLE_S = 3  # a port that has just appeared may refuse, until the system has set it up
+_QUIET_S = 5  # before a silent board is worth a word
 _RECONNECT_LIMIT_S = 30
 _CHUNK_BYTES = 1024
 _FOLDER = 0x4000
 _RESET = "import machine, time; time.sleep_ms(100); machine.reset()"
 # mpremote trips over its own assertions and short reads when a board goes away.
-_LINK_ERRORS = (TransportError, OSError, SyntaxError, ValueError, AssertionError)
+_LINK_ERRORS = (TransportError, OSError, SyntaxError, ValueError, AssertionError, struct.error)
 
 
 class Device:
-    """A board at its prompt. Paths are relative to the root, as in "lib/umbus/link.mpy"."""
+    """A board at its prompt. Paths are relative to the root, as in "log/state.json"."""
 
     def __init__(self, transport: Any) -> None:
         self.transport = transport
@@ -33,6 +43,13 @@ class Device:
     def evaluate(self, expression: str, modules: str = "os") -> Any:
         self.transport.exec("import " + modules)
         return self.transport.eval(expression)
+
+    def execute(self, script: str) -> str:
+        """Returns what it prints."""
+        return self.transport.exec(script).decode().strip()
+
+    def exists(self, path: str) -> bool:
+        return self.transport.fs_exists("/" + path)
 
     def sizes(self, folder: str, recursive: bool = True) -> dict[str, int]:
         """Of the files in a folder, which need not exist."""
@@ -50,8 +67,15 @@ class Device:
     def read(self, path: str) -> bytes:
         return bytes(self.transport.fs_readfile("/" + path, _CHUNK_BYTES))
 
-    def digest(self, path: str) -> bytes:
-        return self.transport.fs_hashfile("/" + path, "sha256")
+    def holds(self, path: str, content: bytes) -> bool:
+        """Whether the file is there, can be read, and has this content."""
+        if not self.exists(path) or self.transport.fs_stat("/" + path).st_size != len(content):
+            return False
+        try:
+            digest = self.transport.fs_hashfile("/" + path, "sha256")
+        except TransportExecError:
+            return False
+        return digest == hashlib.sha256(content).digest()
 
     def write(self, path: str, content: bytes) -> None:
         """A cable pulled midway leaves the old file, not half of the new one."""
@@ -60,8 +84,19 @@ class Device:
             folder += "/" + level
             if not self.transport.fs_isdir(folder):
                 self.transport.fs_mkdir(folder)
-        self.transport.fs_writefile("/upload.new", content, _CHUNK_BYTES)
-        self.evaluate(f"os.rename('/upload.new', {'/' + path!r})")
+        console = Console(stderr=True)
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task(f"Copying {path}", total=len(content))
+            self.transport.fs_writefile(
+                "/" + _DRAFT,
+                content,
+                _CHUNK_BYTES,
+                lambda done, _: bar.update(task, completed=done),
+            )
+        if not self.holds(_DRAFT, content):
+            self.remove(_DRAFT)
+            raise CommandError(f"{path} arrived damaged; check the cable and run the command again")
+        self.evaluate(f"os.rename({'/' + _DRAFT!r}, {'/' + path!r})")
 
     def remove(self, path: str) -> None:
         """And the folders that this leaves empty: one could hide a package of the same name."""
@@ -78,21 +113,22 @@ def progress(paths: Iterable[str], title: str) -> Iterable[str]:
 
 
 @contextlib.contextmanager
-def halted(port: str) -> Iterator[Device]:
+def halted(port: str, wait_s: int = DEFAULT_WAIT_S) -> Iterator[Device]:
     """Stops the logger with no watchdog running, and starts it again afterwards."""
-    port = _find_port() if port == "auto" else port
-    transport = _connect(port, _CONNECT_LIMIT_S, must_exist=True)
+    transport = _connect(port, max(wait_s, _LEAST_WAIT_S), announce=True)
     try:
         transport.fs_touchfile(_MAINTENANCE_FLAG)
-        if Device(transport).evaluate("'umbus_logger.app' in sys.modules", "sys"):
-            # Only a reset stops the watchdog. The flag then keeps main.py from starting it.
+        if transport.fs_exists(NAME_PATH):
+            # Only a reset stops the watchdog, which outlives even mpremote's soft reset.
+            # The flag then keeps main.py from starting it.
             _reset(transport)
             time.sleep(0.5)
-            transport = _connect(port, _RECONNECT_LIMIT_S, must_exist=False)
+            transport = _connect(port, _RECONNECT_LIMIT_S, announce=False)
         yield Device(transport)
     except _LINK_ERRORS as error:
-        reason = str(error).strip().rpartition("\n")[2][:80]
-        raise CommandError(f"{port}: the board stopped answering ({reason}); run the command again")
+        raise CommandError(
+            f"{transport.device_name}: mpremote failed ({_reason(error)}); run the command again"
+        )
     finally:
         with contextlib.suppress(*_LINK_ERRORS), contextlib.redirect_stdout(io.StringIO()):
             transport.enter_raw_repl(soft_reset=False, timeout_overall=2)
@@ -100,36 +136,83 @@ def halted(port: str) -> Iterator[Device]:
         _reset(transport)
 
 
-def _find_port() -> str:
-    ports = sorted(port.device for port in serial.tools.list_ports.comports() if port.vid)
-    if len(ports) != 1:  # a second may well be the M-Bus converter
-        found = ", ".join(ports) or "none"
-        raise CommandError(f"expected one USB serial port, found {found}; name it with --device")
-    return ports[0]
-
-
-def _connect(port: str, limit_s: int, must_exist: bool) -> Any:
-    give_up_at = time.monotonic() + limit_s
-    transport = None
-    while time.monotonic() < give_up_at:
+def _connect(port: str, limit_s: int, announce: bool) -> Any:
+    """Native USB vanishes at a reset and in sleep, and may come back under another name."""
+    started_at = time.monotonic()
+    transport, reason = None, ""
+    while (waited_s := time.monotonic() - started_at) < limit_s:
+        # It stays open between tries, since opening resets some boards.
+        transport = transport or _open(port)
+        if announce and (not transport or waited_s > _QUIET_S):
+            where = "on USB" if port == "auto" else f"at {port}"
+            print(f"Waiting up to {limit_s} s for a board {where}…", file=sys.stderr)
+            announce = False
         try:
-            # It stays open between tries, since opening resets some boards.
-            transport = transport or SerialTransport(port, timeout=2)
-            with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it heard
-                transport.enter_raw_repl(soft_reset=False, timeout_overall=1)
-            return transport
+            if transport:
+                with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it heard
+                    transport.enter_raw_repl(soft_reset=False, timeout_overall=1)
+                return transport
         except _LINK_ERRORS as error:
-            if transport is None and must_exist:
-                raise CommandError(f"{port}: cannot be opened; is it plugged in, and not in use?")
-            if isinstance(error, OSError):  # native USB goes away in a reset
+            reason = _reason(error)
+            if isinstance(error, OSError):
                 _close(transport)
                 transport = None
-            time.sleep(0.2)
+        time.sleep(0.1)
     _close(transport)
-    raise CommandError(
-        f"{port}: no MicroPython prompt. Is MicroPython installed? "
-        "A logger in battery mode is asleep: press its reset button as this command starts"
+    fault = (
+        f"no MicroPython prompt (mpremote: {reason}). Is MicroPython installed?"
+        if transport
+        else "no such USB serial port. Is the board plugged in?"
     )
+    raise CommandError(
+        f"{port}: {fault} A logger in battery mode is asleep: "
+        "press its reset button, or give --wait more than its interval"
+    )
+
+
+def _open(port: str) -> Any:
+    """None while the port is not there."""
+    give_up_at = time.monotonic() + _SETTLE_S
+    while name := _find_port(port):
+        try:
+            return SerialTransport(name, timeout=2)
+        except _LINK_ERRORS as error:
+            if time.monotonic() > give_up_at:
+                raise CommandError(
+                    f"{name}: cannot be opened (mpremote: {_reason(error)}{_refusal(name)}); "
+                    "is it a board's port, yours to use, and not in use?"
+                )
+            time.sleep(0.2)
+    return None
+
+
+def _find_port(port: str) -> str | None:
+    if port != "auto" and (os.path.exists(port) or "://" in port):
+        return port
+    listed = serial.tools.list_ports.comports()
+    if port != "auto":  # COM3 is no file
+        return port if port.upper() in (each.device.upper() for each in listed) else None
+    ports = sorted(each.device for each in listed if each.vid)
+    if len(ports) > 1:  # a second may well be the M-Bus converter
+        found = ", ".join(ports)
+        raise CommandError(f"expected one USB serial port, found {found}; name it with --device")
+    return ports[0] if ports else None
+
+
+def _refusal(port: str) -> str:
+    """The system's reason, which mpremote drops."""
+    try:
+        serial.serial_for_url(port, exclusive=True).close()
+    except (OSError, ValueError) as error:
+        return f"; {error}"
+    return ""
+
+
+def _reason(error: Exception) -> str:
+    """Of a board's traceback, the last line. A failed file operation comes as a number and path."""
+    if type(error) is not serial.SerialException and getattr(error, "errno", None):
+        return f"{os.strerror(error.errno)}: {error.strerror}"  # type: ignore[attr-defined]
+    return str(error).strip().rpartition("\n")[2][:160] or type(error).__name__
 
 
 def _reset(transport: Any) -> None:

@@ -15,7 +15,7 @@ _PIECE_BYTES = 512  # a fragmented heap still has gaps of this size
 
 def firmware_sources(*ports: str) -> dict[str, str]:
     """Each module that these ports need, but umqtt, by a path such as "umbus/link.py"."""
-    sources = {}
+    sources: dict[str, str] = {}
     for package in _PACKAGES:
         sources |= package_sources(package)
     del sources["umbus/cpython.py"]

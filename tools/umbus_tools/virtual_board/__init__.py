@@ -1,6 +1,6 @@
 """A board made of MicroPython's unix port and stand-ins for `machine`, `network` and `time`.
 
-It runs the main.py, board modules and .mpy files that `umbus deploy` installs, from real littlefs,
+It runs the boot.py, main.py, loader and pack that `umbus deploy` installs, from real littlefs,
 against the simulator. Time is virtual, so days pass in seconds. A reset kills the process.
 """
 
@@ -52,7 +52,7 @@ class Scenario:
     button_pressed: Spans = ()
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
-    prelude: str = ""  # MicroPython code to run before main.py
+    prelude: str = ""  # MicroPython code to run between boot.py and main.py
 
 
 @dataclass
@@ -113,7 +113,7 @@ class VirtualBoard:
         self, stop_ms: int, speed: int = 0, **streams: Any
     ) -> tuple[subprocess.Popen, IO[bytes]]:
         """Boots. A `speed` ties virtual time to real time, and leaves a prompt after main.py."""
-        port, chip = BOARDS[self.name][:2]
+        port, chip = BOARDS[self.name].port, BOARDS[self.name].chip
         if port == "rp2":
             self.state.rtc_offset_ms = _PICO_RTC_AT_BOOT_MS - self.state.now_ms
         elif self.state.reset_cause == "power_on":

@@ -1,4 +1,4 @@
-"""Makes the unix port into a board, and runs the main.py on its flash."""
+"""Makes the unix port into a board, and runs the boot.py and main.py on its flash."""
 
 import asyncio
 import gc
@@ -87,14 +87,19 @@ def _become_a_board() -> None:
         sys.modules["esp32"] = board_machine
 
 
+def _run_file(name: str) -> None:
+    if name in os.listdir("/"):
+        with open("/" + name) as source:
+            exec(source.read(), {"__name__": "__main__"})
+
+
 def run_main() -> None:
     try:
         _become_a_board()
         world.tell("main")
+        _run_file("boot.py")
         exec(world.setup["prelude"], {})
-        if "main.py" in os.listdir("/"):
-            with open("/main.py") as source:
-                exec(source.read(), {"__name__": "__main__"})
+        _run_file("main.py")
     except (Exception, KeyboardInterrupt) as error:
         sys.print_exception(error)
     world.tell("prompt")

@@ -1,0 +1,26 @@
+"""Freezes the whole logger into an image of your own: name this file as FROZEN_MANIFEST."""
+
+# MicroPython's build supplies `include`, `require` and `freeze`, and runs this in its own folder.
+# ruff: noqa: F821
+
+import atexit
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path[:0] = [str(Path.cwd().parent / top) for top in ("lib", "firmware", "boards", "tools")]
+
+from umbus_tools.deployment import sources  # noqa: E402
+
+include("$(PORT_DIR)/boards/manifest.py")
+require("bundle-networking")
+require("umqtt.simple")
+
+# The same source as `umbus deploy` compiles, of which the pages exist in no file.
+staged = Path(tempfile.mkdtemp(prefix="umbus-frozen-"))
+atexit.register(shutil.rmtree, staged)
+for name, text in sources.firmware_sources("esp32", "rp2").items():
+    (staged / name).parent.mkdir(parents=True, exist_ok=True)
+    (staged / name).write_text(sources.fold_constants(text), "utf-8")
+freeze(str(staged), opt=3)

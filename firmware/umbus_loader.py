@@ -1,0 +1,92 @@
+"""Lets MicroPython import from the pack, one file that holds every module. See docs/boards.md.
+
+This stays in RAM, so it keeps no index, no buffer and no open file.
+"""
+
+import struct
+import sys
+from binascii import crc32
+
+import vfs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_HEADER_BYTES = 16
+_CHECKED_FROM = 8  # the CRC covers what follows it
+_ROW_BYTES = 12
+_CHUNK_BYTES = 1024
+_FOLDER = 0x4000
+_FILE = 0x8000
+_ENOENT = 2
+
+
+def mount(path: str = "/umbus-a.pack") -> None:
+    """Puts the pack at /pack, unless one is there. Raises ImportError if it cannot be used."""
+    if "/pack" not in sys.path:
+        vfs.mount(_Pack(path), "/pack")
+        # Ahead of whatever else is on the flash, which must not replace a part of the logger.
+        sys.path[:] = [".frozen", "/pack"] + [each for each in sys.path if each != ".frozen"]
+
+
+def _verify(path: str) -> int:
+    """Returns the number of home rows. The importer checks nothing: it would run damaged code."""
+    try:
+        with open(path, "rb") as file:
+            magic, expected, size, rows = struct.unpack("<4sIII", file.read(_HEADER_BYTES))
+            file.seek(_CHECKED_FROM)
+            chunk, found = memoryview(bytearray(_CHUNK_BYTES)), 0
+            while count := file.readinto(chunk[: min(size - file.tell(), _CHUNK_BYTES)]):
+                found = crc32(chunk[:count], found)
+        if magic == b"UMB1" and found == expected:
+            return rows
+    except (OSError, ValueError):
+        pass
+    raise ImportError(path + " is missing or damaged; run `umbus deploy`, which keeps the log")
+
+
+class _Pack:
+    """As much of a file system as the importer needs."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.rows = _verify(path)
+        self.name = ""
+
+    def find(self, name: str) -> None:
+        """Sets `offset` and `size`. They are kept, since an import asks three times."""
+        if name != self.name:
+            self.name = ""
+            wanted = crc32(name)  # type: ignore[arg-type]
+            with open(self.path, "rb") as file:
+                file.seek(_HEADER_BYTES + wanted % self.rows * _ROW_BYTES)
+                while True:
+                    key, self.offset, self.size = struct.unpack("<III", file.read(_ROW_BYTES))
+                    if key == wanted or not self.offset:
+                        break
+            self.name = name
+
+    def stat(self, path: str) -> tuple:
+        is_module = path.endswith(".mpy")
+        if not path.endswith(".py"):
+            self.find(path[:-4] if is_module else path)
+            if self.offset and is_module == bool(self.size):
+                return (_FILE if is_module else _FOLDER, 0, 0, 0, 0, 0, self.size, 0, 0, 0)
+        raise OSError(_ENOENT)
+
+    def open(self, path: str, mode: str) -> "Any":
+        """The pack itself, from the module on: a .mpy says where it ends."""
+        self.stat(path)
+        file = open(self.path, "rb")
+        file.seek(self.offset)
+        return file
+
+    def mount(self, *_: object) -> "Any":
+        return iter(())
+
+    # Tools that walk the flash find an empty folder.
+    umount = ilistdir = mount
+
+    def statvfs(self, path: str) -> tuple:
+        return (0,) * 10
