@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from umbus_logger.config.settings import Settings
     from umbus_logger.network.dialer import Dialer
-    from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
     from umbus_logger.polling.status import Status
     from umbus_logger.store.reader import Reading

@@ -4,6 +4,7 @@ const $ = (selector) => document.querySelector(selector);
 const REFRESH_MS = 3000;
 const LEADING = ["energy", "heat_energy", "volume"];
 const PROMINENT = ["cooling_energy", "volume", "power", "volume_flow", "flow_temperature", "return_temperature"];
+const SERVICES = { mqtt: "MQTT", web: "The page", setup_network: "The set-up network", gateway: "The gateway", home_assistant: "Home Assistant" };
 const unfolded = new Set();
 let shown = {};
 
@@ -23,11 +24,19 @@ function span(seconds) {
   return `${Math.floor(seconds / size)} ${unit}`;
 }
 
-async function api(path, method = "GET", body = {}) {
-  const options = method == "GET" ? {} : { method, body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  const answer = await fetch("api/" + path, options).catch(() => {
+// A busy logger answers 503, and says when to come back.
+async function fetchPatiently(url, options, triesLeft = 5) {
+  const answer = await fetch(url, options).catch(() => {
     throw Error("The logger does not answer.");
   });
+  if (answer.status != 503 || !triesLeft) return answer;
+  await new Promise((resume) => setTimeout(resume, 1000 * (answer.headers.get("Retry-After") || 2)));
+  return fetchPatiently(url, options, triesLeft - 1);
+}
+
+async function api(path, method = "GET", body = {}) {
+  const options = method == "GET" ? {} : { method, body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const answer = await fetchPatiently("api/" + path, options);
   if (answer.status == 401) location.reload();
   const result = await answer.json();
   if (!answer.ok) throw Error(result.error);
@@ -78,6 +87,7 @@ function showStatus(status) {
   const setClock = async () => void (await api("time", "PUT", { utc_s: Math.round(Date.now() / 1000) }));
   showNotices(
     status.uplink_error,
+    ...Object.entries(status.paused || {}).map(([name, reason]) => `${SERVICES[name]} is paused, ${reason}. Logging goes on.`),
     status.config_error && `config.json is not in use: ${status.config_error}`,
     status.damaged_segments.length && "A part of the flash log is damaged.",
     status.last_error && status.uptime_s < 86400 && `Last unexpected error: ${status.last_error}`,

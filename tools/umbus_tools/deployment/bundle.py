@@ -28,7 +28,7 @@ BOOT = "boot.py"
 # The only release on PyPI. pip cannot install it, since it has no setup.py.
 _UMQTT_REQUIREMENT = "micropython-umqtt.simple==1.3.4"
 _UMQTT_SHA256 = "8555d2f654deb8eb0d724f79b0811a78cc94029d070f3d96bbd74288653d63a5"
-_PAGE_FOLDERS = ("microdot/", "umbus_logger/web/")  # left out, their flash goes to the log
+_PAGE_FOLDER = "umbus_logger/web/"  # left out, its flash goes to the log
 
 
 def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
@@ -36,7 +36,7 @@ def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
     modules = {
         path: content
         for path, content in library_files(BOARDS[board].port).items()
-        if with_page or not path.startswith(_PAGE_FOLDERS)
+        if with_page or not path.startswith(_PAGE_FOLDER)
     }
     return {
         PACK: pack.build(modules),

@@ -56,7 +56,7 @@ def _compile_text(text: str, name: str) -> bytes:
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
-    level = "-O3" if name.startswith(("umbus", "microdot")) else "-O0"
+    level = "-O3" if name.startswith("umbus") else "-O0"
     if name.startswith("umbus"):
         text = fold_constants(text)
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()

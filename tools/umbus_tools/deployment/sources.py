@@ -8,6 +8,8 @@ import importlib.util
 import re
 from pathlib import Path
 
+from umbus_logger.former_names import MOVED, forwarding_source
+
 PORTS = ("esp32", "rp2", "host")  # each is a module of umbus_boards
 _PACKAGES = ("umbus", "umbus_logger", "umbus_boards")
 _PIECE_BYTES = 512  # a fragmented heap still has gaps of this size
@@ -18,16 +20,18 @@ def firmware_sources(*ports: str) -> dict[str, str]:
     sources: dict[str, str] = {}
     for package in _PACKAGES:
         sources |= package_sources(package)
-    del sources["umbus/cpython.py"]
+    del sources["umbus/cpython.py"], sources["umbus_logger/former_names.py"]
     for port in set(PORTS) - set(ports):
         del sources[f"umbus_boards/{port}.py"]
-    sources |= _microdot_sources()
     return sources | generated_sources()
 
 
 def generated_sources() -> dict[str, str]:
     """The modules that have no file in the checkout."""
-    sources = {}
+    sources = {
+        f"umbus_logger/{former}.py": forwarding_source("umbus_logger", former)
+        for former in MOVED["umbus_logger"]
+    }
     for name, page in web_pages().items():
         pieces = tuple(page[at : at + _PIECE_BYTES] for at in range(0, len(page), _PIECE_BYTES))
         sources[f"umbus_logger/web/{name.replace('.', '_')}.py"] = f"PIECES = {pieces!r}\n"
@@ -71,8 +75,3 @@ def fold_constants(text: str) -> str:
     """Has the compiler put private numbers in place and drop typing blocks: names take heap."""
     text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
     return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
-
-
-def _microdot_sources() -> dict[str, str]:
-    sources = package_sources("microdot")
-    return {name: sources[name] for name in ("microdot/__init__.py", "microdot/microdot.py")}
