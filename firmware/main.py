@@ -44,6 +44,9 @@ def _mount_pack() -> None:
 
 
 def _start() -> None:
+    from umbus_logger.system import memory
+
+    memory.pace_collector()  # before the imports, whose garbage would scatter them over the heap
     from umbus_boards import models
     from umbus_logger import app
 

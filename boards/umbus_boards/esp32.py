@@ -32,7 +32,7 @@ class Port(Microcontroller):
     def __init__(self, name: str) -> None:
         super().__init__(name, _Radio())
         self._quiet_mv: int | None = None  # of the battery, read while the radio was off
-        self._quiet_ms = 0
+        self._quiet_ms = time.ticks_ms()
 
     def open(self, pins: dict, baud: int) -> None:
         super().open(pins, baud)

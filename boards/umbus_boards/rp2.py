@@ -43,7 +43,7 @@ class _Radio(Wifi):
             super().close_access_point()
             self._stop_station()
             # The chip draws current until then; and before 1.25, only this resets the route.
-            network.WLAN(network.WLAN.IF_STA).deinit()
+            network.WLAN(network.WLAN.IF_STA).deinit()  # type: ignore[attr-defined]
 
 
 class Port(Microcontroller):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from umbus_logger.board import Board
+    from umbus_logger.polling.discovery import Scanner
     from umbus_logger.uplink.publisher import Publisher
     from umbus_logger.uplink.remote import Remote
 
@@ -77,7 +78,6 @@ class _Wiring:
         from umbus_logger.network.access import NetworkAccess
         from umbus_logger.network.blocking import Blocking
         from umbus_logger.polling.bus import Bus
-        from umbus_logger.polling.discovery import Scanner
         from umbus_logger.polling.poller import Poller
         from umbus_logger.polling.roster import Roster
         from umbus_logger.polling.status import Status
@@ -92,7 +92,6 @@ class _Wiring:
         self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
         self.bus = bus = Bus(board, settings.current)
         self.poller = poller = Poller(bus, roster, log, settings, time, tasks)
-        self.scanner = Scanner(bus, roster, tasks)
         self.hostname = "umbus-" + log.id
         self.blocking = Blocking(board, bus.lock, poller.wait_for_gap)
         self.network = NetworkAccess(
@@ -102,8 +101,17 @@ class _Wiring:
         self.status.last_error = recovery.last_error()
         self._forget_layouts = forget_layouts
         self.guests: list[Any] = []  # of the publisher
+        self._scanner: Scanner | None = None
         self._battery_publisher: Publisher | None = None
         poller.listeners += (self._share_heap, self.status.note_news)
+
+    def scanner(self) -> "Scanner":
+        """Made at first use, which a logger with configured meters may never have."""
+        if not self._scanner:
+            from umbus_logger.polling.discovery import Scanner
+
+            self._scanner = Scanner(self.bus, self.roster, self.tasks)
+        return self._scanner
 
     def start(self, cycles: int | None) -> None:
         if cycles is not None:
@@ -130,8 +138,9 @@ class _Wiring:
         self._share_heap()
         tasks.keep(self.poller.run)
         tasks.keep(self.services.run)
-        tasks.keep(self.scanner.keep_looking)
         tasks.keep(self._show_state)
+        if self.roster.discovery_due:
+            tasks.keep(self.scanner().keep_looking)
         if wifi:
             tasks.keep(lambda: self.network.run(wifi))
 
@@ -158,7 +167,7 @@ class _Wiring:
 
     async def _run_cycles(self, cycles: int, publisher: "Publisher") -> None:
         if self.roster.discovery_due:
-            await self.scanner.discover(hurry=True)
+            await self.scanner().discover(hurry=True)
         working = True
         for cycle in range(1, cycles + 1):
             await self.poller.poll(self.roster.meters)
@@ -200,12 +209,14 @@ class _Wiring:
         )
 
     def _make_remote(self) -> "Remote":
-        from umbus_logger.uplink.remote import Commands, Remote
+        from umbus_logger.uplink.remote import Remote
 
-        commands = Commands(
-            self.settings, self.bus, self.roster, self.poller, self.scanner, self.log
-        )
-        return Remote(commands, self.settings, self.tasks)
+        return Remote(self._load_commands, self.settings, self.tasks)
+
+    def _load_commands(self) -> object:
+        from umbus_logger.uplink.commands import Commands
+
+        return Commands(self.settings, self.bus, self.roster, self.poller, self.scanner, self.log)
 
     def _load_uplink(self) -> "Coroutine":
         return self._make_publisher().run(self._make_remote())
@@ -221,21 +232,27 @@ class _Wiring:
 
     def _load_page(self) -> "Coroutine":
         from umbus_logger.web.api import Api
-        from umbus_logger.web.history import HistoryCalls
         from umbus_logger.web.login import Login
-        from umbus_logger.web.meters import MeterCalls
         from umbus_logger.web.server import Server
+
+        login = Login(self.settings, self.time, self.log.id)
+        api = Api(login, lambda: self.status.for_page(self.poller.is_polling()), self._load_calls)
+        server = Server(self.board, api.answer, self.bus.give_way)
+        return server.run(self.settings.current["web"]["port"] or self.board.web_port)
+
+    def _load_calls(self, name: str) -> object:
+        settings, roster, log, time = self.settings, self.roster, self.log, self.time
+        if name == "meters":
+            from umbus_logger.web.meters import MeterCalls
+
+            return MeterCalls(roster, self.poller, self.scanner, log, time)
+        if name == "history":
+            from umbus_logger.web.history import HistoryCalls
+
+            return HistoryCalls(settings, roster, log, time, self.board.free_heap_bytes)
         from umbus_logger.web.settings import SettingsCalls
 
-        settings, roster, log, time = self.settings, self.roster, self.log, self.time
-        api = Api(
-            Login(settings, time, log.id),
-            MeterCalls(roster, self.poller, self.scanner, self.status, log, time),
-            HistoryCalls(settings, roster, log, time, self.board.free_heap_bytes),
-            SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc),
-        )
-        server = Server(self.board, api.answer, self.bus.give_way)
-        return server.run(settings.current["web"]["port"] or self.board.web_port)
+        return SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc)
 
     def _load_access_point(self) -> "Coroutine":
         from umbus_logger.web.access_point import AccessPoint

@@ -116,7 +116,7 @@ class Routine:
         bus: "Bus",
         roster: "Roster",
         poller: "Poller",
-        scanner: "Scanner",
+        scanner: "Callable[[], Scanner]",
         tasks: "Supervisor",
     ) -> None:
         self._config = settings.current
@@ -149,7 +149,7 @@ class Routine:
         await self._bus.power_on()
         if searching:
             self._wakes_to_search = _SEARCH_EVERY_WAKES
-            await self._scanner.discover()
+            await self._scanner().discover()
         await self._poller.poll(self._poller.due_meters())
         self._bus.power_off()
 

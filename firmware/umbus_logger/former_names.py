@@ -33,7 +33,7 @@ MOVED = {
         "mqtt": "uplink.mqtt",
         "network_access": "network.access",
         "recovery": "system.recovery",
-        "remote": "uplink.remote",
+        "remote": "uplink.remote uplink.commands",
         "startup": "config.startup",
         "status": "polling.status",
         "supervisor": "system.supervisor",

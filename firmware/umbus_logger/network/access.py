@@ -2,8 +2,8 @@
 
 import asyncio
 
-from umbus_logger.network.datagrams import ask_ip_address, ask_time_ms
 from umbus_logger.network.errors import NetworkError, NoAnswerError
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -99,6 +99,8 @@ class NetworkAccess:
         if not host.strip("0123456789."):
             return board.resolve(host, port)
         if board.wifi and not host.endswith(".local"):
+            with PassingImports():
+                from umbus_logger.network.datagrams import ask_ip_address
             try:
                 server = board.resolve(board.wifi.dns_server(), _DNS_PORT)
                 return board.resolve(await ask_ip_address(server, host), port)
@@ -159,6 +161,8 @@ class NetworkAccess:
             self.joined_s = now_s
         if now_s < self._time_due_s:
             return
+        with PassingImports():
+            from umbus_logger.network.datagrams import ask_time_ms
         try:
             utc_ms = await ask_time_ms(await self.locate(server, _NTP_PORT))
         except (NetworkError, OSError) as error:

@@ -7,14 +7,13 @@ import struct
 import time
 
 from umbus_logger.network.errors import NetworkError, NoAnswerError
+from umbus_logger.system.timekeeper import is_plausible
 
 _TRIES = 3
 _WAIT_MS = 2000
 _FOUND = 0
 _NO_SUCH_NAME = 3
 _NTP_TO_UNIX_S = 2_208_988_800
-EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: this firmware is younger
-LATEST_UTC_S = 4_102_444_800  # 2100-01-01
 
 
 async def ask_time_ms(address: object) -> int:
@@ -25,7 +24,7 @@ async def ask_time_ms(address: object) -> int:
         raise NetworkError("the server is not synchronised")
     seconds, fraction = struct.unpack_from("!IH", reply, 40)
     utc_s = (seconds - _NTP_TO_UNIX_S) % (1 << 32)  # NTP's count starts again in 2036
-    if not seconds or not EARLIEST_UTC_S <= utc_s < LATEST_UTC_S:
+    if not seconds or not is_plausible(utc_s):
         raise NetworkError("the server's time cannot be right")
     return utc_s * 1000 + (fraction * 1000 >> 16) + round_trip_ms // 2
 

@@ -4,6 +4,7 @@ import gc
 
 from umbus_logger.network.connection import Connection
 from umbus_logger.network.errors import NetworkError
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -53,8 +54,8 @@ class Dialer:
         return connection
 
     def _make_tls_context(self, settings: dict) -> object:
-        from umbus_logger.network.tls_context import make_context
-
+        with PassingImports():
+            from umbus_logger.network.tls_context import make_context
         utc_s = self._time.utc_s()
         if utc_s is None:
             raise NetworkError("TLS needs the date, and the time server has not answered")

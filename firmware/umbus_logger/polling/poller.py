@@ -128,10 +128,12 @@ class Poller:
             try:
                 await self._read(meter)
                 return None
-            except MemoryError:
+            except MemoryError as error:
                 if not await self._tasks.make_room("the log"):
+                    # If it has fitted before, the heap is in pieces, and a restart mends that.
+                    has_fitted = meter.result == "ok"
                     self._note_failure(meter, "internal_error", "too large for this board")
-                    return None
+                    return error if has_fitted else None
             except Exception as error:
                 meter.note_result("internal_error")
                 return error

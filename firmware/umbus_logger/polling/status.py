@@ -65,7 +65,7 @@ class Status:
 
     def health(self) -> dict:
         board, log = self._board, self._log
-        status = {
+        status: dict = {
             "version": VERSION,
             "board": board.name,
             "mode": "battery" if self._settings.current["battery"] else "mains",

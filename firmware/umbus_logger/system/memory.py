@@ -37,7 +37,8 @@ class PassingImports:
             name = self._names.pop()
             package_name, _, attribute = name.rpartition(".")
             # Not MicroPython's own modules, some of which have state.
-            if name.startswith(("umbus", "umqtt")) and sys.modules.pop(name, None):
+            if name.startswith(("umbus", "umqtt")) and name in sys.modules:
+                del sys.modules[name]
                 package = sys.modules.get(package_name)
                 if hasattr(package, attribute):
                     delattr(package, attribute)

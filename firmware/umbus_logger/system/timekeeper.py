@@ -6,6 +6,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.board import Board
 
+_EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: this firmware is younger
+_LATEST_UTC_S = 4_102_444_800  # 2100-01-01
+
+
+def is_plausible(utc_s: int) -> bool:
+    return _EARLIEST_UTC_S <= utc_s < _LATEST_UTC_S
+
 
 class Timekeeper:
     """Must be asked at least every six days, or ticks wrap unseen."""

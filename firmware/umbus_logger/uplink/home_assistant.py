@@ -7,7 +7,7 @@ from binascii import crc32
 from umbus_logger.formats.messages import Telegrams, add_missing, value_members
 from umbus_logger.formats.text import json_texts, topic_level
 from umbus_logger.polling.meter import topic_name
-from umbus_logger.uplink.entities import announcements
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -111,6 +111,8 @@ class HomeAssistant:
         if checksum == self._announced.get(meter.address):
             return False
         self._announced[meter.address] = checksum
+        with PassingImports():
+            from umbus_logger.uplink.entities import announcements
         name = self._topic_name(meter, telegrams)
         for topic, entity in announcements(self._settings.current, meter, name, telegrams):
             await session.publish(topic.encode(), (json.dumps(entity).encode(),), True)

@@ -7,36 +7,39 @@ from umbus_logger.web.login import refuse_cross_site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from umbus_logger.web.http import Request
     from umbus_logger.web.login import Login
 
 _PAGE = b"Content-Type: text/html; charset=UTF-8\r\nContent-Encoding: gzip\r\n"
-# The methods that answer, by what follows /api/. After a slash comes an address.
+# By what follows /api/: the calls that answer, and their method. After a slash comes an address.
 _ROUTES = {
-    "POST login": "log_in",
-    "POST logout": "log_out",
-    "GET status": "get_status",
-    "GET meters": "list_meters",
-    "PUT meters/": "put_meter",
-    "DELETE meters/": "delete_meter",
-    "POST read": "read_now",
-    "GET scan": "get_scan",
-    "POST scan": "start_scan",
-    "GET history": "get_history",
-    "GET readings.csv": "get_csv",
-    "GET settings": "get_settings",
-    "PUT settings": "put_settings",
-    "PUT time": "put_time",
+    "POST login": "login.log_in",
+    "POST logout": "login.log_out",
+    "GET meters": "meters.list_meters",
+    "POST read": "meters.read_now",
+    "GET scan": "meters.get_scan",
+    "POST scan": "meters.start_scan",
+    "GET history": "history.get_history",
+    "GET readings.csv": "history.get_csv",
+    "PUT meters/": "settings.put_meter",
+    "DELETE meters/": "settings.delete_meter",
+    "GET settings": "settings.get_settings",
+    "PUT settings": "settings.put_settings",
+    "PUT time": "settings.put_time",
 }
 
 
 class Api:
-    def __init__(self, login: "Login", *calls: object) -> None:
-        """Between them, `login` and the `calls` have the methods that the routes name."""
+    def __init__(
+        self, login: "Login", status: "Callable[[], dict]", load_calls: "Callable[[str], object]"
+    ) -> None:
+        """`load_calls` imports and makes the calls of a name. They last for one request."""
         self._login = login
-        self._calls = (login,) + calls
+        self._status = status
+        self._load_calls = load_calls
 
     async def answer(self, request: "Request") -> Answer:
         method = "GET" if request.method == "HEAD" else request.method
@@ -45,24 +48,28 @@ class Api:
             return _page(self._login.admits(request))
         if request.path != "/api/login" and not self._login.admits(request):
             raise HttpError(401, "log in first")
-        name, slash, address = request.path[len("/api/") :].partition("/")
-        route = request.path.startswith("/api/") and _ROUTES.get(f"{method} {name}{slash}")
-        if not route:
-            raise HttpError(404, "no such call")
-        outcome = await self._call(route, (request, address) if slash else (request,))
-        return outcome if isinstance(outcome, Answer) else json_answer(outcome or {"ok": True})
-
-    async def _call(self, route: str, arguments: tuple) -> "Any":
-        [handler] = [getattr(calls, route) for calls in self._calls if hasattr(calls, route)]
         try:
-            outcome = handler(*arguments)
-            return await outcome if hasattr(outcome, "send") else outcome
+            outcome = await self._call(method, request)
         except ConfigError as error:
             raise HttpError(400, str(error))
         except (HttpError, MemoryError):
             raise
         except Exception as error:  # no request may restart the logger
             raise HttpError(500, "internal error: " + type(error).__name__)
+        return outcome if isinstance(outcome, Answer) else json_answer(outcome or {"ok": True})
+
+    async def _call(self, method: str, request: "Request") -> "Any":
+        if request.path == "/api/status" and method == "GET":
+            return self._status()
+        name, slash, address = request.path[len("/api/") :].partition("/")
+        route = request.path.startswith("/api/") and _ROUTES.get(f"{method} {name}{slash}")
+        if not route:
+            raise HttpError(404, "no such call")
+        group, _, function = route.partition(".")
+        with PassingImports():
+            call = getattr(self._login if group == "login" else self._load_calls(group), function)
+        outcome = call(request, address) if slash else call(request)
+        return await outcome if hasattr(outcome, "send") else outcome
 
 
 def _page(is_admitted: bool) -> Answer:

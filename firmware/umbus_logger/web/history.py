@@ -3,8 +3,7 @@
 from umbus_logger.formats.messages import Telegrams
 from umbus_logger.store.reader import Segment
 from umbus_logger.system.memory import PassingImports
-from umbus_logger.web.http import Answer, HttpError
-from umbus_logger.web.meters import meter_called
+from umbus_logger.web.http import Answer, HttpError, meter_called
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

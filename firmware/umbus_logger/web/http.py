@@ -8,6 +8,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.roster import Roster
+
 JSON = b"Content-Type: application/json; charset=UTF-8\r\n"
 _MAX_BODY_BYTES = 1536
 _HEADERS_OF_INTEREST = (
@@ -96,6 +99,12 @@ def json_answer(document: dict, headers: bytes = b"", status: int = 200) -> Answ
 
 def error_answer(status: int, reason: str) -> Answer:
     return json_answer({"error": reason}, b"Retry-After: 2\r\n" if status == 503 else b"", status)
+
+
+def meter_called(roster: "Roster", label: object) -> "Meter":
+    if meter := roster.called(label):
+        return meter
+    raise HttpError(404, "no meter has this name or address")
 
 
 def _unquote(text: bytes) -> str:

@@ -4,18 +4,17 @@ import json
 
 from umbus_logger.formats.messages import Telegrams, add_missing, json_name
 from umbus_logger.formats.text import json_text, json_texts
-from umbus_logger.web.http import Answer, HttpError
+from umbus_logger.web.http import Answer, meter_called
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from umbus import Telegram
     from umbus_logger.polling.discovery import Scanner
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.polling.status import Status
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
@@ -29,31 +28,20 @@ _VALUE = b'%s{"key": "%s", "value": %s, "text": %s, "unit": %s, "current": %s, "
 _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
 
-def meter_called(roster: "Roster", label: object) -> "Meter":
-    if meter := roster.called(label):
-        return meter
-    raise HttpError(404, "no meter has this name or address")
-
-
 class MeterCalls:
     def __init__(
         self,
         roster: "Roster",
         poller: "Poller",
-        scanner: "Scanner",
-        status: "Status",
+        scanner: "Callable[[], Scanner]",
         log: "FlashLog",
         time: "Timekeeper",
     ) -> None:
         self._roster = roster
         self._poller = poller
         self._scanner = scanner
-        self._status = status
         self._log = log
         self._time = time
-
-    def get_status(self, request: "Request") -> dict:
-        return self._status.for_page(self._poller.is_polling())
 
     def list_meters(self, request: "Request") -> Answer:
         return Answer(self._meters_json())
@@ -65,14 +53,14 @@ class MeterCalls:
         return {"ok": all(meter.result == "ok" for meter in meters)}
 
     def start_scan(self, request: "Request") -> Answer:
-        self._scanner.begin()
+        self._scanner().begin()
         return self.get_scan(request)
 
     def get_scan(self, request: "Request") -> Answer:
         return Answer(self._scan_json())
 
     def _scan_json(self) -> "Iterator[bytes]":
-        scanner = self._scanner
+        scanner = self._scanner()
         state = {"running": scanner.running, "permille": scanner.permille, "error": scanner.error}
         yield json.dumps(state).encode()[:-1] + b', "found": ['
         for index, found in enumerate(scanner.found):

@@ -2,11 +2,10 @@
 
 from umbus.address import parse_address
 from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse
-from umbus_logger.network.datagrams import EARLIEST_UTC_S, LATEST_UTC_S
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
-from umbus_logger.web.http import HttpError
-from umbus_logger.web.meters import meter_called
+from umbus_logger.system.timekeeper import is_plausible
+from umbus_logger.web.http import HttpError, meter_called
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ class SettingsCalls:
 
     async def put_time(self, request: "Request") -> None:
         utc_s = request.json().get("utc_s", 0)
-        if not isinstance(utc_s, int) or not EARLIEST_UTC_S <= utc_s < LATEST_UTC_S:
+        if not isinstance(utc_s, int) or not is_plausible(utc_s):
             raise HttpError(400, "utc_s: give today's Unix time, in seconds")
         await self._set_utc(utc_s * 1000)
 

@@ -1,0 +1,107 @@
+"""What the commands that come over MQTT do. Loaded for each."""
+
+import asyncio
+
+from umbus_logger.system.memory import PassingImports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.discovery import Scanner
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+
+
+class Commands:
+    """Each takes the request, and returns what the reply adds."""
+
+    def __init__(
+        self,
+        settings: "Settings",
+        bus: "Bus",
+        roster: "Roster",
+        poller: "Poller",
+        scanner: "Callable[[], Scanner]",
+        log: "FlashLog",
+    ) -> None:
+        self._settings = settings
+        self._bus = bus
+        self._roster = roster
+        self._poller = poller
+        self._scanner = scanner
+        self._log = log
+
+    async def read(self, request: dict) -> dict:
+        meters = [self._meter(request)] if "meter" in request else self._roster.meters
+        await self._poller.poll(meters, on_request=True)
+        results = ({"meter": meter.label(), "result": meter.result} for meter in meters)
+        if any(meter.result != "ok" for meter in meters):
+            return {"meters": results, "error": "not every meter could be read"}
+        return {"meters": results}
+
+    async def scan(self, request: dict) -> dict:
+        scanner = self._scanner()
+        scanner.begin()
+        while scanner.running:
+            await asyncio.sleep_ms(200)
+        meters = map(scanner.describe, scanner.found)
+        return {"meters": meters, "error": scanner.error} if scanner.error else {"meters": meters}
+
+    async def resend(self, request: dict) -> dict:
+        log = self._log
+        if request.get("log", log.id) != log.id:
+            raise ValueError(f"this logger's log is {log.id}")
+        async with self._bus.lock:
+            log.rewind(_number(request, "seq"))
+            log.save_cursor()
+        return {"log": log.id, "seq": log.cursor}
+
+    async def set(self, request: dict) -> dict:
+        mqtt = self._settings.current["mqtt"]
+        if not (mqtt and mqtt["meter_changes"]):
+            raise ValueError('changing a meter is off; set "meter_changes": true under "mqtt"')
+        with PassingImports():
+            from umbus import commands
+        master, target = self._bus.master, self._meter(request).target()
+        change: Awaitable[object]
+        if "time" in request:
+            change = commands.set_clock(master, target, _clock_fields(request["time"]))
+        elif "primary_address" in request:
+            if isinstance(target.address, int):
+                raise ValueError("the logger would lose this meter; configure it by its id first")
+            address = _number(request, "primary_address")
+            change = commands.set_primary_address(master, target, address)
+        elif "application_reset" in request:
+            subcode = _number(request, "application_reset")
+            change = commands.application_reset(master, target, subcode)
+        else:
+            raise ValueError("give one of: time, primary_address, application_reset")
+        async with self._bus.lock:
+            await change
+        return {}
+
+    def _meter(self, request: dict) -> "Meter":
+        meter = self._roster.called(request.get("meter"))
+        if meter is None:
+            raise ValueError("meter: give the name or address of one of this logger's meters")
+        return meter
+
+
+def _number(request: dict, field: str) -> int:
+    value = request.get(field)
+    if not isinstance(value, int) or isinstance(value, bool) or value < 0:
+        raise ValueError(field + ": give a whole number")
+    return value
+
+
+def _clock_fields(text: object) -> tuple:
+    """Meters keep local time, which the logger does not know, so there is no "now"."""
+    fields = text.replace("T", "-").replace(":", "-").split("-") if isinstance(text, str) else []
+    if len(fields) != 5 or not all(field.isdigit() for field in fields):
+        raise ValueError("time: give the meter's local time, such as 2026-01-15T09:30")
+    return tuple(int(field) for field in fields)
