@@ -12,7 +12,10 @@ _MAINTENANCE_FLAG = "/maintenance"
 _MAINTENANCE_S = 60
 _GRACE_S = 3
 _RETRY_S = 60
-_BUILT_INS = "array binascii collections errno hashlib io json machine os select socket struct time"
+_BUILT_INS = (
+    "array binascii collections errno hashlib heapq io json machine os random re select socket "
+    "struct time"
+)
 
 
 def _wait_for_ctrl_c() -> None:

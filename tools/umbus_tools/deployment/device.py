@@ -94,9 +94,14 @@ class Device:
                 lambda done, _: bar.update(task, completed=done),
             )
         if not self.holds(_DRAFT, content):
-            self.remove(_DRAFT)
+            self.discard_draft()
             raise CommandError(f"{path} arrived damaged; check the cable and run the command again")
         self.evaluate(f"os.rename({'/' + _DRAFT!r}, {'/' + path!r})")
+
+    def discard_draft(self) -> None:
+        """What an interrupted `write` has left."""
+        if self.exists(_DRAFT):
+            self.remove(_DRAFT)
 
     def remove(self, path: str) -> None:
         """And the folders that this leaves empty: one could hide a package of the same name."""

@@ -9,7 +9,7 @@ from umbus_tools.deployment.device import Device
 from umbus_tools.deployment.flash_image import BLOCK_BYTES
 from umbus_tools.errors import CommandError
 
-_SPARE_BLOCKS = 8  # for folders and the configuration
+_SPARE_BLOCKS = 5  # for the configuration and its TLS files
 _BLOCK_PAYLOAD_BYTES = BLOCK_BYTES - 8  # littlefs links a file's blocks
 _CRASH_REPORT = "crash.json"
 # What a deployment without a pack has installed. The last marks one, so it is removed last.
@@ -25,6 +25,7 @@ _LOOSE_SUFFIXES = (".mpy", ".html.gz")  # source is a user's own, as from mip
 
 def install(device: Device, files: dict[str, bytes], drop_unsent: bool) -> tuple[int, int]:
     """Takes what `bundle.board_files` gives. Returns how many files were copied and removed."""
+    device.discard_draft()
     present = device.sizes("", recursive=False) | device.sizes("lib")
     old_boot = device.read(bundle.BOOT) if bundle.BOOT in present else b""
     files = _with_own_boot(files, old_boot)
@@ -32,7 +33,7 @@ def install(device: Device, files: dict[str, bytes], drop_unsent: bool) -> tuple
     loose = _loose_modules(present)
     stale = loose + [
         path
-        for path in (bundle.BOOT, bundle.PACK, bundle.LOADER, _CRASH_REPORT)
+        for path in (bundle.BOOT, bundle.LOADER, bundle.PACK, _CRASH_REPORT)
         if path in present and path not in files
     ]
     # A new file is written beside the old one, so nothing that it replaces counts as room.
