@@ -1,5 +1,6 @@
 """A board's entry point. It stays source, since MicroPython runs no main.mpy."""
 
+import gc
 import os
 import sys
 import time
@@ -12,6 +13,7 @@ _MAINTENANCE_FLAG = "/maintenance"
 _MAINTENANCE_S = 60
 _GRACE_S = 3
 _RETRY_S = 60
+_GARBAGE_BYTES = 6144
 _BUILT_INS = (
     "array binascii collections errno hashlib heapq io json machine os random re select socket "
     "struct time"
@@ -47,9 +49,7 @@ def _mount_pack() -> None:
 
 
 def _start() -> None:
-    from umbus_logger.system import memory
-
-    memory.pace_collector()  # before the imports, whose garbage would scatter them over the heap
+    gc.threshold(_GARBAGE_BYTES)  # or the garbage of importing scatters the modules over the heap
     from umbus_boards import models
     from umbus_logger import app
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support.site import ENERGY_RECORD, long_frame, text_record
 from umbus_logger.formats import csv_rows, messages
 from umbus_logger.formats.csv_text import text_cell
-from umbus_logger.polling.meter import Meter
+from umbus_logger.formats.text import iso_time, quote, topic
+from umbus_logger.polling.meter import Meter, topic_name
 from umbus_logger.store.codec import pack_readout
 from umbus_logger.store.reader import Reading
 
@@ -57,24 +58,24 @@ def test_what_cannot_be_decoded_goes_out_raw_with_the_reason(body):
 
 @given(st.integers(0, 4_102_444_799))
 def test_times_agree_with_the_calendar(utc_s):
-    assert messages.iso_time(utc_s) == f"{datetime.fromtimestamp(utc_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    assert iso_time(utc_s) == f"{datetime.fromtimestamp(utc_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 @given(st.text())
 def test_text_stays_text_in_json_and_topics(text):
-    assert json.loads(messages.quote(text)) == text
-    topic = messages.topic(text, text, "reading")
-    assert topic.count("/") == 3 and not set(topic) & set("+#\0\n\x85")
+    assert json.loads(quote(text)) == text
+    path = topic(text, text, "reading")
+    assert path.count("/") == 3 and not set(path) & set("+#\0\n\x85")
 
 
 def test_a_meter_is_known_in_topics_by_name_or_id_or_address():
     entries = [{"address": "5", "name": "flat"}, {"address": "6"}]
     twins = [{"address": "123456782D4D0104"}, {"address": "123456782D4D0107"}]
     meters = [Meter(entry) for entry in entries + twins]
-    assert messages.topic_name(meters, "5", "11111111") == "flat"
-    assert messages.topic_name(meters, "6", "11111111") == "11111111"
-    assert messages.topic_name(meters, "6", "00000000") == "6"
-    assert messages.topic_name(meters, "123456782D4D0107", "12345678") == "123456782D4D0107"
+    assert topic_name(meters, "5", "11111111") == "flat"
+    assert topic_name(meters, "6", "11111111") == "11111111"
+    assert topic_name(meters, "6", "00000000") == "6"
+    assert topic_name(meters, "123456782D4D0107", "12345678") == "123456782D4D0107"
 
 
 def test_csv_for_both_kinds_of_spreadsheet():

@@ -118,14 +118,17 @@ def test_a_wrong_password_is_named_but_not_shown(site):
 def test_more_messages_on_one_connection_than_there_are_packet_ids():
     script = """
 import asyncio, json, socket, sys
+from umbus_logger.network.connection import Connection
 from umbus_logger.uplink.mqtt import Session
 async def main():
-    settings = dict(host="127.0.0.1", user=None, password="", keepalive_s=60, timeout_s=10)
-    session = Session(settings, "counter", print)
-    address = socket.getaddrinfo("127.0.0.1", int(sys.argv[1]))[0][-1]
-    await session.connect(address, None, ("$will", b"gone"))
+    connection = Connection(10_000, bool)
+    await connection.open(socket.getaddrinfo("127.0.0.1", int(sys.argv[1]))[0][-1])
+    session = Session(connection, print, print, lambda: asyncio.sleep_ms(0))
+    settings = dict(host="127.0.0.1", user=None, password="", keepalive_s=60)
+    await session.connect(settings, "counter", (b"$will", b"gone"))
     for count in range(1, 66001):
-        await session.publish("$unobserved" if count < 65530 else "count", [str(count).encode()])
+        await session.publish(b"$unobserved" if count < 65530 else b"count", [b"%d" % count])
+    await session.drain()
     print(json.dumps({"acknowledged": count}))
 asyncio.run(main())
 """

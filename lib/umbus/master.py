@@ -1,5 +1,7 @@
 """The master: addresses a meter, repeats what fails, and collects a read-out's telegrams."""
 
+from binascii import hexlify
+
 from umbus.address import parse_address
 from umbus.header import manufacturer_name
 from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
@@ -141,8 +143,10 @@ class Master:
                 return False
             if isinstance(target.address, int) and target.address not in (frame[5], POINT_TO_POINT):
                 return False
+            if isinstance(mask, int):
+                return True
             name = secondary_address(frame)
-            return not name or isinstance(mask, int) or matches(mask, name)
+            return not name or matches(mask, name)
 
         control = REQ_UD2 if earlier % 2 else REQ_UD2 | FCB
         if target.address == POINT_TO_POINT and target.manufacturer == "ZR_":
@@ -261,11 +265,14 @@ def secondary_address(frame: bytes) -> str:
         return ""
     if len(frame) == 25 and frame[6] in (0x73, 0x77):  # the fixed structure has only the id
         offsets = offsets[:4]
-    return (bytes(frame[at] for at in offsets).hex().upper() + "FFFFFFFF")[:16]
+    digits = hexlify(bytes([frame[at] for at in offsets])).upper()
+    return (digits + b"FFFFFFFF")[:16].decode()
 
 
 def matches(mask: str, secondary: str) -> bool:
     """Whether a meter could have answered to `mask`."""
+    if secondary.startswith(mask):
+        return True
     return all(mask[at] in ("F", secondary[at]) for at in range(8)) and all(
         mask[at : at + 2] in ("", "FF", secondary[at : at + 2]) or secondary[8:] == "FFFFFFFF"
         for at in range(8, 16, 2)

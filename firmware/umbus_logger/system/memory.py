@@ -7,11 +7,11 @@ _LEAST_GARBAGE_BYTES = 6144
 
 
 def pace_collector(free_bytes: int = 0) -> None:
-    """Has garbage collected before it fills a third of the free heap.
+    """Has garbage collected before it fills two thirds of the free heap.
 
     Left until the heap is full, it would scatter the lasting objects all over it.
     """
-    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes // 3))
+    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes * 2 // 3))
 
 
 class PassingImports:

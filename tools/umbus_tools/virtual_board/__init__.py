@@ -46,6 +46,9 @@ class Scenario:
     wifi: Sequence[str] = tuple(WIFI.values())
     wifi_down: Spans = ()
     dns_down: Spans = ()
+    first_dns_down: Spans = ()  # only the port's own look-up knows the second
+    clients_stall: Spans = ()  # those that connect meanwhile never acknowledge anything
+    handshake_ms: int = 11_000  # of TLS, as with a P-384 chain and a client certificate on a Pico W
     ntp_down: Spans = ()
     ntp_zero: Spans = ()  # the time server answers, with a time of zero
     clock_steps: Sequence[tuple[int, int]] = ()  # from this ms on, the server is that many s ahead

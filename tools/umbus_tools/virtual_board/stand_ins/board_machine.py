@@ -1,6 +1,7 @@
 """`machine`, with each port's limits."""
 
 import board_time
+import micropython
 import world
 
 PWRON_RESET, WDT_RESET = 1, 3
@@ -11,6 +12,12 @@ _RP2_UART_PINS = {0: ((0, 12, 16, 28), (1, 13, 17, 29)), 1: ((4, 8, 20, 24), (5,
 _RP2_LONGEST_SLEEP_MS = 4_294_966
 _INTERRUPT_AFTER_MS = 3700  # a light sleep seldom lasts as long as asked
 _LAST_PINS = {"esp32": 39, "esp32-c3": 21, "esp32-s3": 48}
+_ADC2_PINS = {
+    "esp32": (0, 2, 4, 12, 13, 14, 15, 25, 26, 27),
+    "esp32-c3": (5,),
+    "esp32-s3": range(11, 21),
+}
+HEAP_DATA = 4
 
 uart = None
 
@@ -41,6 +48,8 @@ def lightsleep(duration_ms: int) -> None:
     slept_ms = min(duration_ms, _INTERRUPT_AFTER_MS)
     world.advance(slept_ms)
     world.rtc_offset_ms -= slept_ms  # the Pico's clock stands still
+    if uart:
+        uart.has_slept = True
 
 
 class Pin:
@@ -83,9 +92,12 @@ class ADC:
     def __init__(self, pin: Pin, atten: int = 0) -> None:
         if not world.is_esp32 and pin.number < 26:
             raise ValueError("Pin doesn't have ADC capabilities")
+        self._is_adc2 = pin.number in _ADC2_PINS.get(world.setup["board"], ())
         self._mv = min(world.setup["adc_mv"], 3100 if atten or not world.is_esp32 else 950)
 
     def read_uv(self) -> int:
+        if self._is_adc2 and world.is_radio_on:
+            world.trap("ADC2 was read while the radio was on")
         return self._mv * 1000
 
     def read_u16(self) -> int:
@@ -99,6 +111,8 @@ class UART:
             tx_pins, rx_pins = _RP2_UART_PINS.get(number, ((), ()))
             if tx.number not in tx_pins or rx.number not in rx_pins:
                 raise ValueError("bad TX pin")
+        elif world.setup["board"] == "esp32" and tx.number >= 34:
+            raise OSError(-258, "ESP_ERR_INVALID_ARG")
         world.tell("uart", pins=[number, tx.number, rx.number])
         self._options = {"parity": None, "rxbuf": 256, "txbuf": 256, "timeout_char": 0}
         self._received = b""
@@ -111,6 +125,7 @@ class UART:
         if world.now_ms < self._sending_until_ms:
             world.trap("UART.init cut a frame short")
         self._options.update(options)
+        self.has_slept = False
         if world.is_esp32:
             self.read(self.any())
 
@@ -118,6 +133,8 @@ class UART:
         options = self._options
         if len(data) > options["txbuf"]:
             world.trap("UART.write beyond the buffer")
+        if self.has_slept:
+            world.trap("a Pico's UART has another baud rate after light sleep")
         even = options["parity"] == 0
         self._sending_until_ms = (
             world.now_ms + len(data) * (10 + even) * 1000 // options["baudrate"]
@@ -155,19 +172,28 @@ class WDT:
 
     def feed(self) -> None:
         world.watchdog_due_ms = world.now_ms + self._timeout_ms
-        if world.setup["speed"]:  # it runs on at the prompt, where only the PC's side keeps time
+        if (
+            world.setup["speed"] and not world.is_computing
+        ):  # it runs on at the prompt, where only the PC's side keeps time
             world.tell("feed", timeout_ms=self._timeout_ms)
 
 
 class Timer:
-    def __init__(self, number: int, period: int, callback: object) -> None:
+    def __init__(self, number: int, period: int, callback: object, hard: bool = False) -> None:
+        self.is_hard = hard
         self._period_ms, self._callback = period, callback
         self.due_ms = world.now_ms + period
         world.timers.append(self)
 
     def fire(self) -> None:
         self.due_ms += self._period_ms
-        self._callback(self)
+        if self.is_hard:
+            micropython.heap_lock()  # as in an interrupt
+        try:
+            self._callback(self)
+        finally:
+            if self.is_hard:
+                micropython.heap_unlock()
 
     def deinit(self) -> None:
         world.timers.remove(self)
@@ -187,6 +213,11 @@ class RTC:
                     raise ValueError("buffer too long")
                 world.rtc_memory = content.hex()
             return bytes.fromhex(world.rtc_memory)
+
+
+def idf_heap_info(kind: int) -> list:
+    """The regions of the system's heap: total, free, largest block, and least free so far."""
+    return [(15_072, 9000, 8192, 8192), (113_840, 50_000, 49_152, 40_000)]
 
 
 def gpio_deep_sleep_hold(on: bool) -> None:

@@ -3,7 +3,9 @@
 import errno
 import socket as real_socket
 import struct
+import sys
 
+import board_tcp
 import world
 
 AF_INET, SOCK_STREAM = real_socket.AF_INET, real_socket.SOCK_STREAM
@@ -13,10 +15,12 @@ STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = (201, 202) if world.is_esp32 else (-2, -
 
 _JOIN_MS = 3000
 _LOOK_UP_MS = 12_000  # as when the first name server is dead
+_RETRYING_LIMIT_MS = 35_000
 _LOOPBACK = "127.0.0.1"
 _NTP_TO_UNIX_S = 2_208_988_800
 _radios = {}
 _connections = []
+_default_route = None  # a Pico's is the interface that came up last
 
 
 def hostname(name: str) -> None:
@@ -33,14 +37,31 @@ class WLAN:
     SEC_WPA_WPA2 = 4
 
     def __init__(self, interface: int) -> None:
+        if world.is_esp32 and not _radios and "umbus_logger.polling" in sys.modules:
+            world.trap("the radio starts after the imports, whose heap has taken its RAM")
         self._interface = interface
         self._state = _radios.setdefault(interface, {"active": False})
 
     def active(self, on: bool) -> None:
-        self._state["active"] = on
-        world.tell("radio", on=any(state["active"] for state in _radios.values()))
+        global _default_route
+        if on and not self._state["active"]:
+            _default_route = self._interface
+        elif not on and _default_route == self._interface:
+            _default_route = None
+        if not on:
+            self.disconnect()
+        self._state["active"], self._state["since_ms"] = on, world.now_ms
+        world.is_radio_on = any(state["active"] for state in _radios.values())
+        world.tell("radio", on=world.is_radio_on)
         if self._interface == WLAN.IF_AP:
             world.tell("access_point", **self._state)
+
+    if not world.is_esp32:
+
+        def deinit(self) -> None:
+            for interface, state in _radios.items():
+                if state["active"]:
+                    WLAN(interface).active(False)
 
     def config(self, **settings: object) -> None:
         if world.is_esp32 and not self._state["active"]:
@@ -60,7 +81,14 @@ class WLAN:
         self._state.pop("joins_at_ms", None)
 
     def isconnected(self) -> bool:
-        return _is_online()
+        if _is_online():
+            return True
+        point = _radios.get(WLAN.IF_AP, {})
+        if point.get("active") and "joins_at_ms" in self._state:
+            since_ms = max(point["since_ms"], self._state["joins_at_ms"])
+            if world.now_ms - since_ms > _RETRYING_LIMIT_MS:
+                world.trap("the station keeps retrying, which makes the access point unreliable")
+        return False
 
     def status(self, item: str = "") -> int:
         if item:
@@ -86,19 +114,26 @@ def getaddrinfo(host: str, port: int, *_: int) -> list:
     if host.strip("0123456789."):
         world.tell("look_up", host=host)
         world.advance(_LOOK_UP_MS)
+        if world.during("dns_down"):
+            raise OSError(-2)
     return real_socket.getaddrinfo(_LOOPBACK, port, AF_INET, SOCK_STREAM)
 
 
 def socket(*kind: int) -> object:
-    if kind and kind[1:] != (SOCK_DGRAM,):
-        return real_socket.socket(*kind)  # asyncio's server, which needs no network to listen
-    if not _is_online():
-        raise OSError(errno.EHOSTUNREACH)
-    if kind:
+    if kind[1:] == (SOCK_DGRAM,):
         return _Datagrams()
+    if kind:
+        return board_tcp.Socket(real_socket.socket(*kind))  # a server, which needs no network
+    _check_route()
     world.tell("connecting")
-    _connections[:] = [real_socket.socket()]
+    _connections[:] = [board_tcp.Socket(real_socket.socket())]
     return _connections[0]
+
+
+def _check_route() -> None:
+    """Every other host is taken to be behind the gateway."""
+    if not _is_online() or not world.is_esp32 and _default_route != WLAN.IF_STA:
+        raise OSError(errno.EHOSTUNREACH)
 
 
 class _Datagrams:
@@ -108,9 +143,15 @@ class _Datagrams:
         if blocking:
             world.trap("a blocking socket")
 
-    def sendto(self, request: bytes, address: bytes) -> None:
+    def sendto(self, request: bytes, address: "bytes | tuple") -> None:
+        if len(request) > board_tcp.free_bytes():
+            raise OSError(errno.ENOMEM)
+        if isinstance(address, tuple):  # not from `getaddrinfo`: the board's own loopback
+            raise OSError(errno.EHOSTUNREACH)
+        _check_route()
         if struct.unpack_from("!H", address, 2)[0] == 53:
-            self._reply = None if world.during("dns_down") else _name_reply(request)
+            is_down = world.during("dns_down") or world.during("first_dns_down")
+            self._reply = None if is_down else _name_reply(request)
         else:
             self._reply = None if world.during("ntp_down") else _time_reply(request)
 

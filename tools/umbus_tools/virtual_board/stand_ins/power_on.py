@@ -8,6 +8,7 @@ import sys
 import board_machine
 import board_network
 import board_time
+import board_tls
 import host
 import world
 
@@ -81,6 +82,7 @@ def _become_a_board() -> None:
         machine=board_machine,
         network=board_network,
         socket=board_network,
+        tls=board_tls,
         os=_Os(),
     )
     if world.is_esp32:

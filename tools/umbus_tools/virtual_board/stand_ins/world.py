@@ -16,7 +16,9 @@ now_ms = setup["now_ms"]  # since the scenario began
 rtc_offset_ms = setup["rtc_offset_ms"]  # the RTC less `now_ms`, counted from the port's epoch
 rtc_memory = setup["rtc_memory"]
 watchdog_due_ms = None
-timers = []  # each has `due_ms` and `fire()`
+timers = []  # each has `due_ms` and `fire()`, and may be `is_hard`
+is_radio_on = False
+is_computing = False  # in one long call, during which only hard timers run
 
 
 def tell(kind: str, **facts: object) -> None:
@@ -54,15 +56,16 @@ def advance(duration_ms: int) -> None:
     end_ms = now_ms + duration_ms
     while True:
         step_ms = min(end_ms, setup["stop_ms"])
-        for timer in timers:
-            step_ms = min(step_ms, timer.due_ms)
+        running = [each for each in timers if not is_computing or getattr(each, "is_hard", False)]
+        for timer in running:
+            step_ms = min(step_ms, max(timer.due_ms, now_ms))
         if watchdog_due_ms is not None and watchdog_due_ms < step_ms:
             now_ms = watchdog_due_ms
             halt("watchdog")
         now_ms = step_ms
         if now_ms >= setup["stop_ms"]:
             halt("stop")
-        for timer in timers:
+        for timer in running:
             if timer.due_ms <= now_ms:
                 timer.fire()
         if now_ms >= end_ms:
