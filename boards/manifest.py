@@ -20,7 +20,12 @@ require("umqtt.simple")
 # The same source as `umbus deploy` compiles, of which the pages exist in no file.
 staged = Path(tempfile.mkdtemp(prefix="umbus-frozen-"))
 atexit.register(shutil.rmtree, staged)
-for name, text in sources.firmware_sources("esp32", "rp2").items():
+modules = sources.firmware_sources("esp32", "rp2")
+symbols = [name.replace("/", "_") for name in modules]
+for name, text in modules.items():
+    # To the build, config_check.py and config/check.py are one C name. A package gets another.
+    if "_" in Path(name).stem and symbols.count(name.replace("/", "_")) > 1:
+        name = name.removesuffix(".py") + "/__init__.py"
     (staged / name).parent.mkdir(parents=True, exist_ok=True)
     (staged / name).write_text(sources.fold_constants(text), "utf-8")
 freeze(str(staged), opt=3)

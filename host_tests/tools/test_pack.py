@@ -104,6 +104,10 @@ def test_the_manifest_freezes_the_whole_logger(monkeypatch):
     runpy.run_path(manifest, build | {"freeze": lambda path, opt: frozen.append(Path(path))})
     names = {path.relative_to(frozen[0]).as_posix() for path in frozen[0].rglob("*.py")}
     packed = bundle.library_files("esp32") | bundle.library_files("rp2")
-    assert names | {"umqtt/simple.py"} == {name.replace(".mpy", ".py") for name in packed}
+    modules = {name.removesuffix(".py").removesuffix("/__init__") for name in names}
+    assert modules | {"umqtt/simple"} == {
+        name.removesuffix(".mpy").removesuffix("/__init__") for name in packed
+    }
+    assert len({name.replace("/", "_") for name in names}) == len(names)  # the build's C names
     assert "umqtt.simple" in required
     assert "PIECES = (b" in (frozen[0] / "umbus_logger/web/index_html.py").read_text()
