@@ -164,7 +164,7 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     script = f"import sys, umbus\n{report}\numbus.decode({reply(**ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
     assert before == {
-        *("cache", "dates", "decoder", "errors", "formats", "frame", "header", "keys", "layout"),
+        *("cache", "dates", "decoder", "errors", "formats", "frame", "header", "layout"),
         *("meters", "records", "structure", "telegram", "values", "vif", "vif_tables"),
     }
     assert after - before == {"meters.profile", "meters.zpm"}

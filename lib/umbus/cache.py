@@ -11,14 +11,13 @@ if TYPE_CHECKING:
 # A layout itself takes as much heap as a few fields, and so do the masks of a long body.
 _FIELDS_FOR_A_LAYOUT = 3
 _BODY_BYTES_FOR_A_FIELD = 64
-_NEWEST_EVICTED_IN_A_ROW = 7
+_STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
 class Cache:
-    """When it is full, the newest layout makes way for the next.
+    """When it is full, a stale layout makes way for the next, or else the newest one.
 
-    Meters are read in a cycle, so the oldest is the one that is needed soonest. Now and then
-    another goes, or those of meters that have left would stay for ever.
+    Meters are read in a cycle, so the one that has waited longest is needed soonest.
     """
 
     def __init__(self, most_fields: int) -> None:
@@ -26,15 +25,17 @@ class Cache:
         self._layouts: list[Layout] = []  # oldest first
         self._by_kind: "dict[Kind, list[Layout]]" = {}
         self._shared: dict = {}
-        self._evictions = 0
+        self._misses = 0
 
     def layout_of(self, body: bytes, kind: "Kind") -> Layout:
         """The layout of a body, which is worked out if it is not here."""
         number = int.from_bytes(body, "little")
         for layout in self._by_kind.get(kind, ()):
             if layout.fits(body, number):
+                layout.used_at = self._misses
                 return layout
         layout = Layout(body, kind, self._share)
+        layout.used_at = self._misses = self._misses + 1
         self._keep(layout)
         return layout
 
@@ -63,15 +64,15 @@ class Cache:
 
     def _evict(self) -> int:
         """Drops one layout, and returns its weight."""
-        self._evictions += 1
-        turn, in_a_row = divmod(self._evictions, _NEWEST_EVICTED_IN_A_ROW + 1)
-        layout = self._layouts[-1 if in_a_row else turn % len(self._layouts)]
+        layout = min(self._layouts, key=lambda layout: layout.used_at)
+        if self._misses - layout.used_at < _STALE_AFTER_MISSES:
+            layout = self._layouts[-1]
         others = [other for other in self._by_kind.get(layout.kind, ()) if other is not layout]
         if others:
             self._by_kind[layout.kind] = others
         else:
             self._by_kind.pop(layout.kind, None)
-        self._layouts = [other for other in self._layouts if other is not layout]
+        self._layouts.remove(layout)
         return _weight(layout)
 
 

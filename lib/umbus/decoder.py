@@ -4,10 +4,9 @@ from umbus import frame as frames
 from umbus import header as names
 from umbus.cache import LAYOUTS
 from umbus.errors import Error
-from umbus.keys import Numbering
+from umbus.layout import new_numbering
 from umbus.meters import find_profile
 from umbus.telegram import Telegram
-from umbus.values import to_hex
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,8 +19,6 @@ _HEADER_AT = 7
 _LONG_HEADER_SIZE = 12
 _CI_MSB_FIRST = 0x76
 _MORE_RECORDS_FOLLOW = 0x1F
-_FIXED_SIZE = 16
-_FIXED_FLAG_BITS = 0xFC  # in the fixed structure, the status byte's low bits are no flags
 
 
 def decode(frame: bytes, key: bytes | None = None) -> Telegram:
@@ -47,7 +44,7 @@ def decode_each(
         if first is None:
             first = page.layout
         else:
-            numbering = numbering or Numbering(first.natural_keys)
+            numbering = numbering or new_numbering(first.natural_keys)
             keys = tuple(map(numbering.unique, page.layout.natural_keys))
             if keys != page.keys:
                 page.keys = keys
@@ -70,7 +67,9 @@ def _decode(frame: bytes, key: bytes | None, keep: "Callable") -> Telegram:
     frame = frames.checked(frame)
     telegram = Telegram(keep)
     if not frames.is_reply(frame):
-        telegram.details = frames.link_fields(frame)
+        from umbus.other_frames import link_fields
+
+        telegram.details = link_fields(frame)
         return telegram
     ci, content, header, body = frames.split(frame)
     profile = _read_header(telegram, header) if header else None
@@ -79,10 +78,8 @@ def _decode(frame: bytes, key: bytes | None, keep: "Callable") -> Telegram:
     except ValueError as error:
         telegram.error, telegram.raw = str(error), body
     else:
-        if content == "records":
+        if content == "records" or _read_other(telegram, ci, content):
             _read_records(telegram, _HEADER_AT + len(header), ci == _CI_MSB_FIRST, profile)
-        else:
-            _read_other(telegram, ci, content)
     if profile:
         profile.add_state(telegram)
     return telegram
@@ -93,7 +90,8 @@ def _read_header(telegram: Telegram, header: bytes) -> "Profile | None":
     telegram.access_number, status = header[-4], header[-3]
     telegram.status = status
     if status:
-        _add_flags(telegram, status)
+        for flag, is_fault in names.status_flags(status):
+            telegram.add_flag(flag, is_fault)
     if len(header) < _LONG_HEADER_SIZE:
         return None
     telegram.id = names.identification(header)
@@ -102,11 +100,6 @@ def _read_header(telegram: Telegram, header: bytes) -> "Profile | None":
     telegram.medium = medium = names.medium_name(header[7])
     module = find_profile(maker)
     return module.PROFILE if module and module.PROFILE.covers(version, medium) else None
-
-
-def _add_flags(telegram: Telegram, status: int) -> None:
-    for flag, is_fault in names.status_flags(status):
-        telegram.add_flag(flag, is_fault)
 
 
 def _read_records(
@@ -123,23 +116,7 @@ def _read_records(
         telegram.manufacturer_data = body[end + 1 :]
 
 
-def _read_other(telegram: Telegram, ci: int, content: str) -> None:
-    body = telegram.body
-    if content == "alarm":
-        telegram.details["alarm"] = to_hex(body)
-        if any(body):
-            telegram.add_flag("alarm")
-    elif content == "application_error":
-        from umbus.application_errors import describe
+def _read_other(telegram: Telegram, ci: int, content: str) -> bool:
+    from umbus.other_replies import read
 
-        telegram.add_flag("application_error")
-        telegram.error, telegram.raw = describe(body), body
-    elif content == "fixed" and len(body) == _FIXED_SIZE:
-        from umbus.fixed import read
-
-        telegram.id, telegram.medium, telegram.access_number, status, telegram.body = read(ci, body)
-        telegram.status = status
-        _add_flags(telegram, status & _FIXED_FLAG_BITS)
-        _read_records(telegram, _HEADER_AT, False, None)
-    else:
-        telegram.error, telegram.raw = "offset 6: unknown CI %02X" % ci, body
+    return read(telegram, ci, content)

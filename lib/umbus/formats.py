@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
     Reader = Callable[[bytes, int, Format], bytes]
 
+_TYPE_G_SIZE = 2
+_TYPE_F_SIZE = 4
+
 
 def choose(
     meaning: "Meaning", size: int, msb_first: bool, correct: "Callable[[str], str] | None"
@@ -33,7 +36,7 @@ def _reader(meaning: "Meaning", size: int) -> "Reader":
     if kind == "raw":
         return values.read_raw
     if kind in ("time", "summer_time"):
-        return _date_reader(kind, coding) if size else values.read_nothing
+        return _date_reader(kind, coding, size) if size else values.read_nothing
     if coding == "text":
         return values.read_text
     return _number_reader(kind, coding) if size else values.read_nothing
@@ -51,14 +54,16 @@ def _number_reader(kind: str, coding: str) -> "Reader":
     return values.read_bcd if coding == "bcd" else values.read_negative_bcd
 
 
-def _date_reader(kind: str, coding: str) -> "Reader":
-    if coding not in ("binary", "variable_binary"):
-        return dates.read_invalid
-    if kind == "time" and coding == "binary":
-        return dates.read_time_point
+def _date_reader(kind: str, coding: str, size: int) -> "Reader":
+    if kind == "time" and coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
+        return dates.read_date if size == _TYPE_G_SIZE else dates.read_date_time
     from umbus import dates_rare
 
-    return dates_rare.read_counted_time if kind == "time" else dates_rare.read_summer_time
+    if coding not in ("binary", "variable_binary"):
+        return dates_rare.read_invalid
+    if kind == "summer_time":
+        return dates_rare.read_summer_time
+    return dates_rare.read_with_seconds if coding == "binary" else dates_rare.read_counted_time
 
 
 def _reversing(read: "Reader") -> "Reader":

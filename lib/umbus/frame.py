@@ -3,10 +3,10 @@
 from umbus.errors import DecodeError
 from umbus.values import reverse
 
-_SHORT_START = 0x10
 _LONG_START = 0x68
 _STOP = 0x16
 _FROM_MASTER = 0x40
+_FRAMING_SIZE = 6  # what the length leaves out
 _LEAST_LENGTH = 3  # C, A and CI
 
 # Offsets in a long frame
@@ -35,46 +35,26 @@ CONTENTS = {
 
 def checked(frame: bytes) -> bytes:
     """An acknowledgement, or a sound short or long frame, as bytes. Else raises DecodeError."""
-    if isinstance(frame, str):
-        raise DecodeError("expected bytes, not text")
-    frame = bytes(frame)
-    if frame == b"\xe5":
-        return frame
-    if frame and frame[0] == _SHORT_START:
-        start, length, before = 1, 2, _SHORT_START
-    else:
-        start, length = _C_AT, frame[1] if len(frame) > 1 else 0
-        before = 2 * (_LONG_START + length)
-        _expect(frame, 0, _LONG_START, "start")
-        _expect(frame, 2, length, "length")
-        _expect(frame, 3, _LONG_START, "start")
-        if length < _LEAST_LENGTH:
-            _expect(frame, 1, _LEAST_LENGTH, "length from")
-    end = len(frame) - 2
-    if end - start != length:
-        found = max(end - start, 0)
-        raise DecodeError("offset 1: length says %d bytes, %d follow" % (length, found))
-    _expect(frame, end + 1, _STOP, "stop")
-    # Taking the framing off the sum spares a copy of the frame.
-    _expect(frame, end, (sum(frame) - before - frame[end] - _STOP) & 0xFF, "checksum")
+    if type(frame) is not bytes:
+        if isinstance(frame, str):
+            raise DecodeError("expected bytes, not text")
+        frame = bytes(frame)
+    length = len(frame) - _FRAMING_SIZE
+    if length >= _LEAST_LENGTH and frame[-1] == _STOP:
+        if frame[0] == frame[3] == _LONG_START and frame[1] == frame[2] == length:
+            # Taking the framing off the sum spares a copy of the frame.
+            checksum = frame[-2]
+            if (sum(frame) - 2 * (_LONG_START + length) - checksum - _STOP) & 0xFF == checksum:
+                return frame
+    from umbus.other_frames import check
+
+    check(frame)
     return frame
-
-
-def _expect(frame: bytes, at: int, value: int, name: str) -> None:
-    if at >= len(frame) or frame[at] != value:
-        found = frame[at : at + 1].hex().upper() or "the end"
-        raise DecodeError("offset %d: expected %s %02X, found %s" % (at, name, value, found))
 
 
 def is_reply(frame: bytes) -> bool:
     """Whether a sound frame comes from a meter and has a CI field."""
     return frame[0] == _LONG_START and not frame[_C_AT] & _FROM_MASTER
-
-
-def link_fields(frame: bytes) -> dict:
-    """Those of C, A and CI that a sound frame has."""
-    start = _C_AT if frame[0] == _LONG_START else 1
-    return dict(zip(("control", "address", "ci"), frame[start:-2]))
 
 
 def split(frame: bytes) -> tuple[int, str, bytes, bytes]:

@@ -2,19 +2,57 @@
 
 _STATE_BITS = 0x03
 
-# Rows of consecutive device types: the code of the first, and their names.
+# By device type, from 00 on.
 _MEDIA = (
-    (0x00, ("other", "oil", "electricity", "gas", "heat_return", "steam", "warm_water", "water")),
-    (0x08, ("heat_cost_allocator", "compressed_air", "cooling_return", "cooling_flow")),
-    (0x0C, ("heat_flow", "heat_cooling", "bus_component", "unknown")),
-    (0x10, ("irrigation", "water_logger", "gas_logger", "gas_converter", "calorific_value")),
-    (0x15, ("hot_water", "cold_water", "dual_water", "pressure", "ad_converter", "smoke_alarm")),
-    (0x1B, ("room_sensor", "gas_detector", "co_alarm", "heat_alarm", "sensor", "breaker", "valve")),
-    (0x25, ("display",)),
-    (0x28, ("waste_water", "garbage")),
-    (0x30, ("service_tool", "gateway", "repeater", "two_way_repeater")),
-    (0x36, ("radio_system", "radio_meter", "wired_adapter")),
+    "other",
+    "oil",
+    "electricity",
+    "gas",
+    "heat_return",
+    "steam",
+    "warm_water",
+    "water",
+    "heat_cost_allocator",
+    "compressed_air",
+    "cooling_return",
+    "cooling_flow",
+    "heat_flow",
+    "heat_cooling",
+    "bus_component",
+    "unknown",
 )
+# The rarer ones are CSV, which takes a board less heap.
+_FURTHER_MEDIA = b"""\
+code,name
+10,irrigation
+11,water_logger
+12,gas_logger
+13,gas_converter
+14,calorific_value
+15,hot_water
+16,cold_water
+17,dual_water
+18,pressure
+19,ad_converter
+1A,smoke_alarm
+1B,room_sensor
+1C,gas_detector
+1D,co_alarm
+1E,heat_alarm
+1F,sensor
+20,breaker
+21,valve
+25,display
+28,waste_water
+29,garbage
+30,service_tool
+31,gateway
+32,repeater
+33,two_way_repeater
+36,radio_system
+37,radio_meter
+38,wired_adapter
+"""
 
 _STATUS_FLAGS = (
     # the bits that matter, their value, the flag, whether it is a fault
@@ -32,7 +70,7 @@ _STATUS_FLAGS = (
 
 def identification(data: bytes) -> str:
     """The id in the first four bytes, as 8 hex characters."""
-    return "%02X%02X%02X%02X" % (data[3], data[2], data[1], data[0])
+    return "%04X%04X" % (data[3] << 8 | data[2], data[1] << 8 | data[0])
 
 
 def manufacturer_name(code: int) -> str:
@@ -42,10 +80,12 @@ def manufacturer_name(code: int) -> str:
 
 def medium_name(code: int) -> str:
     """The name of a device type, such as "heat_return"."""
-    for first, names in _MEDIA:
-        if 0 <= code - first < len(names):
-            return names[code - first]
-    return "reserved_%02x" % code
+    if code < len(_MEDIA):
+        return _MEDIA[code]
+    row = _FURTHER_MEDIA.find(b"\n%02X," % code)
+    if row < 0:
+        return "reserved_%02x" % code
+    return _FURTHER_MEDIA[row + 4 : _FURTHER_MEDIA.find(b"\n", row + 4)].decode()
 
 
 def status_flags(status: int) -> list[tuple[str, bool]]:

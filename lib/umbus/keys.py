@@ -4,7 +4,7 @@
 class Numbering:
     """Keeps a count for each key as it came, and not each key that it has given out."""
 
-    def __init__(self, earlier: tuple[bytes, ...] = ()) -> None:
+    def __init__(self, earlier: tuple[bytes, ...]) -> None:
         self._counts: dict[bytes, int] = {}
         for key in earlier:
             self.unique(key)

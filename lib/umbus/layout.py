@@ -3,14 +3,14 @@
 import sys
 
 from umbus import formats, structure, values
-from umbus.keys import Numbering
 from umbus.vif import Meaning
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
     from typing import Any
 
+    from umbus.keys import Numbering
     from umbus.meters.profile import Profile
 
     # All that a layout depends on besides the headers: the body's size, whether it comes most
@@ -37,6 +37,7 @@ class Layout:
     current: bytes
     error = ""  # why the records break off at `end`
     text_first = False
+    used_at = 0  # cache.py's
     _error_flags: tuple[int, ...] = ()  # the fields that hold the present error flags
     json_templates: list[bytes] | None = None  # json_text.py's, where there is room
     _meanings: list[Meaning] | None = None
@@ -61,14 +62,17 @@ class Layout:
             return structure.walk(body)[1:] == (self.end, self.error, self.text_first)
         return True
 
-    def json_value(self, body: bytes, index: int) -> bytes:
-        """One field's value as JSON."""
-        form = self.formats[index]
-        try:
-            value = form.read(body, self.offsets[index], form)
-        except ValueError:
-            return b"null"
-        return value if form.is_number else values.quote(value)
+    def json_values(self, body: bytes, indexes: "Iterable[int]") -> list[bytes]:
+        """The values of these fields as JSON."""
+        forms, offsets, found = self.formats, self.offsets, []
+        for index in indexes:
+            form = forms[index]
+            try:
+                value = form.read(body, offsets[index], form)
+                found.append(value if form.is_number else values.quote(value))
+            except ValueError:
+                found.append(b"null")
+        return found
 
     def error_words(self, body: bytes) -> list[int]:
         """The present error flags, for each field that holds some."""
@@ -117,9 +121,16 @@ class Layout:
         self.formats, self.units, self.current = tuple(forms), tuple(units), bytes(current)
         self.keys = self.natural_keys = tuple(keys)
         if len(set(keys)) < len(keys):
-            self.keys = tuple(map(Numbering().unique, keys))
+            self.keys = tuple(map(new_numbering(()).unique, keys))
         if meanings:
             self._meanings = meanings
+
+
+def new_numbering(earlier: tuple[bytes, ...]) -> "Numbering":
+    """Loads its module only now: most meters have no duplicate keys."""
+    from umbus.keys import Numbering
+
+    return Numbering(earlier)
 
 
 def _mask_of(spans: list, size: int) -> int:

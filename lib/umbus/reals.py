@@ -25,7 +25,7 @@ def _shortest(biased: int, fraction: int) -> tuple[int, int]:
     significand = fraction | _HIDDEN_BIT if biased else fraction
     power = (biased or 1) - _BIAS  # neighbouring singles are a step of 2^power apart
     # The greatest power of ten below 3/4 of a step: log10(2) is 0.30103, and log10(3/4) is -0.125.
-    # Counted in it, all but the next few products fit a board's small integers.
+    # Counted in it, all but one product of an everyday value fit a board's small integers.
     exponent = (power * 30103 - 13000) // 100000
     # A quarter step is `times / over` of that unit; 10^n is 5^n * 2^n.
     twos = power - 2 - exponent
@@ -34,11 +34,11 @@ def _shortest(biased: int, fraction: int) -> tuple[int, int]:
 
     # What lies up to half a step away rounds to this single, and a tie goes to the even one.
     # Below a power of two the steps are half as long.
-    quarters, odd = 4 * significand, significand & 1
-    below = 1 if biased > 1 and not fraction else 2
-    lowest = ((quarters - below) * times + odd - 1) // over + 1
-    highest = ((quarters + 2) * times - odd) // over
-    doubled = 2 * quarters * times // over
+    odd, below = significand & 1, 1 if biased > 1 and not fraction else 2
+    whole, rest = divmod(4 * significand * times, over)
+    lowest = whole + (rest - below * times + odd - 1) // over + 1
+    highest = whole + (rest + 2 * times - odd) // over
+    doubled = 2 * whole + 2 * rest // over
 
     unit = 1
     while highest // (unit * 10) * (unit * 10) >= lowest:

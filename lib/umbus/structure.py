@@ -4,8 +4,7 @@ _EXTENDED = 0x80
 _MOST_EXTENSIONS = 10
 
 # Whole DIFs
-_MANUFACTURER_DATA = 0x0F
-_MORE_RECORDS_FOLLOW = 0x1F
+_MORE_RECORDS_FOLLOW = 0x1F  # like 0F, it begins the manufacturer block
 _FILLER = 0x2F
 
 # The DIF's data field
@@ -39,30 +38,12 @@ def walk(body: bytes, text_first: bool = False) -> tuple[list, int, str, bool]:
     VIFEs; that order is taken only where it gets further than the standard's.
     """
     spans: list[tuple[int, int, int]] = []
-    start, size = 0, len(body)
-    try:
-        while start < size:
-            dif = body[start]
-            if dif == _MANUFACTURER_DATA or dif == _MORE_RECORDS_FOLLOW:
-                break
-            if dif == _FILLER:
-                start += 1
-                continue
-            span = _span(body, start, text_first)
-            if span[2] > size:
-                raise IndexError
-            spans.append(span)
-            start = span[2]
-        return spans, start, "", text_first
-    except IndexError:
-        error = "record cut short"
-    except ValueError as reason:
-        error = str(reason)
-    if not text_first:
+    end, error = _find_spans(body, text_first, spans)
+    if error and not text_first:
         other = walk(body, True)
-        if other[1] > start:
+        if other[1] > end:
             return other
-    return spans, start, error, text_first
+    return spans, end, error, text_first
 
 
 def promises_more(body: bytes) -> bool:
@@ -70,19 +51,36 @@ def promises_more(body: bytes) -> bool:
     return b"\x1f" in body and body.startswith(b"\x1f", walk(body)[1])
 
 
-def _span(body: bytes, start: int, text_first: bool) -> tuple[int, int, int]:
-    field = body[start] & _DATA_FIELD
-    if field == _SPECIAL:
-        raise ValueError("reserved DIF")
-    vif_at = skip_chain(body, start) if body[start] & _EXTENDED else start + 1
-    vif = body[vif_at]
-    if vif & _VIF_CODE == _PLAIN_TEXT_VIF:
-        data = read_vifs(body, vif_at, text_first)[2]
-    else:
-        data = skip_chain(body, vif_at) if vif & _EXTENDED else vif_at + 1
-    if field == _VARIABLE:
-        return start, data + 1, data + 1 + _read_lvar(body[data])[1]
-    return start, data, data + _DATA_SIZES[field]
+def _find_spans(body: bytes, text_first: bool, spans: list) -> tuple[int, str]:
+    """One loop with few calls, as the master waits for it between two frames."""
+    start, size = 0, len(body)
+    try:
+        while start < size:
+            dif = body[start]
+            field = dif & _DATA_FIELD
+            if dif == _FILLER:
+                start += 1
+                continue
+            if field == _SPECIAL:
+                return start, "" if dif <= _MORE_RECORDS_FOLLOW else "reserved DIF"
+            data = skip_chain(body, start) if dif & _EXTENDED else start + 1
+            vif = body[data]
+            if vif & _VIF_CODE == _PLAIN_TEXT_VIF:
+                data = read_vifs(body, data, text_first)[2]
+            else:
+                data = skip_chain(body, data) if vif & _EXTENDED else data + 1
+            end = data + _DATA_SIZES[field]
+            if field == _VARIABLE:
+                data, end = data + 1, data + 1 + _read_lvar(body[data])[1]
+            if end > size:
+                raise IndexError
+            spans.append((start, data, end))
+            start = end
+    except IndexError:
+        return start, "record cut short"
+    except ValueError as error:
+        return start, str(error)
+    return start, ""
 
 
 def skip_chain(body: bytes, start: int) -> int:

@@ -23,7 +23,7 @@ class Telegram:
     more_records_follow = False
     manufacturer_data = raw = b""
     body = b""  # what follows the header, in the clear
-    layout = Layout(b"", (0, False, None, None), str)
+    layout = Layout(b"", (0, False, None, None), lambda value: value)  # has no fields
     keys: "Sequence[bytes]" = ()
     _records: list[Record] | None = None
 
@@ -61,12 +61,11 @@ class Telegram:
 
     def json_value(self, index: int) -> bytes:
         """One record's value as JSON."""
-        return self.layout.json_value(self.body, index)
+        return self.layout.json_values(self.body, (index,))[0]
 
     def json_values(self) -> list[bytes]:
         """Each record's value as JSON, in the order of `keys`."""
-        json_value, body = self.layout.json_value, self.body
-        return [json_value(body, index) for index in range(len(self.keys))]
+        return self.layout.json_values(self.body, range(len(self.keys)))
 
     def to_json(self) -> str:
         """The telegram as one line of JSON, the same under both interpreters."""

@@ -27,8 +27,9 @@ _NEEDS_NO_ESCAPE = b"0123456789-:TXABCDEF"
 def read_signed(body: bytes, start: int, form: Format) -> bytes:
     """Type B."""
     at = start + form.size - 1
-    top = body[at]
-    number = top - 256 if top & _SIGN else top
+    number = top = body[at]
+    if top >= _SIGN:
+        number -= 256
     while at > start:  # byte by byte, as a slice would be garbage
         at -= 1
         number = number << 8 | body[at]
@@ -39,7 +40,10 @@ def read_signed(body: bytes, start: int, form: Format) -> bytes:
 
 def read_unsigned(body: bytes, start: int, form: Format) -> bytes:
     """Types C and D."""
-    number = int.from_bytes(body[start : start + form.size], "little")
+    at, number = start + form.size, 0
+    while at > start:
+        at -= 1
+        number = number << 8 | body[at]
     if body[start] == 0xFF and form.kind != "bits" and number + 1 == 1 << 8 * form.size:
         raise ValueError("marked invalid")
     return decimal(number * form.factor, form.exponent)
@@ -98,7 +102,7 @@ def decimal(number: int, exponent: int) -> bytes:
             return b"%d.%0*d" % (number // one, -exponent, number % one)
         number //= 10
         exponent += 1
-    return b"%d" % (number * 10**exponent)
+    return b"%d" % (number * 10**exponent if exponent else number)
 
 
 def reverse(data: bytes) -> bytes:
@@ -117,10 +121,10 @@ def text(data: bytes) -> str:
 
 
 def quote(value: bytes) -> bytes:
-    """What a reader returned, as a JSON string."""
+    """What a reader returned, as a JSON string. Dates and hex are spared the way through a str."""
     if value.strip(_NEEDS_NO_ESCAPE):
         return to_json(value.decode()).encode()
-    return b'"%s"' % value
+    return b'"' + value + b'"'
 
 
 def to_json(value: object) -> str:

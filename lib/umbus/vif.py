@@ -2,10 +2,6 @@
 
 from umbus import structure, values, vif_tables
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _AFTER_FC = 0x80  # added to an unknown VIFE's number, to tell the two tables apart
 _CODE = 0x7F
 _FB_TABLE_FOLLOWS = 0xFB
@@ -41,15 +37,36 @@ _NON_METRIC_UNITS = {
 _REPLACEMENTS = {"date": "time", "count": "unsigned", "duration": "unsigned", "bytes": "raw"}
 
 
-def look_up(table: tuple, code: int) -> tuple[str, str, str, int]:
+def look_up(table: str, code: int) -> tuple[str, str, str, int]:
     """A code's name, kind or effect, unit and exponent. All are empty if it is reserved."""
-    for row in table:
-        if row[0] <= code <= row[1]:
-            first, _, name, kind, unit, exponent = row
-            if isinstance(unit, tuple):
-                return name, kind, unit[code - first], exponent
-            return name, kind, unit, exponent + code - first
-    return "", "", "", 0
+    found = _search(vif_tables.TABLES.get(table, b""), code)
+    if not found:
+        from umbus import vif_rare
+
+        found = _search(vif_rare.TABLES.get(table, b""), code)
+    return found or ("", "", "", 0)
+
+
+def _search(rows: bytes, code: int) -> tuple[str, str, str, int] | None:
+    # Bisects the text for the last row that starts at or before the code.
+    wanted, row = b"%02X" % code, b""
+    low, high = rows.find(b"\n") + 1, len(rows)
+    while low < high:
+        start = rows.rfind(b"\n", 0, (low + high) // 2) + 1
+        end = rows.find(b"\n", start)
+        if rows[start : start + 2] <= wanted:
+            row, low = rows[start:end], end + 1
+        else:
+            high = start
+    if not row:
+        return None
+    first, last, name, kind, unit, exponent = row.split(b",")
+    if wanted > (last or first):
+        return None
+    step = code - int(first, 16)
+    if b" " in unit:
+        unit, step = unit.split()[step], 0
+    return name.decode(), kind.decode(), unit.decode(), int(exponent or 0) + step
 
 
 class Meaning:
@@ -129,8 +146,7 @@ class Meaning:
 
     def _apply(self, code: int, after_fc: bool) -> str:
         """Gives one VIFE its effect, and returns its word."""
-        table = _rare().VIFES_AFTER_FC if after_fc else vif_tables.VIFES
-        word, effect, unit, exponent = look_up(table, code)
+        word, effect, unit, exponent = look_up("VIFE after FC" if after_fc else "VIFE", code)
         self.exponent += exponent  # which is all that the effect "scale" does
         if effect == "key":  # tells records of one quantity apart
             self.stem += "_" + word
@@ -162,22 +178,14 @@ class Meaning:
         return name
 
 
-def _table_of(vifs: bytes, medium: str | None) -> tuple[tuple, int]:
+def _table_of(vifs: bytes, medium: str | None) -> tuple[str, int]:
     """The table that the first bytes choose, and where its code is."""
     if vifs[0] == _FB_TABLE_FOLLOWS:
-        rare = _rare()
-        return rare.AFTER_FB_FOR_ELECTRICITY if medium == "electricity" else rare.AFTER_FB, 1
-    if vifs[0] != _FD_TABLE_FOLLOWS:
-        return vif_tables.PRIMARY, 0
-    if vifs[1] != _FD_TABLE_FOLLOWS:
-        return vif_tables.AFTER_FD, 1
-    return _rare().AFTER_FD_FD, 2
-
-
-def _rare() -> "Any":
-    from umbus import vif_rare
-
-    return vif_rare
+        differs = medium == "electricity" and look_up("FB, electricity", vifs[1] & _CODE)[0]
+        return "FB, electricity" if differs else "FB", 1
+    if vifs[0] == _FD_TABLE_FOLLOWS:
+        return ("FD FD", 2) if vifs[1] == _FD_TABLE_FOLLOWS else ("FD", 1)
+    return "primary", 0
 
 
 def _slug(text: str) -> str:

@@ -1,188 +1,86 @@
-"""The VIF and VIFE codes of EN 13757-3 that most meters use. vif_rare.py has the others.
+"""The VIF and VIFE codes of EN 13757-3 that most meters use. vif_rare.py has all the others.
 
-A row covers the codes from `first` to `last`, without the extension bit. Along it the exponent
-rises by one a code, or else each code has its own unit. Codes without a row are reserved.
-Exponents suit the unit of the output: code 00 is 0.001 Wh, so its row has kWh and -6.
-values.py explains the kinds, and vif.py the effects.
+The tables are CSV, which takes a board a third of the heap that tuples would. Rows are in the
+order of their codes. Codes with no row in either file are reserved.
+
+first, last   The codes in hex, without the extension bit
+kind, effect  As explained in values.py and in vif.py
+unit          One for all of the row's codes, or one for each
+exponent      Of the first code; with one unit it rises by one a code. It suits the unit of the
+              output: code 00 is 0.001 Wh, so its row has kWh and -6
 """
 
-_S_TO_DAYS = ("s", "min", "h", "d")
-_S_TO_YEARS = ("s", "min", "h", "d", "month", "year")
-_H_TO_YEARS = ("h", "d", "month", "year")
+TABLES = {}
 
-PRIMARY = (
-    # first, last, name, kind, unit, exponent
-    (0x00, 0x07, "energy", "signed", "kWh", -6),
-    (0x08, 0x0F, "energy", "signed", "MJ", -6),
-    (0x10, 0x17, "volume", "signed", "m³", -6),
-    (0x18, 0x1F, "mass", "signed", "kg", -3),
-    (0x20, 0x23, "on_time", "signed", _S_TO_DAYS, 0),
-    (0x24, 0x27, "operating_time", "signed", _S_TO_DAYS, 0),
-    (0x28, 0x2F, "power", "signed", "W", -3),
-    (0x30, 0x37, "power", "signed", "MJ/h", -6),
-    (0x38, 0x3F, "volume_flow", "signed", "m³/h", -6),
-    (0x40, 0x47, "volume_flow", "signed", "m³/min", -7),
-    (0x48, 0x4F, "volume_flow", "signed", "m³/s", -9),
-    (0x50, 0x57, "mass_flow", "signed", "kg/h", -3),
-    (0x58, 0x5B, "flow_temperature", "signed", "°C", -3),
-    (0x5C, 0x5F, "return_temperature", "signed", "°C", -3),
-    (0x60, 0x63, "temperature_difference", "signed", "K", -3),
-    (0x64, 0x67, "external_temperature", "signed", "°C", -3),
-    (0x68, 0x6B, "pressure", "signed", "bar", -3),
-    (0x6C, 0x6C, "date", "time", "", 0),
-    (0x6D, 0x6D, "date_time", "time", "", 0),
-    (0x6E, 0x6E, "hca_units", "signed", "", 0),
-    (0x70, 0x73, "averaging_time", "signed", _S_TO_DAYS, 0),
-    (0x74, 0x77, "update_time", "signed", _S_TO_DAYS, 0),
-    (0x78, 0x78, "fabrication_number", "identifier", "", 0),
-    (0x79, 0x79, "identification", "identifier", "", 0),
-    (0x7A, 0x7A, "bus_address", "unsigned", "", 0),
-    (0x7C, 0x7C, "custom", "signed", "", 0),
-    (0x7E, 0x7E, "any", "vendor", "", 0),
-    (0x7F, 0x7F, "vendor", "vendor", "", 0),
-)
+TABLES["primary"] = """\
+first,last,name,kind,unit,exponent
+00,07,energy,signed,kWh,-6
+08,0F,energy,signed,MJ,-6
+10,17,volume,signed,m³,-6
+18,1F,mass,signed,kg,-3
+20,23,on_time,signed,s min h d,
+24,27,operating_time,signed,s min h d,
+28,2F,power,signed,W,-3
+30,37,power,signed,MJ/h,-6
+38,3F,volume_flow,signed,m³/h,-6
+40,47,volume_flow,signed,m³/min,-7
+48,4F,volume_flow,signed,m³/s,-9
+50,57,mass_flow,signed,kg/h,-3
+58,5B,flow_temperature,signed,°C,-3
+5C,5F,return_temperature,signed,°C,-3
+60,63,temperature_difference,signed,K,-3
+64,67,external_temperature,signed,°C,-3
+68,6B,pressure,signed,bar,-3
+6C,,date,time,,
+6D,,date_time,time,,
+6E,,hca_units,signed,,
+70,73,averaging_time,signed,s min h d,
+74,77,update_time,signed,s min h d,
+78,,fabrication_number,identifier,,
+79,,identification,identifier,,
+7A,,bus_address,unsigned,,
+7C,,custom,signed,,
+7E,,any,vendor,,
+7F,,vendor,vendor,,
+""".encode()
 
-AFTER_FD = (
-    # first, last, name, kind, unit, exponent
-    (0x00, 0x03, "credit", "signed", "", -3),
-    (0x04, 0x07, "debit", "signed", "", -3),
-    (0x08, 0x08, "access_number", "unsigned", "", 0),
-    (0x09, 0x09, "medium", "unsigned", "", 0),
-    (0x0A, 0x0A, "manufacturer", "unsigned", "", 0),
-    (0x0B, 0x0B, "parameter_set", "unsigned", "", 0),
-    (0x0C, 0x0C, "model", "unsigned", "", 0),
-    (0x0D, 0x0D, "hardware_version", "unsigned", "", 0),
-    (0x0E, 0x0E, "firmware_version", "unsigned", "", 0),
-    (0x0F, 0x0F, "software_version", "unsigned", "", 0),
-    (0x10, 0x10, "customer_site", "identifier", "", 0),
-    (0x11, 0x11, "customer", "identifier", "", 0),
-    (0x12, 0x12, "user_code", "unsigned", "", 0),
-    (0x13, 0x13, "operator_code", "unsigned", "", 0),
-    (0x14, 0x14, "system_code", "unsigned", "", 0),
-    (0x15, 0x15, "developer_code", "unsigned", "", 0),
-    (0x16, 0x16, "password", "unsigned", "", 0),
-    (0x17, 0x17, "error_flags", "bits", "", 0),
-    (0x18, 0x18, "error_mask", "bits", "", 0),
-    (0x19, 0x19, "security_key", "raw", "", 0),
-    (0x1A, 0x1A, "digital_output", "bits", "", 0),
-    (0x1B, 0x1B, "digital_input", "bits", "", 0),
-    (0x1C, 0x1C, "baud_rate", "unsigned", "", 0),
-    (0x1D, 0x1D, "response_delay", "unsigned", "", 0),
-    (0x1E, 0x1E, "retries", "unsigned", "", 0),
-    (0x1F, 0x1F, "remote_control", "signed", "", 0),
-    (0x20, 0x20, "first_storage", "unsigned", "", 0),
-    (0x21, 0x21, "last_storage", "unsigned", "", 0),
-    (0x22, 0x22, "storage_block", "unsigned", "", 0),
-    (0x23, 0x23, "descriptor", "unsigned", "", 0),
-    (0x24, 0x29, "storage_period", "unsigned", _S_TO_YEARS, 0),
-    (0x2A, 0x2A, "operator_data", "signed", "", 0),
-    (0x2B, 0x2B, "second", "unsigned", "", 0),
-    (0x2C, 0x2F, "since_readout", "unsigned", _S_TO_DAYS, 0),
-    (0x30, 0x30, "tariff_start", "time", "", 0),
-    (0x31, 0x33, "tariff_duration", "unsigned", ("min", "h", "d"), 0),
-    (0x34, 0x39, "tariff_period", "unsigned", _S_TO_YEARS, 0),
-    (0x3A, 0x3A, "dimensionless", "signed", "", 0),
-    (0x3B, 0x3B, "radio_container", "raw", "", 0),
-    (0x3C, 0x3F, "send_period", "unsigned", _S_TO_DAYS, 0),
-    (0x40, 0x4F, "voltage", "signed", "V", -9),
-    (0x50, 0x5F, "current", "signed", "A", -12),
-    (0x60, 0x60, "resets", "signed", "", 0),
-    (0x61, 0x61, "cumulations", "signed", "", 0),
-    (0x62, 0x62, "control_signal", "signed", "", 0),
-    (0x63, 0x63, "weekday", "unsigned", "", 0),
-    (0x64, 0x64, "week", "unsigned", "", 0),
-    (0x65, 0x65, "day_change", "time", "", 0),
-    (0x66, 0x66, "activation", "unsigned", "", 0),
-    (0x67, 0x67, "supplier", "unsigned", "", 0),
-    (0x68, 0x6B, "since_cumulation", "unsigned", _H_TO_YEARS, 0),
-    (0x6C, 0x6F, "battery_time", "unsigned", _H_TO_YEARS, 0),
-    (0x70, 0x70, "battery_change", "time", "", 0),
-    (0x71, 0x71, "rf_level", "signed", "dBm", 0),
-    (0x72, 0x72, "summer_time", "summer_time", "", 0),
-    (0x73, 0x73, "listen_window", "raw", "", 0),
-    (0x74, 0x74, "battery_left", "unsigned", "d", 0),
-    (0x75, 0x75, "meter_stops", "unsigned", "", 0),
-    (0x76, 0x76, "vendor_data", "raw", "", 0),
-    (0x77, 0x77, "container", "raw", "", 0),
-)
+TABLES["FD"] = """\
+first,last,name,kind,unit,exponent
+08,,access_number,unsigned,,
+09,,medium,unsigned,,
+0A,,manufacturer,unsigned,,
+0B,,parameter_set,unsigned,,
+0C,,model,unsigned,,
+0D,,hardware_version,unsigned,,
+0E,,firmware_version,unsigned,,
+0F,,software_version,unsigned,,
+10,,customer_site,identifier,,
+11,,customer,identifier,,
+17,,error_flags,bits,,
+1A,,digital_output,bits,,
+1B,,digital_input,bits,,
+3A,,dimensionless,signed,,
+40,4F,voltage,signed,V,-9
+50,5F,current,signed,A,-12
+60,,resets,signed,,
+61,,cumulations,signed,,
+74,,battery_left,unsigned,d,
+""".encode()
 
-VIFES = (
-    # first, last, word, effect, unit, exponent
-    (0x00, 0x00, "", "scale", "", 0),
-    (0x01, 0x0F, "bad_request", "error", "", 0),
-    (0x12, 0x12, "average", "quantity", "", 0),
-    (0x13, 0x13, "inverse_profile", "bytes", "", 0),
-    (0x14, 0x14, "deviation", "quantity", "", 0),
-    (0x15, 0x15, "no_data", "error", "", 0),
-    (0x16, 0x16, "overflow", "error", "", 0),
-    (0x17, 0x17, "underflow", "error", "", 0),
-    (0x18, 0x18, "data_error", "error", "", 0),
-    (0x1C, 0x1C, "cut_short", "error", "", 0),
-    (0x1D, 0x1D, "", "scale", "", 0),
-    (0x1E, 0x1E, "indexed_profile", "bytes", "", 0),
-    (0x1F, 0x1F, "compact_profile", "bytes", "", 0),
-    (0x20, 0x20, "per_s", "quantity", "/s", 0),
-    (0x21, 0x21, "per_min", "quantity", "/min", 0),
-    (0x22, 0x22, "per_h", "quantity", "/h", 0),
-    (0x23, 0x23, "per_d", "quantity", "/d", 0),
-    (0x24, 0x24, "per_week", "quantity", "/week", 0),
-    (0x25, 0x25, "per_month", "quantity", "/month", 0),
-    (0x26, 0x26, "per_year", "quantity", "/year", 0),
-    (0x27, 0x27, "per_measurement", "quantity", "/measurement", 0),
-    (0x28, 0x28, "per_input_0", "quantity", "/pulse", 0),
-    (0x29, 0x29, "per_input_1", "quantity", "/pulse", 0),
-    (0x2A, 0x2A, "per_output_0", "quantity", "/pulse", 0),
-    (0x2B, 0x2B, "per_output_1", "quantity", "/pulse", 0),
-    (0x2C, 0x2C, "per_l", "quantity", "/l", 0),
-    (0x2D, 0x2D, "per_m3", "quantity", "/m³", 0),
-    (0x2E, 0x2E, "per_kg", "quantity", "/kg", 0),
-    (0x2F, 0x2F, "per_k", "quantity", "/K", 0),
-    (0x30, 0x30, "per_kwh", "quantity", "/kWh", 0),
-    (0x31, 0x31, "per_gj", "quantity", "/GJ", 0),
-    (0x32, 0x32, "per_kw", "quantity", "/kW", 0),
-    (0x33, 0x33, "per_k_l", "quantity", "/(K·l)", 0),
-    (0x34, 0x34, "per_v", "quantity", "/V", 0),
-    (0x35, 0x35, "per_a", "quantity", "/A", 0),
-    (0x36, 0x36, "times_s", "quantity", "·s", 0),
-    (0x37, 0x37, "times_s_v", "quantity", "·s/V", 0),
-    (0x38, 0x38, "times_s_a", "quantity", "·s/A", 0),
-    (0x39, 0x39, "start", "date", "", 0),
-    (0x3A, 0x3A, "uncorrected", "key", "", 0),
-    (0x3B, 0x3B, "forward", "key", "", 0),
-    (0x3C, 0x3C, "backward", "key", "", 0),
-    (0x3E, 0x3E, "base", "key", "", 0),
-    (0x3F, 0x3F, "obis", "bytes", "", 0),
-    (0x40, 0x40, "lower_limit", "quantity", "", 0),
-    (0x41, 0x41, "below", "count", "", 0),
-    (0x42, 0x42, "below_first_begin", "date", "", 0),
-    (0x43, 0x43, "below_first_end", "date", "", 0),
-    (0x44, 0x44, "times_flow", "quantity", "·°C", 0),
-    (0x45, 0x45, "times_return", "quantity", "·°C", 0),
-    (0x46, 0x46, "below_last_begin", "date", "", 0),
-    (0x47, 0x47, "below_last_end", "date", "", 0),
-    (0x48, 0x48, "upper_limit", "quantity", "", 0),
-    (0x49, 0x49, "above", "count", "", 0),
-    (0x4A, 0x4A, "above_first_begin", "date", "", 0),
-    (0x4B, 0x4B, "above_first_end", "date", "", 0),
-    (0x4E, 0x4E, "above_last_begin", "date", "", 0),
-    (0x4F, 0x4F, "above_last_end", "date", "", 0),
-    (0x50, 0x53, "below_first", "duration", _S_TO_DAYS, 0),
-    (0x54, 0x57, "below_last", "duration", _S_TO_DAYS, 0),
-    (0x58, 0x5B, "above_first", "duration", _S_TO_DAYS, 0),
-    (0x5C, 0x5F, "above_last", "duration", _S_TO_DAYS, 0),
-    (0x60, 0x63, "first", "duration", _S_TO_DAYS, 0),
-    (0x64, 0x67, "last", "duration", _S_TO_DAYS, 0),
-    (0x68, 0x68, "while_below", "quantity", "", 0),
-    (0x69, 0x69, "leakage", "quantity", "", 0),
-    (0x6A, 0x6A, "first_begin", "date", "", 0),
-    (0x6B, 0x6B, "first_end", "date", "", 0),
-    (0x6C, 0x6C, "while_above", "quantity", "", 0),
-    (0x6D, 0x6D, "overflow", "quantity", "", 0),
-    (0x6E, 0x6E, "last_begin", "date", "", 0),
-    (0x6F, 0x6F, "last_end", "date", "", 0),
-    (0x70, 0x77, "", "scale", "", -6),
-    (0x78, 0x7B, "offset", "quantity", "", -3),
-    (0x7D, 0x7D, "", "scale", "", 3),
-    (0x7E, 0x7E, "future", "quantity", "", 0),
-    (0x7F, 0x7F, "vendor", "key", "", 0),
-)
+TABLES["VIFE"] = """\
+first,last,word,effect,unit,exponent
+00,,,scale,,
+15,,no_data,error,,
+18,,data_error,error,,
+22,,per_h,quantity,/h,
+28,,per_input_0,quantity,/pulse,
+29,,per_input_1,quantity,/pulse,
+3B,,forward,key,,
+3C,,backward,key,,
+6E,,last_begin,date,,
+6F,,last_end,date,,
+70,77,,scale,,-6
+7D,,,scale,,3
+7E,,future,quantity,,
+7F,,vendor,key,,
+""".encode()
