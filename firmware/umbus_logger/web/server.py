@@ -43,13 +43,14 @@ class _Client:
         self._leaves_bytes = _SHORT_ANSWER_LEAVES_BYTES
 
     async def read_request(self) -> Request:
-        data = b""
-        while (head_end := data.find(b"\r\n\r\n")) < 0:
-            if len(data) > _MAX_HEAD_BYTES or data.count(b"\n") > _MAX_HEAD_LINES:
-                raise HttpError(431, "the request's head is too long")
+        data = head_is_whole = b""
+        while not head_is_whole:
             data += await self._read()
-        request = Request(data[:head_end])
-        length, data = request.body_length(), data[head_end + 4 :]
+            head, head_is_whole, body = data.partition(b"\r\n\r\n")
+            if len(head) > _MAX_HEAD_BYTES or head.count(b"\n") > _MAX_HEAD_LINES:
+                raise HttpError(431, "the request's head is too long")
+        request = Request(head)
+        length, data = request.body_length(), body
         while len(data) < length:
             data += await self._read()
         request.body = data[:length]

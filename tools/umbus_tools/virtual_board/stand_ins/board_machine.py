@@ -172,9 +172,8 @@ class WDT:
 
     def feed(self) -> None:
         world.watchdog_due_ms = world.now_ms + self._timeout_ms
-        if (
-            world.setup["speed"] and not world.is_computing
-        ):  # it runs on at the prompt, where only the PC's side keeps time
+        # It runs on at the prompt, where only the PC's side keeps time.
+        if world.setup["speed"] and not world.is_computing:
             world.tell("feed", timeout_ms=self._timeout_ms)
 
 
