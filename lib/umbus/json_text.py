@@ -61,14 +61,14 @@ def _tail(item: "Telegram") -> str:
 
 def _add_fields(text: bytearray, item: "Telegram") -> None:
     """Builds a Record only for a field that has no value."""
-    index = 0
-    for key, value, template in zip(item.keys, item.json_values(), _templates(item)):
+    keys, values = item.keys, item.json_values()
+    for index, template in enumerate(_templates(item)):
         if index:
             text += b", "
-        text += (
-            item.record(index).to_json().encode() if value == b"null" else template % (key, value)
-        )
-        index += 1
+        if values[index] == b"null":
+            text += item.record(index).to_json().encode()
+        else:
+            text += template % (keys[index], values[index])
 
 
 def _templates(item: "Telegram") -> "Iterable[bytes]":

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     # All that a layout depends on besides the headers: the body's size, whether it comes most
     # significant byte first, the medium, and the profile.
     Kind = tuple[int, bool, str | None, Profile | None]
+    # Its key, format and unit, and whether it is current.
+    Field = tuple[str, values.Format, str, bool]
 
 # A board keeps only what a reading needs, and works out the rest again when it is asked for.
 HAS_ROOM = sys.implementation.name != "micropython"
@@ -34,6 +36,7 @@ class Layout:
     """
 
     formats: tuple[values.Format, ...]
+    units: tuple[str, ...]
     current: bytes
     error = ""  # why the records break off at `end`
     text_first = False
@@ -52,7 +55,7 @@ class Layout:
         self.offsets = bytes([span[1] for span in spans])
         self._mask = _mask_of(spans, min(self.end + 1, len(body)))
         self._pattern = int.from_bytes(body, "little") & self._mask
-        self._read_headers(body, spans, share)
+        self._set_columns(self._read_headers(body, spans), share)
 
     def fits(self, body: bytes, number: int) -> bool:
         """Whether a body of this kind has this layout. `number` is the body as one integer."""
@@ -99,10 +102,10 @@ class Layout:
         _, msb_first, medium, _ = self.kind
         return Meaning(header, self.text_first, msb_first, medium)
 
-    def _read_headers(self, body: bytes, spans: list, share: "Callable[[Any], Any]") -> None:
+    def _read_headers(self, body: bytes, spans: list) -> "list[Field]":
         _, msb_first, _, profile = self.kind
         paired = profile.paired_names(body, self.starts) if profile else {}
-        meanings, forms, keys, units, current = [], [], [], [], []
+        fields, meanings = [], []
         for index, (start, data, end) in enumerate(spans):
             meaning, header = self.meaning(body, index), body[start:data]
             key, is_current, correct = meaning.key(), False, None
@@ -114,16 +117,22 @@ class Layout:
                 self._error_flags += (index,)
             if HAS_ROOM:
                 meanings.append(meaning)
-            forms.append(share(formats.choose(meaning, end - data, msb_first, correct)))
-            keys.append(key.encode())
-            units.append(share(meaning.unit))
-            current.append(is_current or not meaning.storage)
-        self.formats, self.units, self.current = tuple(forms), tuple(units), bytes(current)
-        self.keys = self.natural_keys = tuple(keys)
-        if len(set(keys)) < len(keys):
-            self.keys = tuple(map(new_numbering(()).unique, keys))
+            form = formats.choose(meaning, end - data, msb_first, correct)
+            fields.append((key, form, meaning.unit, is_current or not meaning.storage))
         if meanings:
             self._meanings = meanings
+        return fields
+
+    def _set_columns(self, fields: "list[Field]", share: "Callable[[Any], Any]") -> None:
+        # What lasts is copied here, in one go, so that it lies together. MicroPython moves no
+        # object: left amid the garbage of reading the headers, it would cut up the free heap.
+        keys = tuple([b"%s" % key.encode() for key, _, _, _ in fields])
+        self.formats = tuple([share(values.Format(*form)) for _, form, _, _ in fields])
+        self.units = tuple([share(unit and "%s" % unit) for _, _, unit, _ in fields])
+        self.current = bytes([is_current for _, _, _, is_current in fields])
+        self.keys = self.natural_keys = keys
+        if len(set(keys)) < len(keys):
+            self.keys = tuple(map(new_numbering(()).unique, keys))
 
 
 def new_numbering(earlier: tuple[bytes, ...]) -> "Numbering":

@@ -51,6 +51,6 @@ class Record:
 
     def to_json(self) -> str:
         """The record as a JSON object."""
-        from umbus import json_text
+        import umbus.json_text
 
-        return json_text.record(self, self._text)
+        return umbus.json_text.record(self, self._text)

@@ -69,6 +69,6 @@ class Telegram:
 
     def to_json(self) -> str:
         """The telegram as one line of JSON, the same under both interpreters."""
-        from umbus import json_text
+        import umbus.json_text
 
-        return json_text.telegram(self, self._records)
+        return umbus.json_text.telegram(self, self._records)

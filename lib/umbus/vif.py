@@ -49,17 +49,19 @@ def look_up(table: str, code: int) -> tuple[str, str, str, int]:
 
 def _search(rows: bytes, code: int) -> tuple[str, str, str, int] | None:
     # Bisects the text for the last row that starts at or before the code.
-    wanted, row = b"%02X" % code, b""
+    wanted, found = b"%02X" % code, 0
+    digits = wanted[0] << 8 | wanted[1]  # as a number, which spares a slice at each step
     low, high = rows.find(b"\n") + 1, len(rows)
     while low < high:
         start = rows.rfind(b"\n", 0, (low + high) // 2) + 1
         end = rows.find(b"\n", start)
-        if rows[start : start + 2] <= wanted:
-            row, low = rows[start:end], end + 1
+        if rows[start] << 8 | rows[start + 1] <= digits:
+            found, low = start, end + 1
         else:
             high = start
-    if not row:
+    if not found:
         return None
+    row = rows[found : low - 1]
     first, last, name, kind, unit, exponent = row.split(b",")
     if wanted > (last or first):
         return None

@@ -46,7 +46,8 @@ class Profile:
         self._versions, self._media = versions, media
         self._names, self._words, self._places, self._pairs = names, words, places, pairs
         self._vifes = vifes or {}
-        self._status_bits, self._error_bits, self._block_bits = status_bits, error_bits, block_bits
+        self._status_bits, self._error_bits = _Bits(status_bits), _Bits(error_bits)
+        self._block_bits = _Bits(block_bits)
         self._read_block, self._correct, self._correct_if = read_block, correct, correct_if
 
     def covers(self, version: int, medium: str) -> bool:
@@ -96,13 +97,13 @@ class Profile:
         """Adds the flags and details of the status byte, the error flags and the vendor's block."""
         if status := telegram.status:
             for bit in _VENDOR_STATUS_BITS:
-                if status >> bit & 1 and _row(self._status_bits, bit):
+                if status >> bit & 1 and self._status_bits.row(bit):
                     telegram.flags.remove("vendor_bit_%d" % bit)
-            _add_flags(telegram, self._status_bits, status)
+            self._status_bits.add_flags(telegram, status)
         for word in telegram.layout.error_words(telegram.body):
-            _add_flags(telegram, self._error_bits, word)
+            self._error_bits.add_flags(telegram, word)
         word, details = self._read_block(telegram.manufacturer_data)
-        _add_flags(telegram, self._block_bits, word)
+        self._block_bits.add_flags(telegram, word)
         telegram.details.update(details)
 
     def _place_word(self, kind: str, number: int) -> str:
@@ -118,9 +119,21 @@ def _row(table: str, key: object) -> list[str]:
     return table[start : table.find("\n", start)].split()[1:] if start else []
 
 
-def _add_flags(telegram: "Telegram", table: str, word: int) -> None:
-    bit = 0
-    while word:
-        if word & 1 and (row := _row(table, bit)):
-            telegram.add_flag(row[0], "state" not in row[1:])
-        word, bit = word >> 1, bit + 1
+class _Bits:
+    """A table of flags. It keeps the rows that were needed, as a bit tends to stay set."""
+
+    def __init__(self, table: str) -> None:
+        self._table = table
+        self._rows: dict[int, list[str]] = {}
+
+    def row(self, bit: int) -> list[str]:
+        if bit not in self._rows:
+            self._rows[bit] = _row(self._table, bit)
+        return self._rows[bit]
+
+    def add_flags(self, telegram: "Telegram", word: int) -> None:
+        bit = 0
+        while word:
+            if word & 1 and (row := self.row(bit)):
+                telegram.add_flag(row[0], "state" not in row[1:])
+            word, bit = word >> 1, bit + 1
