@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import json
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import mpy_cross
 
 from umbus_tools.deployment.sources import fold_constants, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
+from umbus_tools.deployment import linker
 from umbus_tools.errors import CommandError
 
 
@@ -47,7 +49,8 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def compile_module(source: Path, name: str) -> bytes:
     """The .mpy of `source`, which is to be installed under a `name` such as "umbus/link.py"."""
-    return _compile_text(source.read_text("utf-8"), name)
+    text = source.read_text("utf-8")
+    return _compile_text(fold_constants(text) if name.startswith("umbus") else text, name)
 
 
 def _compile_text(text: str, name: str) -> bytes:
@@ -57,8 +60,6 @@ def _compile_text(text: str, name: str) -> bytes:
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
     level = "-O3" if name.startswith("umbus") else "-O0"
-    if name.startswith("umbus"):
-        text = fold_constants(text)
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
     cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
     if not cached.exists():
@@ -77,8 +78,18 @@ def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
     """From source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
     return {
         name.removesuffix(".py") + ".mpy": _compile_text(text, name)
-        for name, text in sources.items()
+        for name, text in _link(sources).items()
     }
+
+
+def _link(sources: dict[str, str]) -> dict[str, str]:
+    """Linking takes a second, which each `umbus run` would wait for."""
+    rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    digest = hashlib.sha256(json.dumps(sources).encode() + b"".join(rules)).hexdigest()
+    cached = cache_folder() / f"{digest}.json"
+    if not cached.exists():
+        write_atomically(cached, json.dumps(linker.link(sources)).encode())
+    return json.loads(cached.read_bytes())
 
 
 def compile_package(package: str) -> dict[str, bytes]:

@@ -1,0 +1,125 @@
+"""Prepares the source for a small heap, in which each module and each distinct name takes room.
+
+Modules that are always loaded together become one, and private variables get short names that
+all modules share. Functions keep their names, for tracebacks. The code means the same either way.
+"""
+
+import ast
+import itertools
+import re
+from collections.abc import Iterator
+
+from umbus_tools.deployment.sources import fold_constants
+
+# By package: the modules that go into its __init__, each after those that it imports.
+UNITS = {
+    "umbus": "errors values frame header structure dates formats vif_tables vif layout cache "
+    "records telegram decoder",
+    "umbus_boards": "models wifi microcontroller esp32 rp2",
+    "umbus_logger/config": "document settings",
+    "umbus_logger/formats": "text messages",
+    "umbus_logger/network": "errors packets blocking access",
+    "umbus_logger/polling": "meter roster bus poller status",
+    "umbus_logger/store": "codec reader flash_log",
+    "umbus_logger/system": "files memory recovery timekeeper supervisor services",
+    "umbus_logger/uplink": "mqtt backlog publisher remote",
+    "umbus_logger/web": "http login server api access_point",
+}
+# Makes each former member another name of the package.
+_ALIASES = """
+import sys
+for _ in {members}:
+    globals()[_] = sys.modules[__name__ + "." + _] = sys.modules[__name__]
+"""
+_PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
+_Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
+
+
+def link(sources: dict[str, str]) -> dict[str, str]:
+    """Takes and gives source by paths such as "umbus/link.py"."""
+    texts = {path: fold_constants(text) for path, text in sources.items()}
+    trees = {path: ast.parse(text) for path, text in texts.items()}
+    fixed = {name for tree in trees.values() for name in _shared_names(tree)}
+
+    def shorten(path: str, numbers: Iterator[int]) -> str:
+        return _shorten(texts.pop(path), trees[path], fixed, numbers)
+
+    linked = {}
+    for package, listed in UNITS.items():
+        members = tuple(name for name in listed.split() if f"{package}/{name}.py" in texts)
+        if members:
+            paths = [f"{package}/{name}.py" for name in (*members, "__init__")]
+            numbers = itertools.count()
+            parts = {path: shorten(path, numbers) for path in paths}
+            _check_clashes(parts)
+            linked[paths[-1]] = _ALIASES.format(members=members) + "".join(parts.values())
+    return linked | {path: shorten(path, itertools.count()) for path in list(texts)}
+
+
+def _shared_names(tree: ast.Module) -> Iterator[str]:
+    """The names with which a module may mean something of another's."""
+    imported = {name for name, _ in _imports(tree)}
+    is_heir = any(
+        isinstance(base, ast.Name) and base.id in imported and not base.id.endswith("Error")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+        for base in node.bases
+    )
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            if is_heir or getattr(node.value, "id", None) != "self":
+                yield node.attr
+        elif isinstance(node, ast.alias):
+            yield node.name
+        elif isinstance(node, ast.keyword) and node.arg:
+            yield node.arg
+
+
+def _shorten(text: str, tree: ast.Module, fixed: set[str], numbers: Iterator[int]) -> str:
+    """`numbers` counts a whole unit's globals. Attributes belong to a class, and count afresh."""
+    kept = set(fixed)
+    for node in ast.walk(tree):
+        if isinstance(node, _Definition):
+            kept.add(node.name)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str | bytes):
+            kept.update(_PRIVATE.findall(str(node.value)))
+    constants = set(re.findall(r"(?m)^(\w+) = const\(", text))
+    variables = set(_assigned_names(tree))
+    attributes, suffix = itertools.count(), next(numbers) if constants else 0
+    short = {}
+    for name in sorted(set(_PRIVATE.findall(text)) - kept):
+        if name in constants:  # compiled away, so only unique within the unit
+            short[name] = f"{name}_{suffix}"
+        elif name in variables:
+            short[name] = f"_G{next(numbers)}"
+        else:
+            short[name] = f"_a{next(attributes)}"
+    return _PRIVATE.sub(lambda match: short.get(match[0], match[0]), text)
+
+
+def _check_clashes(parts: dict[str, str]) -> None:
+    origins: dict[str, str] = {}
+    for path, text in parts.items():
+        tree, module = ast.parse(text), path.removesuffix(".py").replace("/", ".")
+        own = [node.name for node in tree.body if isinstance(node, _Definition)]
+        own += _assigned_names(tree)
+        for name, origin in [*_imports(tree), *((name, f"{module}.{name}") for name in own)]:
+            if origins.setdefault(name, origin) != origin:
+                raise ValueError(f"{name} is both {origins[name]} and {origin}; rename one")
+
+
+def _imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
+    """Each name that the module's top level imports, and where it comes from."""
+    for node in tree.body:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            package = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                yield alias.asname or alias.name, package + alias.name
+
+
+def _assigned_names(tree: ast.Module) -> Iterator[str]:
+    for statement in tree.body:
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            for node in ast.walk(statement):
+                if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                    yield node.id
