@@ -53,7 +53,6 @@ class Port(Microcontroller):
 
         A growth doubles the heap, or takes that whole block. It counts only if enough is left.
         """
-        gc.collect()
         regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest, least
         largest_bytes = max(region[2] for region in regions)
         own_bytes = max(0, gc.mem_free() - largest_bytes)

@@ -106,7 +106,6 @@ class Port:
         return True
 
     def free_heap_bytes(self) -> int:
-        gc.collect()
         return gc.mem_free()
 
     def call_patiently(self, function: "Callable", *arguments: object) -> "Any":

@@ -14,18 +14,22 @@ from umbus_logger.system.timekeeper import Timekeeper
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Coroutine
+    from collections.abc import Callable, Coroutine
     from typing import Any
 
     from umbus_logger.board import Board
+    from umbus_logger.network.port import Port
     from umbus_logger.polling.discovery import Scanner
     from umbus_logger.uplink.publisher import Publisher
     from umbus_logger.uplink.remote import Remote
 
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
-_LEAST_FREE_BYTES = 10 * 1024  # with less, the collector leaves no time for the bus
 _UPLINK_BYTES = 24 * 1024  # which a battery logger loads only after its first poll
+_PAGE_REFUSAL = (
+    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n\r\n"
+    b'{"error": "the page is paused, %s; logging goes on"}'
+)
 
 
 def run(board: "Board", cycles: int | None = None) -> bool:
@@ -74,7 +78,7 @@ class _Wiring:
     """Makes each part, and hands it the others that it needs. No part is handed this."""
 
     def __init__(self, board: "Board", settings: Settings, time: Timekeeper) -> None:
-        from umbus import forget_layouts
+        from umbus_logger.budget import Budget
         from umbus_logger.network.access import NetworkAccess
         from umbus_logger.network.blocking import Blocking
         from umbus_logger.polling.bus import Bus
@@ -86,10 +90,11 @@ class _Wiring:
         from umbus_logger.system.supervisor import Supervisor
 
         self.board, self.settings, self.time = board, settings, time
-        self.tasks = tasks = Supervisor(board, time, self._make_room)
-        self.services = Services(tasks, time, board.free_heap_bytes)
+        self.tasks = tasks = Supervisor(board, time, lambda part: self.budget.make_room(part))
+        self.services = Services(tasks, time, lambda: self.budget.free_bytes())
         self.roster = roster = Roster(settings.current.pop("meters"))
         self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
+        self.budget = Budget(board, log, self.services, _serves_page(settings.current))
         self.bus = bus = Bus(board, settings.current)
         self.poller = poller = Poller(bus, roster, log, settings, time, tasks)
         self.hostname = "umbus-" + log.id
@@ -99,11 +104,11 @@ class _Wiring:
         )
         self.status = Status(board, settings, time, log, roster, self.network, self.services.paused)
         self.status.last_error = recovery.last_error()
-        self._forget_layouts = forget_layouts
         self.guests: list[Any] = []  # of the publisher
+        self._sessions: list = []  # of the page
         self._scanner: Scanner | None = None
         self._battery_publisher: Publisher | None = None
-        poller.listeners += (self._share_heap, self.status.note_news)
+        poller.listeners += (self.budget.share, self.status.note_news)
 
     def scanner(self) -> "Scanner":
         """Made at first use, which a logger with configured meters may never have."""
@@ -127,18 +132,21 @@ class _Wiring:
         config, wifi, tasks = self.settings.current, self.board.wifi, self.tasks
         has_page = _serves_page(config)
         has_setup = has_page and wifi and config["web"]["setup_password"]
+        page = self._open_port(has_page, "web page", "web", self._refuse_page)
+        gateway = self._open_port(config["gateway"], "gateway", "gateway", bytes)
         # In the order of their rank, each with the KiB that it needs to work in.
         add = self.services.add
         add("mqtt", lambda: self.settings.current["mqtt"], self._load_uplink, 8)
-        add("web", lambda: has_page, self._load_page, 20)
-        add("setup_network", lambda: has_setup, self._load_access_point, 12)
-        add("gateway", lambda: config["gateway"], self._load_gateway, 20)
-        add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 24)
+        add("setup_network", lambda: has_setup, self._load_access_point, 8)
+        if page:
+            add("web", page.is_wanted, lambda: page.host(self._load_page()), 12)
+        if gateway:
+            add("gateway", gateway.is_wanted, lambda: gateway.host(self._load_gateway()), 12)
+        add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
         self.services.review()
-        self._share_heap()
+        self.budget.share()
         tasks.keep(self.poller.run)
-        tasks.keep(self.services.run)
-        tasks.keep(self._show_state)
+        tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)
         if wifi:
@@ -152,7 +160,7 @@ class _Wiring:
             self.settings, self.bus, self.roster, self.poller, self.scanner, self.tasks
         )
         upload = Upload(self.board, self.log, self.tasks, self._visit_broker)
-        self.log.share_heap(self.board.free_heap_bytes() - _UPLINK_BYTES)
+        self.budget.share(promised_bytes=_UPLINK_BYTES)
         self.tasks.spawn(routine.run(sleep, upload))
 
     def _start_cycles(self, cycles: int) -> None:
@@ -162,7 +170,7 @@ class _Wiring:
             "home_assistant", self._wants_home_assistant, self._load_home_assistant, 8
         )
         self.services.review()
-        self._share_heap()
+        self.budget.share()
         self.tasks.spawn(self._run_cycles(cycles, publisher))
 
     async def _run_cycles(self, cycles: int, publisher: "Publisher") -> None:
@@ -187,12 +195,14 @@ class _Wiring:
         publisher = self._battery_publisher = self._battery_publisher or self._make_publisher()
         return await publisher.visit()
 
-    async def _show_state(self) -> None:
-        """Lit during a cycle, blinking while something fails, and otherwise dark."""
+    async def _keep_house(self) -> None:
+        """The LED is lit during a cycle, blinks while something fails, and is otherwise dark."""
         lit = False
         while True:
             lit = self.poller.is_polling() or self.status.is_troubled() and not lit
             self.board.led(lit)
+            self.budget.watch()
+            self.services.review()
             await asyncio.sleep_ms(_BLINK_MS)
 
     # The services.
@@ -230,15 +240,32 @@ class _Wiring:
         home_assistant = HomeAssistant(self.settings, self.roster, self.log, self.time)
         return home_assistant.run(self.guests, self.poller.listeners)
 
-    def _load_page(self) -> "Coroutine":
+    def _open_port(
+        self, is_on: object, title: str, section: str, refusal: "Callable[[], bytes]"
+    ) -> "Port | None":
+        if not is_on:
+            return None
+        from umbus_logger.network.port import Port
+
+        port = Port(self.time, self.services.review, refusal)
+        number = self.settings.current[section]["port"] or self.board.web_port
+        self.tasks.keep(
+            lambda: port.listen(title, section + ".port", self.board.listen_host, number)
+        )
+        return port
+
+    def _refuse_page(self) -> bytes:
+        reason = self.services.paused.get("web", "making room").encode()
+        return _PAGE_REFUSAL % reason if self.board.can_send(len(_PAGE_REFUSAL)) else b""
+
+    def _load_page(self) -> object:
         from umbus_logger.web.api import Api
         from umbus_logger.web.login import Login
         from umbus_logger.web.server import Server
 
-        login = Login(self.settings, self.time, self.log.id)
+        login = Login(self.settings, self.time, self.log.id, self._sessions)
         api = Api(login, lambda: self.status.for_page(self.poller.is_polling()), self._load_calls)
-        server = Server(self.board, api.answer, self.bus.give_way)
-        return server.run(self.settings.current["web"]["port"] or self.board.web_port)
+        return Server(self.board.can_send, api.answer, self.bus.give_way)
 
     def _load_calls(self, name: str) -> object:
         settings, roster, log, time = self.settings, self.roster, self.log, self.time
@@ -249,13 +276,13 @@ class _Wiring:
         if name == "history":
             from umbus_logger.web.history import HistoryCalls
 
-            return HistoryCalls(settings, roster, log, time, self.board.free_heap_bytes)
+            return HistoryCalls(settings, roster, log, time, self.budget.free_bytes)
         from umbus_logger.web.settings import SettingsCalls
 
         return SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc)
 
     def _load_access_point(self) -> "Coroutine":
-        from umbus_logger.web.access_point import AccessPoint
+        from umbus_logger.network.access_point import AccessPoint
 
         board = self.board
         assert board.wifi
@@ -263,21 +290,7 @@ class _Wiring:
             board.wifi, board.button_pressed, self.settings, self.time, self.hostname
         ).run()
 
-    def _load_gateway(self) -> "Coroutine":
+    def _load_gateway(self) -> object:
         from umbus_logger.gateway import Gateway
 
-        return Gateway(self.board, self.bus).run(self.settings.current["gateway"]["port"])
-
-    # The heap.
-
-    def _share_heap(self, *_: object) -> None:
-        """At the start, and after each cycle."""
-        free_bytes = self.board.free_heap_bytes()
-        memory.pace_collector(free_bytes)
-        self.log.share_heap(free_bytes)
-        if free_bytes < _LEAST_FREE_BYTES:
-            self._make_room("mqtt")
-
-    def _make_room(self, for_whom: str) -> bool:
-        self._forget_layouts()
-        return self.services.make_room(for_whom)
+        return Gateway(self.bus, self.board.can_send)

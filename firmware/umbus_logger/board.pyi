@@ -49,7 +49,7 @@ class Board(Protocol):
     def can_send(self, size_bytes: int) -> bool:
         """Whether the network's buffers, which all sockets share, take so much without blocking."""
     def free_heap_bytes(self) -> int:
-        """After a collection, and without what the radio and TLS need."""
+        """Without what the radio and TLS need, and without garbage that is not yet collected."""
     def call_patiently(self, function: Callable, *arguments: object) -> Any:
         """For a call that may outlast the watchdog. One that never returns is still caught."""
     def arm_watchdog(self) -> None: ...

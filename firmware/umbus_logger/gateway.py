@@ -9,14 +9,12 @@ import time
 
 from umbus.link import LONG, SHORT, BusError, bits_ms, standard_window_ms
 from umbus.master import FCB, REQ_UD2, SELECTED, SND_NKE
-from umbus_logger.network.listener import listen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from umbus_logger.board import Board
     from umbus_logger.polling.bus import Bus
 
 _TURN_IDLE_MS = 2000  # of silence on both sides, which ends a turn
@@ -75,31 +73,28 @@ class _Client:
 
 
 class Gateway:
-    def __init__(self, board: "Board", bus: "Bus") -> None:
-        self._board = board
+    def __init__(self, bus: "Bus", can_send: "Callable[[int], bool]") -> None:
+        self._can_send = can_send
         self._master = bus.master
         self._bus_lock = bus.lock
         self._client: _Client | None = None
 
-    async def run(self, port: int) -> None:
-        try:
-            await listen("gateway", "gateway.port", self._board.listen_host, port, self._accept)
-        finally:
-            if self._client:
-                self._client.is_gone = True
+    def close(self) -> None:
+        if self._client:
+            self._client.is_gone = True
 
-    async def _accept(self, socket: "Any") -> None:
+    async def serve(self, socket: "Any") -> None:
         for _ in range(50):  # the same user's previous command may only just have left
             if self._client:
                 await asyncio.sleep_ms(20)
         if not self._client:
-            self._client = _Client(socket, self._board.can_send)
+            self._client = _Client(socket, self._can_send)
             try:
-                await self._serve(self._client)
+                await self._converse(self._client)
             finally:
                 self._client = None
 
-    async def _serve(self, client: _Client) -> None:
+    async def _converse(self, client: _Client) -> None:
         idle_ms = 0
         while (frame := client.next_frame()) or not client.is_gone and idle_ms < _CLIENT_IDLE_MS:
             if frame:

@@ -164,10 +164,10 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     script = f"import sys, umbus\n{report}\numbus.decode({reply(**ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
     assert before == {
-        *("cache", "dates", "decoder", "errors", "formats", "frame", "header", "layout"),
-        *("meters", "records", "structure", "telegram", "values", "vif", "vif_tables"),
+        *("cache", "dates", "decoder", "errors", "frame", "header", "layout"),
+        *("meters", "records", "structure", "telegram", "values"),
     }
-    assert after - before == {"meters.profile", "meters.zpm"}
+    assert after - before == {"formats", "vif", "vif_tables", "meters.profile", "meters.zpm"}
 
 
 def test_the_example_in_the_manual(monkeypatch):

@@ -1,6 +1,6 @@
 """Wired M-Bus for MicroPython and CPython. Importing it loads the decoder, and not the master."""
 
-from umbus.decoder import decode, decode_each, decode_readout, forget_layouts
+from umbus.decoder import decode, decode_each, decode_readout, forget_layouts, forget_tables
 from umbus.errors import DecodeError, Error
 from umbus.telegram import Telegram
 
@@ -12,4 +12,5 @@ __all__ = (
     "decode_each",
     "decode_readout",
     "forget_layouts",
+    "forget_tables",
 )

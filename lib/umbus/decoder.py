@@ -1,5 +1,7 @@
 """From a frame to a telegram: the header, the layout of the body, and the profile's flags."""
 
+import sys
+
 from umbus import frame as frames
 from umbus import header as names
 from umbus.cache import LAYOUTS
@@ -61,6 +63,14 @@ def decode_readout(frames: "Iterable[bytes]", key: bytes | None = None) -> Teleg
 def forget_layouts() -> None:
     """Gives back the heap that the layouts take. Each is worked out again when it is next met."""
     LAYOUTS.clear()
+
+
+def forget_tables() -> None:
+    """Gives back the heap of what works out a layout. It is loaded again when it is next needed."""
+    for name in ("formats", "vif", "vif_tables", "vif_rare"):
+        if "umbus." + name in sys.modules:
+            del sys.modules["umbus." + name]
+            delattr(sys.modules["umbus"], name)
 
 
 def _decode(frame: bytes, key: bytes | None, keep: "Callable") -> Telegram:

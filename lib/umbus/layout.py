@@ -2,8 +2,7 @@
 
 import sys
 
-from umbus import formats, structure, values
-from umbus.vif import Meaning
+from umbus import structure, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +11,7 @@ if TYPE_CHECKING:
 
     from umbus.keys import Numbering
     from umbus.meters.profile import Profile
+    from umbus.vif import Meaning
 
     # All that a layout depends on besides the headers: the body's size, whether it comes most
     # significant byte first, the medium, and the profile.
@@ -43,7 +43,7 @@ class Layout:
     used_at = 0  # cache.py's
     _error_flags: tuple[int, ...] = ()  # the fields that hold the present error flags
     json_templates: list[bytes] | None = None  # json_text.py's, where there is room
-    _meanings: list[Meaning] | None = None
+    _meanings: "list[Meaning] | None" = None
 
     def __init__(self, body: bytes, kind: "Kind", share: "Callable[[Any], Any]") -> None:
         """`share` gives an equal object that is in the heap already, if there is one."""
@@ -85,7 +85,7 @@ class Layout:
             words.append(int.from_bytes(body[at : at + self.formats[index].size], "little"))
         return words
 
-    def meaning(self, body: bytes, index: int) -> Meaning:
+    def meaning(self, body: bytes, index: int) -> "Meaning":
         """All that one field's header says."""
         if self._meanings:
             return self._meanings[index]
@@ -97,8 +97,10 @@ class Layout:
         header = body[self.starts[index] : self.offsets[index]]
         return profile.standard_header(header) if profile else header
 
-    def interpret(self, header: bytes) -> Meaning:
+    def interpret(self, header: bytes) -> "Meaning":
         """What a record's header means in this kind of telegram."""
+        from umbus.vif import Meaning  # only now: see `forget_tables`
+
         _, msb_first, medium, _ = self.kind
         return Meaning(header, self.text_first, msb_first, medium)
 
@@ -117,7 +119,7 @@ class Layout:
                 self._error_flags += (index,)
             if HAS_ROOM:
                 meanings.append(meaning)
-            form = formats.choose(meaning, end - data, msb_first, correct)
+            form = _choose_format(meaning, end - data, msb_first, correct)
             fields.append((key, form, meaning.unit, is_current or not meaning.storage))
         if meanings:
             self._meanings = meanings
@@ -140,6 +142,12 @@ def new_numbering(earlier: tuple[bytes, ...]) -> "Numbering":
     from umbus.keys import Numbering
 
     return Numbering(earlier)
+
+
+def _choose_format(*arguments: "Any") -> values.Format:
+    from umbus.formats import choose  # only now: see `forget_tables`
+
+    return choose(*arguments)
 
 
 def _mask_of(spans: list, size: int) -> int:

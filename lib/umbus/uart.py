@@ -51,6 +51,5 @@ class Clock:
     def ticks_diff(self, later: int, earlier: int) -> int:
         return _time.ticks_diff(later, earlier)
 
-    def sleep_ms(self, ms: int) -> "Any":
-        """To be awaited at once. A coroutine of our own around it would take heap at each call."""
-        return _asyncio.sleep_ms(ms)
+    async def sleep_ms(self, ms: int) -> None:
+        await _asyncio.sleep_ms(ms)

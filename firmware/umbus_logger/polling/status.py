@@ -1,5 +1,6 @@
 """The logger's health, for the status topic and the web page."""
 
+import gc
 import json
 
 from umbus_logger import VERSION
@@ -65,6 +66,7 @@ class Status:
 
     def health(self) -> dict:
         board, log = self._board, self._log
+        gc.collect()
         status: dict = {
             "version": VERSION,
             "board": board.name,

@@ -75,12 +75,15 @@ class Codec:
         self._at = 0  # behind the last varint
 
     def encode(self, readout: bytes, time_s: int, untimed: bool, keep_limit_bytes: int) -> bytes:
-        """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time."""
+        """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time.
+
+        So is one that would take over a quarter of it, as comparing takes as much again.
+        """
         slot = self._find_slot(readout)
         kind, body = _WHOLE, b""
         if slot < len(self._readouts) and len(self._readouts[slot]) == len(readout):
             kind, body = self._encode_changes(slot, readout)
-        elif self.kept_bytes + len(readout) > keep_limit_bytes:
+        elif len(readout) > min(keep_limit_bytes - self.kept_bytes, keep_limit_bytes // 4):
             kind, slot = _WHOLE_UNKEPT, self._next_slot()
         record = bytearray((kind | (_UNTIMED if untimed else 0),))
         if slot != self._next_slot():

@@ -2,6 +2,7 @@
 
 import os
 import struct
+from binascii import crc32
 
 from umbus_logger.store.codec import Codec, pack_readout
 from umbus_logger.store.reader import (
@@ -19,13 +20,14 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
 
-    # A read-out in the codec's RAM; or on flash, by its segment, its batch and its place in that.
-    Bookmark = memoryview | tuple[int, int, int]
+    # A read-out in the codec's RAM; or on flash, by its batch's offset and its own in the batch.
+    Bookmark = memoryview | int
 
 _BLOCK_BYTES = 4096
 _BATCH_BYTES = 1024
+_RECORD_AT_BITS = 12  # a record starts within the first 4 KiB of its batch
 _LENGTH_BYTES = 2  # at a batch's start
 _MIN_SEGMENT_BLOCKS = 4
 _MAX_SEGMENT_BLOCKS = 24
@@ -33,9 +35,8 @@ _MAX_SEGMENT_BLOCKS = 24
 _SEGMENT_TO_WHOLE_RATIO = 16
 # littlefs copies on write, and the configuration must stay replaceable when the log is full.
 _RESERVE_BLOCKS = 10
-_MIN_KEPT_BYTES = 4096
+_MIN_KEPT_BYTES = 2048
 _MAX_KEPT_BYTES = 65536
-_WORKING_BYTES = 40 * 1024  # for layouts, messages, answers, and gaps too small to use
 _NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
 _DAMAGE_REPORTS = 5
 
@@ -61,7 +62,8 @@ class FlashLog:
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
-        self._batch = _new_batch()
+        self._batch: list[bytes] = []  # its records, which are not joined: one may have 16 KiB
+        self._batch_bytes = _LENGTH_BYTES
         self._retired = False
         self._firsts: list[int] | None = None  # listing a long log's folder takes seconds
         self._free_bytes: int | None = None  # and counting its blocks, a tenth of one
@@ -81,19 +83,22 @@ class FlashLog:
         self._next_seq = self.end_seq
         self._count_dropped()
 
-    def share_heap(self, free_bytes: int) -> None:
-        """Sets how many meters are compressed. Uplink and download each need as much RAM again."""
-        spare_bytes = free_bytes + 2 * self.kept_bytes() - _WORKING_BYTES
-        self.keep_limit_bytes = min(spare_bytes // 3, _MAX_KEPT_BYTES)
+    def share_heap(self, spare_bytes: int, readers: int = 1) -> None:
+        """Sets how many meters are compressed. Each reader needs as much RAM again.
+
+        `spare_bytes` is what is left with the writer and one reader at work.
+        """
+        share_bytes = (spare_bytes + 2 * self.kept_bytes()) // (1 + readers)
+        self.keep_limit_bytes = min(share_bytes, _MAX_KEPT_BYTES)
 
     def kept_bytes(self) -> int:
         return self._segment.codec.kept_bytes
 
     def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
-        if self._retired or len(self._batch) >= _BATCH_BYTES:
+        if self._retired or self._batch_bytes >= _BATCH_BYTES:
             self.commit()
-        if self._next_seq == self.end_seq and (self._retired or self._segment_is_full()):
+        if not self._batch and (self._retired or self._segment_is_full()):
             self._segment = Segment(self.folder, self._next_seq)
         readout = pack_readout(address, frames)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
@@ -101,8 +106,9 @@ class FlashLog:
         # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
         self._retired = True
         record = self._segment.codec.encode(readout, time_s, untimed, keep_bytes)
-        self._mark(reading, self._segment.offset or HEADER_BYTES, len(self._batch))
-        self._batch.extend(record)
+        self._mark(reading, self._segment.offset or HEADER_BYTES, self._batch_bytes)
+        self._batch.append(record)
+        self._batch_bytes += len(record)
         self._next_seq += 1
         self._retired = False
         if untimed and not self.untimed_from_seq:
@@ -111,30 +117,32 @@ class FlashLog:
 
     def commit(self) -> None:
         """Puts the batch on flash. If that fails, the batch is kept for the next try."""
-        if len(self._batch) > _LENGTH_BYTES:
+        if self._batch:
             # Taken first, so that a commit interrupted by Ctrl-C is never written twice.
-            batch, self._batch = self._batch, _new_batch()
+            batch, self._batch = self._batch, []
             try:
                 self._write(batch)
             except Exception:
                 self._batch = batch
                 raise
-            self.end_seq = self._next_seq
+            self.end_seq, self._batch_bytes = self._next_seq, _LENGTH_BYTES
 
     def save(self) -> None:
         """Before the logger stops."""
         self.commit()
         self.save_cursor()
 
-    def look_up(self, bookmark: "Bookmark | None") -> bytes:
+    def look_up(self, seq: int, bookmark: "Bookmark | None") -> bytes:
         """A meter's latest read-out; nothing if it has left the flash."""
-        if not isinstance(bookmark, tuple):
+        if not isinstance(bookmark, int):
             return bytes(bookmark or b"")
-        first_seq, batch_at, record_at = bookmark
-        if first_seq == self._segment.first_seq and batch_at >= self._segment.offset:
-            return Codec().decode(bytes(self._batch), record_at)[0]
-        segment = Segment(self.folder, first_seq)
-        segment.offset = batch_at
+        if seq >= self.end_seq:
+            return Codec().decode(self._batch[seq - self.end_seq], 0)[0]
+        firsts = [first for first in self.segments() if first <= seq]
+        if not firsts:
+            return b""
+        segment = Segment(self.folder, firsts[-1])
+        segment.offset, record_at = divmod(bookmark, 1 << _RECORD_AT_BITS)
         batches = list(segment.batches(1))
         return Codec().decode(batches[0], record_at)[0] if batches else b""
 
@@ -155,7 +163,7 @@ class FlashLog:
         self.commit()
         anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
         for first in reversed(self.segments()):
-            self._append_to(segment_path(self.folder, first, "utc"), seal(anchor, first))
+            self._append_to(segment_path(self.folder, first, "utc"), (seal(anchor, first),))
             if first <= self.untimed_from_seq:
                 break
         self.untimed_from_seq = 0
@@ -183,8 +191,7 @@ class FlashLog:
         return self._free_bytes
 
     def _mark(self, reading: Reading, batch_at: int, record_at: int) -> Reading:
-        segment = self._segment
-        reading.bookmark = segment.codec.last_kept or (segment.first_seq, batch_at, record_at)
+        reading.bookmark = self._segment.codec.last_kept or batch_at << _RECORD_AT_BITS | record_at
         return reading
 
     def _save_state(self) -> None:
@@ -198,14 +205,18 @@ class FlashLog:
         files.overwrite(self.folder + "/state.json", state)
         self._saved = self.cursor
 
-    def _write(self, batch: bytearray) -> None:
+    def _write(self, batch: list[bytes]) -> None:
         segment = self._segment
         header = b""
         if not segment.offset:
             header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
-        struct.pack_into("<H", batch, 0, len(batch) - _LENGTH_BYTES)
-        content = header + seal(batch, segment.first_seq + segment.offset + len(header))
-        if header or segment.offset % _BLOCK_BYTES + len(content) > _BLOCK_BYTES:
+        pieces = [struct.pack("<H", sum(map(len, batch)))] + batch
+        checksum = segment.first_seq + segment.offset + len(header)
+        for piece in pieces:
+            checksum = crc32(piece, checksum)
+        pieces = [header] + pieces + [struct.pack("<I", checksum)]
+        size = sum(map(len, pieces))
+        if header or segment.offset % _BLOCK_BYTES + size > _BLOCK_BYTES:
             while self._is_short_of_room():
                 if not self._drop_oldest():
                     self._retired = not header  # it is the only one, and can go once it has an heir
@@ -215,8 +226,8 @@ class FlashLog:
             self._save_state()  # first, so that no segment is ever newer than the one it names
             if self._firsts is not None and segment.first_seq not in self._firsts:
                 self._firsts = self._firsts + [segment.first_seq]
-        self._append_to(segment.path, content)
-        segment.offset += len(content)
+        self._append_to(segment.path, pieces)
+        segment.offset += size
 
     def _is_short_of_room(self) -> bool:
         _, _, blocks, free_blocks = os.statvfs(self.folder)[:4]
@@ -228,11 +239,12 @@ class FlashLog:
         # Ends short of a block's end, since a few bytes more would take a whole block.
         return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)
 
-    def _append_to(self, path: str, content: bytes) -> None:
+    def _append_to(self, path: str, pieces: "Iterable[bytes]") -> None:
         while True:
             try:
                 with open(path, "ab") as file:
-                    file.write(content)
+                    for piece in pieces:
+                        file.write(piece)
                 return
             except OSError as error:
                 if error.errno != _NO_SPACE or not self._drop_oldest():
@@ -259,10 +271,6 @@ class FlashLog:
             self.dropped += self._oldest_seq - self.cursor
             print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
         self.cursor = max(self.cursor, self._oldest_seq)
-
-
-def _new_batch() -> bytearray:
-    return bytearray(_LENGTH_BYTES)
 
 
 def _find_ends(folder: str, state: dict) -> tuple[int, int]:

@@ -38,9 +38,9 @@ class Reading:
         return frames_of(self.readout)
 
 
-def seal(content: "bytes | bytearray", seed: int) -> bytes:
+def seal(content: bytes, seed: int) -> bytes:
     """Appends the checksum. `seed` ties the bytes to their place, so a stray copy is refused."""
-    return bytes(content) + struct.pack("<I", crc32(content, seed))
+    return content + struct.pack("<I", crc32(content, seed))
 
 
 def _is_sealed(sealed: bytes, seed: int) -> bool:
@@ -126,8 +126,8 @@ class Segment:
                 checksum = crc32(file.read(min(left, 256)), checksum)
             if file.read(_CRC_BYTES) != struct.pack("<I", checksum):
                 return length_field
-            file.seek(self.offset + 2)
-        return length_field + file.read(length + _CRC_BYTES)
+        file.seek(self.offset)
+        return file.read(len(length_field) + length + _CRC_BYTES)
 
     def _accept(self, header: bytes) -> bool:
         if not header:

@@ -3,15 +3,16 @@
 import gc
 import sys
 
-_LEAST_GARBAGE_BYTES = 6144
+_LEAST_GARBAGE_BYTES = 4096
+_UNBROKEN_BYTES = 10 * 1024
 
 
 def pace_collector(free_bytes: int = 0) -> None:
-    """Has garbage collected before it fills two thirds of the free heap.
+    """Has garbage collected before it reaches the top of the heap, which so stays in one piece.
 
     Left until the heap is full, it would scatter the lasting objects all over it.
     """
-    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes * 2 // 3))
+    gc.threshold(max(_LEAST_GARBAGE_BYTES, (free_bytes - _UNBROKEN_BYTES) // 2))
 
 
 class PassingImports:

@@ -1,7 +1,5 @@
 """The parts that a logger can do without, and which of them gives way when the heap is short."""
 
-import asyncio
-
 from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
@@ -12,8 +10,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.supervisor import Supervisor
     from umbus_logger.system.timekeeper import Timekeeper
 
-_LOOK_EVERY_MS = 500
-_FIRST_PAUSE_S = 60
+_FIRST_PAUSE_S = 30
 _LONGEST_PAUSE_S = 3600
 
 
@@ -55,11 +52,6 @@ class Services:
         """`load` imports it and gives its work, which starts if `working_kib` are then free."""
         self._ranked.append(_Service(name, is_wanted, load, working_kib))
 
-    async def run(self) -> None:
-        while True:
-            await asyncio.sleep_ms(_LOOK_EVERY_MS)
-            self.review()
-
     def review(self) -> None:
         """Starts and stops services as the settings say, and tries paused ones again."""
         waiting = None
@@ -67,6 +59,7 @@ class Services:
             if not service.is_wanted():
                 self._stop(service)
                 self.paused.pop(service.name, None)
+                service.pause_s = _FIRST_PAUSE_S
             elif not service.task:
                 if self._time.uptime_s() < service.resume_s:
                     pass

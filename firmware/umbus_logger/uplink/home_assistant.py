@@ -94,7 +94,7 @@ class HomeAssistant:
         self._waiting = list(self._roster.meters)
 
     def _latest(self, meter: "Meter") -> Telegrams | None:
-        readout = self._log.look_up(meter.last)
+        readout = self._log.look_up(meter.last_seq, meter.last)
         return Telegrams(readout, meter.key()) if readout else None
 
     def _topic_name(self, meter: "Meter", telegrams: Telegrams) -> str:

@@ -19,12 +19,15 @@ _SET_COOKIE = b"Set-Cookie: %s%s; Path=/; HttpOnly; SameSite=Strict\r\n"
 
 
 class Login:
-    def __init__(self, settings: "Settings", time: "Timekeeper", log_id: str) -> None:
+    def __init__(
+        self, settings: "Settings", time: "Timekeeper", log_id: str, sessions: list
+    ) -> None:
+        """`sessions` outlives this. It holds each token's digest, and its last second."""
         self._settings = settings
         self._time = time
         # Cookies ignore ports, so loggers behind one address need names of their own.
         self._cookie = b"umbus_%s=" % log_id.encode()
-        self._sessions: list[tuple[bytes, int]] = []  # the token's digest, and its last second
+        self._sessions: list[tuple[bytes, int]] = sessions
         self._next_try_ms = 0
 
     def admits(self, request: "Request") -> bool:
@@ -43,11 +46,12 @@ class Login:
             raise HttpError(401, "wrong password")
         token = binascii.hexlify(os.urandom(16))
         session = (_digest(token), self._time.uptime_s() + _SESSION_S)
-        self._sessions = self._sessions[1 - _MAX_SESSIONS :] + [session]
+        self._sessions[:] = self._sessions[1 - _MAX_SESSIONS :] + [session]
         return json_answer({"ok": True}, _SET_COOKIE % (self._cookie, token))
 
     def log_out(self, request: "Request") -> None:
-        self._sessions = [each for each in self._sessions if each[0] != self._token_of(request)]
+        token = self._token_of(request)
+        self._sessions[:] = [each for each in self._sessions if each[0] != token]
 
     def _token_of(self, request: "Request") -> bytes:
         cookies = request.headers.get(b"cookie", b"")

@@ -71,7 +71,7 @@ class MeterCalls:
         yield b"["
         for index, meter in enumerate(self._roster.meters):
             yield b", " if index else b""
-            readout = self._log.look_up(meter.last)
+            readout = self._log.look_up(meter.last_seq, meter.last)
             yield self._state_json(meter)
             if readout:
                 yield from _values_json(Telegrams(readout, meter.key()))

@@ -3,7 +3,6 @@
 import asyncio
 import time
 
-from umbus_logger.network.listener import listen
 from umbus_logger.network.packets import fill
 from umbus_logger.web.http import HttpError, Request, error_answer
 
@@ -12,7 +11,6 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any
 
-    from umbus_logger.board import Board
     from umbus_logger.web.http import Answer
 
 _MAX_CLIENTS = 8
@@ -108,25 +106,22 @@ class _Client:
 class Server:
     def __init__(
         self,
-        board: "Board",
+        can_send: "Callable[[int], bool]",
         answer: "Callable[[Request], Awaitable[Answer]]",
         give_way: "Callable[[], Awaitable]",
     ) -> None:
-        self._board = board
+        self._can_send = can_send
         self._answer = answer
         self._give_way = give_way
         self._clients: list[_Client] = []
         self._log_readers = 0
 
-    async def run(self, port: int) -> None:
-        try:
-            await listen("web page", "web.port", self._board.listen_host, port, self._serve)
-        finally:
-            for client in self._clients:
-                client.is_evicted = True
+    def close(self) -> None:
+        for client in self._clients:
+            client.is_evicted = True
 
-    async def _serve(self, socket: "Any") -> None:
-        client = _Client(socket, self._board.can_send)
+    async def serve(self, socket: "Any") -> None:
+        client = _Client(socket, self._can_send)
         self._clients.append(client)
         try:
             if len(self._clients) <= 3 * _MAX_CLIENTS:

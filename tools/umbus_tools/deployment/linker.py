@@ -13,8 +13,7 @@ from umbus_tools.deployment.sources import fold_constants
 
 # By package: the modules that go into its __init__, each after those that it imports.
 UNITS = {
-    "umbus": "errors values frame header structure dates formats vif_tables vif layout cache "
-    "records telegram decoder",
+    "umbus": "errors values frame header structure dates layout cache records telegram decoder",
     "umbus_boards": "models wifi microcontroller esp32 rp2",
     "umbus_logger/config": "document settings",
     "umbus_logger/formats": "text messages",
@@ -23,7 +22,7 @@ UNITS = {
     "umbus_logger/store": "codec reader flash_log",
     "umbus_logger/system": "files memory recovery timekeeper supervisor services",
     "umbus_logger/uplink": "mqtt backlog publisher remote",
-    "umbus_logger/web": "http login server api access_point",
+    "umbus_logger/web": "http login server api",
 }
 # Makes each former member another name of the package.
 _ALIASES = """

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import mpy_cross
 
+from umbus_tools.deployment import linker
 from umbus_tools.deployment.sources import fold_constants, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
-from umbus_tools.deployment import linker
 from umbus_tools.errors import CommandError
 
 

@@ -1,0 +1,56 @@
+"""Who gets how much of the heap: the log first, then the upload, and the services last."""
+
+import gc
+
+from umbus import forget_layouts, forget_tables
+from umbus.cache import LAYOUTS
+from umbus_logger.system.memory import pace_collector
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.board import Board
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.services import Services
+
+_WORKING_BYTES = 24 * 1024  # for a message, a file, a new layout, and gaps too small to use
+_PAGE_BYTES = 14 * 1024  # while it has clients
+_ROOMY_BYTES = 80 * 1024
+_FIELD_BYTES = 110  # of a layout
+_FEWEST_FIELDS = 60
+_MOST_FIELDS = 1000
+
+
+class Budget:
+    def __init__(
+        self, board: "Board", log: "FlashLog", services: "Services", has_page: bool
+    ) -> None:
+        self._board = board
+        self._log = log
+        self._services = services
+        self._has_page = has_page
+
+    def free_bytes(self) -> int:
+        """With nothing loaded that can be loaded again."""
+        if self._board.free_heap_bytes() < _ROOMY_BYTES:
+            forget_tables()
+        gc.collect()
+        return self._board.free_heap_bytes()
+
+    def watch(self) -> None:
+        """To be called every second or so."""
+        pace_collector(self._board.free_heap_bytes())
+
+    def share(self, _: object = None, promised_bytes: int = 0) -> None:
+        """At the start and after each cycle. What is spare compresses the log and holds layouts."""
+        free_bytes = self.free_bytes()
+        pace_collector(free_bytes)
+        spare_bytes = free_bytes - promised_bytes - _WORKING_BYTES
+        fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
+        LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)
+        self._log.share_heap(spare_bytes - self._has_page * _PAGE_BYTES, 1 + self._has_page)
+
+    def make_room(self, for_whom: str) -> bool:
+        """After a MemoryError. Returns whether a service has given way."""
+        forget_layouts()
+        forget_tables()
+        return self._services.make_room(for_whom)
