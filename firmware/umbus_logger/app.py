@@ -95,7 +95,7 @@ class _Wiring:
         self.roster = roster = Roster(settings.current.pop("meters"))
         self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
         self.budget = Budget(board, log, self.services, _serves_page(settings.current))
-        self.bus = bus = Bus(board, settings.current)
+        self.bus = bus = Bus(board, settings.current, self.budget.collect)
         self.poller = poller = Poller(bus, roster, log, settings, time, tasks)
         self.hostname = "umbus-" + log.id
         self.blocking = Blocking(board, bus.lock, poller.wait_for_gap)

@@ -28,22 +28,29 @@ class Budget:
         self._log = log
         self._services = services
         self._has_page = has_page
+        self._free_bytes = 0  # after the last collection
 
     def free_bytes(self) -> int:
         """With nothing loaded that can be loaded again."""
-        if self._board.free_heap_bytes() < _ROOMY_BYTES:
+        if self._free_bytes < _ROOMY_BYTES:
             forget_tables()
+        return self.collect()
+
+    def collect(self) -> int:
+        """Returns the free bytes."""
         gc.collect()
-        return self._board.free_heap_bytes()
+        self._free_bytes = self._board.free_heap_bytes()
+        pace_collector(self._free_bytes)
+        return self._free_bytes
 
     def watch(self) -> None:
-        """To be called every second or so."""
-        pace_collector(self._board.free_heap_bytes())
+        """Every second or so. Notices when more than garbage has come to fill the heap."""
+        if self._board.free_heap_bytes() < self._free_bytes // 3:
+            self.collect()
 
     def share(self, _: object = None, promised_bytes: int = 0) -> None:
         """At the start and after each cycle. What is spare compresses the log and holds layouts."""
         free_bytes = self.free_bytes()
-        pace_collector(free_bytes)
         spare_bytes = free_bytes - promised_bytes - _WORKING_BYTES
         fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
         LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)

@@ -4,7 +4,7 @@ from binascii import hexlify
 
 import umbus
 from umbus_logger.formats.text import format_time, json_members, json_text, json_texts
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.codec import each_frame, only_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,13 +12,10 @@ if TYPE_CHECKING:
 
     from umbus_logger.store.reader import Reading
 
-_HEAD = (
-    b'{"logger": %s, "log": "%s", "seq": %d, "time": %s, "id": %s, "manufacturer": %s, '
-    b'"medium": %s, "flags": %s, %s"values": {'
-)
 _TIME = b'"%d-%02d-%02dT%02d:%02d:%02dZ"'
 _MOST_NAMES = 48
 _quoted_names: dict = {}
+_last_units: list = [None, b""]  # a telegram's keys, and the members that give their units
 
 
 def json_name(name: str | None) -> bytes:
@@ -37,15 +34,16 @@ class Telegrams:
     def __init__(self, readout: bytes, key: bytes | None) -> None:
         self._readout = readout
         self._key = key
-        self.first = next(self._decode())
-        frame_at = 1 + readout[0]
-        self._has_more = frame_at + 1 + readout[frame_at] < len(readout)
+        self._only_frame = only_frame(readout)
+        self.first = next(umbus.decode_each(self.frames(), key, iter))
+
+    def frames(self) -> "Iterable[bytes]":
+        return (self._only_frame,) if self._only_frame else each_frame(self._readout)
 
     def __iter__(self) -> "Iterator[umbus.Telegram]":
-        return self._decode() if self._has_more else iter((self.first,))
-
-    def _decode(self) -> "Iterator[umbus.Telegram]":
-        return umbus.decode_each(each_frame(self._readout), self._key, iter)
+        if self._only_frame:
+            return iter((self.first,))
+        return umbus.decode_each(self.frames(), self._key, iter)
 
 
 class ReadingMessage:
@@ -61,28 +59,27 @@ class ReadingMessage:
         self._reading = reading
         self._logger_name = logger_name
         self._problem = problem
-        telegrams = None if problem else Telegrams(reading.readout, key)
-        self._telegrams: Iterable[umbus.Telegram] = telegrams or ()
-        self.header = telegrams.first if telegrams else umbus.Telegram()
+        self._telegrams = None if problem else Telegrams(reading.readout, key)
+        self.header = self._telegrams.first if self._telegrams else umbus.Telegram()
 
     def __iter__(self) -> "Iterator[bytes]":
         flags: list[str] = []
-        problem = self._problem
-        for telegram in self._telegrams:
+        telegrams, problem = self._telegrams, self._problem
+        for telegram in telegrams or ():
             add_missing(flags, telegram.flags)
             problem = problem or telegram.error
             if telegram is not self.header:
                 yield b""
         yield self._head(flags, problem)
-        yield from value_members(self._telegrams)
+        yield from value_members(telegrams or ())
         yield b'}, "units": {'
         is_first = True
-        for telegram in self._telegrams:
-            units = [json_name(unit) if unit else b"" for unit in telegram.units]
-            yield (members := json_members(telegram.keys, units, is_first))
-            is_first = is_first and not members
+        for telegram in telegrams or ():
+            if members := _unit_members(telegram):
+                yield members if is_first else b", " + members
+                is_first = False
         opening = b'}, "raw": ["'
-        for frame in each_frame(self._reading.readout):
+        for frame in telegrams.frames() if telegrams else each_frame(self._reading.readout):
             yield opening
             yield hexlify(frame).upper()
             opening = b'", "'
@@ -90,17 +87,25 @@ class ReadingMessage:
 
     def _head(self, flags: list[str], problem: str | None) -> bytes:
         reading, header = self._reading, self.header
-        return _HEAD % (
-            json_name(self._logger_name),
-            reading.log.encode(),
-            reading.seq,
-            b"null" if reading.time_s is None else format_time(_TIME, reading.time_s),
-            b'"%s"' % header.id.encode() if header.id else b"null",
-            json_name(header.manufacturer),
-            json_name(header.medium),
-            json_texts(flags) if flags else b"[]",
-            b'"error": %s, ' % json_text(problem) if problem else b"",
-        )
+        time = b"null" if reading.time_s is None else format_time(_TIME, reading.time_s)
+        # Joined, since a format grows its result step by step, with garbage at each.
+        return b"".join((
+            b'{"logger": ', json_name(self._logger_name), b', "log": ', json_name(reading.log),
+            b', "seq": %d' % reading.seq, b', "time": ', time,
+            b', "id": ', b'"%s"' % header.id.encode() if header.id else b"null",
+            b', "manufacturer": ', json_name(header.manufacturer),
+            b', "medium": ', json_name(header.medium),
+            b', "flags": ', json_texts(flags) if flags else b"[]",
+            b', "error": ' + json_text(problem) if problem else b"", b', "values": {',
+        ))  # fmt: skip
+
+
+def _unit_members(telegram: "umbus.Telegram") -> bytes:
+    """Telegrams of one layout share their `keys`, and most buses have runs of one kind."""
+    if telegram.keys is not _last_units[0]:
+        units = [json_name(unit) if unit else b"" for unit in telegram.units]
+        _last_units[:] = [telegram.keys, json_members(telegram.keys, units, True)]
+    return _last_units[1]
 
 
 def value_members(telegrams: "Iterable[umbus.Telegram]") -> "Iterator[bytes]":

@@ -3,6 +3,7 @@
 A codec's state is all that it has packed or unpacked since the start of a segment.
 """
 
+import struct
 from array import array
 
 TYPE_CHECKING = False
@@ -50,13 +51,19 @@ def each_frame(readout: bytes) -> "Iterator[bytes]":
         yield _frame_around(readout[start:at])
 
 
+def only_frame(readout: bytes) -> bytes:
+    """Nothing if there are several."""
+    start = 2 + readout[0]
+    return _frame_around(readout[start:]) if start + readout[start - 1] == len(readout) else b""
+
+
 def frames_of(readout: bytes) -> list[bytes]:
     return list(each_frame(readout))
 
 
 def _frame_around(body: bytes) -> bytes:
-    start = bytes((_LONG_START, len(body), len(body), _LONG_START))
-    return b"".join((start, body, bytes((sum(body) & 0xFF, _STOP))))
+    start = struct.pack("4B", _LONG_START, len(body), len(body), _LONG_START)
+    return b"".join((start, body, struct.pack("BB", sum(body) & 0xFF, _STOP)))
 
 
 class Codec:
@@ -128,6 +135,23 @@ class Codec:
             readout = self._decode_changes(data, slot, kind)
         return readout, self._time_s, head & _UNTIMED != 0, self._at
 
+    def pass_over(self, data: bytes, at: int, end: int) -> tuple[int, int]:
+        """Skips a run of other meters' ordinary records, at a fifth of what `decode` takes.
+
+        Returns how many there were, and where they end.
+        """
+        count = elapsed_s = 0
+        while at < end and data[at] & ~_UNTIMED < _STEP_FOLLOWS:
+            slot = (self._slot + 1) % len(self._readouts)
+            if self._readouts[slot]:
+                break
+            self._slot = slot
+            elapsed_s += data[at] & _STEP_FOLLOWS
+            at = _skip_changes(data, at + 1, len(self._moving[slot]))
+            count += 1
+        self._time_s += elapsed_s
+        return count, at
+
     def _encode_changes(self, slot: int, readout: bytes) -> tuple[int, bytes]:
         guess, moving = bytearray(self._readouts[slot]), self._moving[slot]
         _raise_access_number(guess)
@@ -156,15 +180,11 @@ class Codec:
     def _decode_changes(self, data: bytes, slot: int, kind: int) -> bytes:
         readout, moving = self._readouts[slot], self._moving[slot]
         self._slot, self.last_kept = slot, readout
-        bitmap_at = self._at
-        at = bitmap_end = bitmap_at + (len(moving) + 7 >> 3)
         if readout:
             _raise_access_number(readout)
-            at = _apply_changes(readout, moving, data, bitmap_at, bitmap_end)
+            self._at = _apply_changes(readout, moving, data, self._at)
         else:
-            for index in range(bitmap_at, bitmap_end):
-                at += _ONES_IN_NIBBLE[data[index] & 15] + _ONES_IN_NIBBLE[data[index] >> 4]
-        self._at = at
+            self._at = _skip_changes(data, self._at, len(moving))
         if kind == _NEW_CHANGES:
             for _ in range(self._take_varint(data)):
                 position = self._take_varint(data)
@@ -229,11 +249,18 @@ def _raise_access_number(readout: "bytearray | memoryview") -> None:
         readout[at] = readout[at] + 1 & 0xFF
 
 
-def _apply_changes(
-    readout: memoryview, moving: array, data: bytes, bitmap_at: int, bitmap_end: int
-) -> int:
+def _skip_changes(data: bytes, at: int, bits: int) -> int:
+    """Returns where a bitmap and the new bytes behind it end."""
+    bitmap_end = end = at + (bits + 7 >> 3)
+    while at < bitmap_end:
+        end += _ONES_IN_NIBBLE[data[at] & 15] + _ONES_IN_NIBBLE[data[at] >> 4]
+        at += 1
+    return end
+
+
+def _apply_changes(readout: memoryview, moving: array, data: bytes, bitmap_at: int) -> int:
     """Returns where the new bytes, which follow the bitmap, end."""
-    at = bitmap_end
+    at = bitmap_end = bitmap_at + (len(moving) + 7 >> 3)
     for index in range(bitmap_at, bitmap_end):
         bits, bit = data[index], 8 * (index - bitmap_at)
         while bits:

@@ -109,6 +109,8 @@ class Segment:
             readout, stamp_s, untimed, at = decode(batch, at)
             self.next_seq += 1
             if not readout:
+                count, at = self.codec.pass_over(batch, at, end)
+                self.next_seq += count
                 continue
             time_s: int | None = stamp_s
             if untimed:

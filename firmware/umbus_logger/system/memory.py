@@ -3,16 +3,15 @@
 import gc
 import sys
 
-_LEAST_GARBAGE_BYTES = 4096
-_UNBROKEN_BYTES = 10 * 1024
+_LEAST_GARBAGE_BYTES = 6144
 
 
 def pace_collector(free_bytes: int = 0) -> None:
-    """Has garbage collected before it reaches the top of the heap, which so stays in one piece.
+    """Has garbage collected before it reaches the top third of the free heap, which so stays whole.
 
     Left until the heap is full, it would scatter the lasting objects all over it.
     """
-    gc.threshold(max(_LEAST_GARBAGE_BYTES, (free_bytes - _UNBROKEN_BYTES) // 2))
+    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes * 2 // 3))
 
 
 class PassingImports:

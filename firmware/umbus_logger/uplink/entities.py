@@ -1,5 +1,7 @@
 """The entities that Home Assistant is told a meter has."""
 
+import json
+
 from umbus_logger import VERSION
 from umbus_logger.formats.text import topic
 from umbus_logger.polling.meter import has_id
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     from umbus.telegram import Telegram
     from umbus_logger.formats.messages import Telegrams
     from umbus_logger.polling.meter import Meter
+
+    Announcement = tuple[bytes, tuple[bytes, ...]]  # its topic, and its pieces
 
 _EXPIRY_INTERVALS = 3
 _TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
@@ -37,7 +41,7 @@ _CLASS_BY_UNIT = {
 
 def announcements(
     config: dict, meter: "Meter", topic_name: str, telegrams: "Telegrams"
-) -> "Iterator[tuple[str, dict]]":
+) -> "Iterator[Announcement]":
     """The topic and the configuration of a problem sensor, and of a sensor for each record."""
     device = _Device(config, meter, topic_name, telegrams.first)
     yield device.problem_sensor()
@@ -53,22 +57,28 @@ class _Device:
         self._expiry_s = _EXPIRY_INTERVALS * meter.interval_s(config["interval_s"])
         self._state_topic = topic(config["name"], topic_name, "state")
         self._problem_topic = topic(config["name"], topic_name, "problem")
-        self._status_topic = topic(config["name"], "status")
         # The meter's own identity where it has one, so that renaming or moving it changes nothing.
         identity = f"{header.manufacturer}_{header.id}_{header.medium}"
         if not has_id(header.id):
             identity = f"{config['name'].encode().hex()}_{meter.address}"
         self._id = "umbus_" + "".join(c if c.isalpha() or c.isdigit() else "_" for c in identity)
         model = _in_words(self._medium) + " meter"
-        self._device = {
+        device = {
             "identifiers": [self._id],
             "name": meter.name or f"{model} {header.id or meter.address}",
             "model": model,
             "manufacturer": header.manufacturer or "unknown",
             "serial_number": header.id or "unknown",
         }
+        shared = {
+            "availability_topic": topic(config["name"], "status"),
+            "availability_template": "{{ 'online' if value_json.online else 'offline' }}",
+            "origin": {"name": "umbus", "sw_version": VERSION},
+            "device": device,
+        }
+        self._shared_json = json.dumps(shared).encode()[1:]
 
-    def problem_sensor(self) -> tuple[str, dict]:
+    def problem_sensor(self) -> "Announcement":
         entity = {
             "state_topic": self._problem_topic,
             "json_attributes_topic": self._problem_topic,
@@ -78,21 +88,19 @@ class _Device:
         }
         return self._complete("binary_sensor", "problem", entity)
 
-    def sensor(self, record: "Record") -> tuple[str, dict]:
+    def sensor(self, record: "Record") -> "Announcement":
         entity = _classify(record, self._medium)
         entity["state_topic"] = self._state_topic
         entity["value_template"] = "{{ value_json.get('%s') }}" % record.key  # None is "unknown"
         entity["expire_after"] = self._expiry_s
         return self._complete("sensor", record.key, entity)
 
-    def _complete(self, platform: str, key: str, entity: dict) -> tuple[str, dict]:
+    def _complete(self, platform: str, key: str, entity: dict) -> "Announcement":
         entity["name"] = _in_words(key)
-        entity["unique_id"] = f"{self._id}_{key}"
-        entity["availability_topic"] = self._status_topic
-        entity["availability_template"] = "{{ 'online' if value_json.online else 'offline' }}"
-        entity["origin"] = {"name": "umbus", "sw_version": VERSION}
-        entity["device"] = self._device
-        return f"{self._prefix}/{platform}/{self._id}/{key}/config", entity
+        entity["unique_id"] = self._id + "_" + key
+        levels = (self._prefix, platform, self._id, key, "config")
+        pieces = (json.dumps(entity).encode()[:-1], b", ", self._shared_json)
+        return "/".join(levels).encode(), pieces
 
 
 def _classify(record: "Record", medium: str) -> dict:

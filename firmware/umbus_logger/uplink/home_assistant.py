@@ -1,7 +1,6 @@
 """Tells Home Assistant of each meter, and sends it the fresh values."""
 
 import asyncio
-import json
 from binascii import crc32
 
 from umbus_logger.formats.messages import Telegrams, add_missing, value_members
@@ -114,8 +113,8 @@ class HomeAssistant:
         with PassingImports():
             from umbus_logger.uplink.entities import announcements
         name = self._topic_name(meter, telegrams)
-        for topic, entity in announcements(self._settings.current, meter, name, telegrams):
-            await session.publish(topic.encode(), (json.dumps(entity).encode(),), True)
+        for topic, pieces in announcements(self._settings.current, meter, name, telegrams):
+            await session.publish(topic, pieces, True)
         return True
 
     async def _publish_state(self, session: "Session", prefix: bytes, meter: "Meter") -> None:

@@ -24,7 +24,6 @@ _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
     b'"last_error": %s, "last_error_age_s": %s, "values": ['
 )
-_VALUE = b'%s{"key": "%s", "value": %s, "text": %s, "unit": %s, "current": %s, "error": %s}'
 _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
 
@@ -113,15 +112,16 @@ def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
 
 def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes) -> bytes:
     is_null = value == b"null"
-    return _VALUE % (
-        separator,
-        telegram.keys[index],
-        value,
-        value if is_null or value[0] == _QUOTE else b'"%s"' % value,
-        json_name(telegram.units[index]),
-        b"true" if telegram.current[index] else b"false",
-        json_name(telegram.record(index).error) if is_null else b"null",
-    )
+    quotes = b"" if is_null or value[0] == _QUOTE else b'"'
+    unit = json_name(telegram.units[index])
+    current = b"true" if telegram.current[index] else b"false"
+    error = json_name(telegram.record(index).error) if is_null else b"null"
+    # Joined, since a format grows its result step by step, with garbage at each.
+    return b"".join((
+        separator, b'{"key": "', telegram.keys[index], b'", "value": ', value,
+        b', "text": ', quotes, value, quotes, b', "unit": ', unit,
+        b', "current": ', current, b', "error": ', error, b"}",
+    ))  # fmt: skip
 
 
 def _json_number(number: int | None) -> bytes:
