@@ -26,9 +26,10 @@ if TYPE_CHECKING:
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
 _UPLINK_BYTES = 24 * 1024  # which a battery logger loads only after its first poll
+_PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
 _PAGE_REFUSAL = (
-    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n\r\n"
-    b'{"error": "the page is paused, %s; logging goes on"}'
+    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n"
+    b"Content-Length: %d\r\n\r\n%s"
 )
 
 
@@ -131,13 +132,11 @@ class _Wiring:
     def _start_on_mains(self) -> None:
         config, wifi, tasks = self.settings.current, self.board.wifi, self.tasks
         has_page = _serves_page(config)
-        has_setup = has_page and wifi and config["web"]["setup_password"]
         page = self._open_port(has_page, "web page", "web", self._refuse_page)
         gateway = self._open_port(config["gateway"], "gateway", "gateway", bytes)
         # In the order of their rank, each with the KiB that it needs to work in.
         add = self.services.add
         add("mqtt", lambda: self.settings.current["mqtt"], self._load_uplink, 8)
-        add("setup_network", lambda: has_setup, self._load_access_point, 8)
         if page:
             add("web", page.is_wanted, lambda: page.host(self._load_page()), 12)
         if gateway:
@@ -151,6 +150,11 @@ class _Wiring:
             tasks.keep(self.scanner().keep_looking)
         if wifi:
             tasks.keep(lambda: self.network.run(wifi))
+        if wifi and has_page and config["web"]["setup_password"]:
+            from umbus_logger.network.access_point import AccessPoint
+
+            button = self.board.button_pressed
+            tasks.keep(AccessPoint(wifi, button, self.settings, self.time, self.hostname).run)
 
     def _start_on_battery(self) -> None:
         from umbus_logger.battery import Routine, Sleep, Upload
@@ -213,7 +217,7 @@ class _Wiring:
         from umbus_logger.uplink.publisher import Publisher
 
         dialer = Dialer(self.board, self.network, self.blocking, self.time)
-        backlog = Backlog(self.log, self.bus, self.network.is_clock_coming)
+        backlog = Backlog(self.log, self.bus, self.poller.latest, self.network.is_clock_coming)
         return Publisher(
             self.settings, dialer, backlog, self.roster, self.status, self.tasks, self.guests
         )
@@ -255,8 +259,8 @@ class _Wiring:
         return port
 
     def _refuse_page(self) -> bytes:
-        reason = self.services.paused.get("web", "making room").encode()
-        return _PAGE_REFUSAL % reason if self.board.can_send(len(_PAGE_REFUSAL)) else b""
+        body = _PAGE_PAUSED % self.services.paused.get("web", "making room").encode()
+        return _PAGE_REFUSAL % (len(body), body) if self.board.can_send(2 * len(body)) else b""
 
     def _load_page(self) -> object:
         from umbus_logger.web.api import Api
@@ -280,15 +284,6 @@ class _Wiring:
         from umbus_logger.web.settings import SettingsCalls
 
         return SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc)
-
-    def _load_access_point(self) -> "Coroutine":
-        from umbus_logger.network.access_point import AccessPoint
-
-        board = self.board
-        assert board.wifi
-        return AccessPoint(
-            board.wifi, board.button_pressed, self.settings, self.time, self.hostname
-        ).run()
 
     def _load_gateway(self) -> object:
         from umbus_logger.gateway import Gateway

@@ -4,7 +4,7 @@ import gc
 
 from umbus import forget_layouts, forget_tables
 from umbus.cache import LAYOUTS
-from umbus_logger.system.memory import pace_collector
+from umbus_logger.system.memory import compactly, pace_collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from umbus_logger.system.services import Services
 
 _WORKING_BYTES = 24 * 1024  # for a message, a file, a new layout, and gaps too small to use
-_PAGE_BYTES = 14 * 1024  # while it has clients
+_PAGE_BYTES = 8 * 1024  # more, while it has clients
 _ROOMY_BYTES = 80 * 1024
+_WATCHES_WITH_TABLES = 4  # they take 9 kB, and a tenth of a second to load
 _FIELD_BYTES = 110  # of a layout
 _FEWEST_FIELDS = 60
 _MOST_FIELDS = 1000
@@ -29,6 +30,8 @@ class Budget:
         self._services = services
         self._has_page = has_page
         self._free_bytes = 0  # after the last collection
+        self._watched = 0
+        LAYOUTS.make_lasting = compactly
 
     def free_bytes(self) -> int:
         """With nothing loaded that can be loaded again."""
@@ -45,6 +48,9 @@ class Budget:
 
     def watch(self) -> None:
         """Every second or so. Notices when more than garbage has come to fill the heap."""
+        self._watched = (self._watched + 1) % _WATCHES_WITH_TABLES
+        if not self._watched and self._free_bytes < _ROOMY_BYTES:
+            forget_tables()
         if self._board.free_heap_bytes() < self._free_bytes // 3:
             self.collect()
 
@@ -54,7 +60,7 @@ class Budget:
         spare_bytes = free_bytes - promised_bytes - _WORKING_BYTES
         fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
         LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)
-        self._log.share_heap(spare_bytes - self._has_page * _PAGE_BYTES, 1 + self._has_page)
+        self._log.share_heap(spare_bytes - self._has_page * _PAGE_BYTES)
 
     def make_room(self, for_whom: str) -> bool:
         """After a MemoryError. Returns whether a service has given way."""

@@ -4,6 +4,7 @@ from umbus.layout import HAS_ROOM, Layout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from umbus.layout import Kind
@@ -14,6 +15,10 @@ _BODY_BYTES_FOR_A_FIELD = 64
 _STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
+def _make(maker: "Callable", *arguments: "Any") -> "Any":
+    return maker(*arguments)
+
+
 class Cache:
     """When it is full, a stale layout makes way for the next, or else the newest one.
 
@@ -22,6 +27,7 @@ class Cache:
 
     def __init__(self, most_fields: int) -> None:
         self.most_fields = most_fields
+        self.make_lasting = _make  # a small heap may want a say in where lasting objects land
         self._layouts: list[Layout] = []  # oldest first
         self._by_kind: "dict[Kind, list[Layout]]" = {}
         self._shared: dict = {}
@@ -34,7 +40,8 @@ class Cache:
             if layout.fits(body, number):
                 layout.used_at = self._misses
                 return layout
-        layout = Layout(body, kind, self._share)
+        has_room = self.fields() < self.most_fields * 3 // 4
+        layout = (self.make_lasting if has_room else _make)(Layout, body, kind, self._share)
         layout.used_at = self._misses = self._misses + 1
         self._keep(layout)
         return layout

@@ -42,6 +42,7 @@ class Layout:
     text_first = False
     used_at = 0  # cache.py's
     _error_flags: tuple[int, ...] = ()  # the fields that hold the present error flags
+    _errors: dict[int, str] | None = None  # of the fields whose header rules out a value
     json_templates: list[bytes] | None = None  # json_text.py's, where there is room
     _meanings: "list[Meaning] | None" = None
 
@@ -76,6 +77,15 @@ class Layout:
             except ValueError:
                 found.append(b"null")
         return found
+
+    def error_of(self, body: bytes, index: int) -> str | None:
+        """Why a field has no value."""
+        form = self.formats[index]
+        try:
+            form.read(body, self.offsets[index], form)
+        except ValueError as error:
+            return (self._errors or {}).get(index) or str(error)
+        return None
 
     def error_words(self, body: bytes) -> list[int]:
         """The present error flags, for each field that holds some."""
@@ -117,6 +127,9 @@ class Layout:
                 correct = profile.correction(key)
             if _holds_error_flags(header):
                 self._error_flags += (index,)
+            if meaning.error:
+                self._errors = self._errors or {}
+                self._errors[index] = meaning.error
             if HAS_ROOM:
                 meanings.append(meaning)
             form = _choose_format(meaning, end - data, msb_first, correct)

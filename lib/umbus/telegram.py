@@ -59,6 +59,10 @@ class Telegram:
         """One record, built anew."""
         return Record(self.layout, self.body, index, self.keys[index].decode())
 
+    def error_of(self, index: int) -> str | None:
+        """As `record(index).error`, at a fraction of its cost."""
+        return self.layout.error_of(self.body, index)
+
     def json_value(self, index: int) -> bytes:
         """One record's value as JSON."""
         return self.layout.json_values(self.body, (index,))[0]

@@ -70,10 +70,11 @@ class Table:
 
     def _text_value(self, telegram: "Telegram", index: int, json: bytes) -> tuple[bytes, bytes]:
         """The value's cell, and the error's with the line's end."""
-        if json != b"null" and b"\\" not in json:
-            return cell(json[1:-1]), b"\r\n"
-        record = telegram.record(index)
-        return cell((record.value_text() or "").encode()), self._text_cell(record.error) + b"\r\n"
+        if json == b"null":
+            return b"", self._text_cell(telegram.error_of(index)) + b"\r\n"
+        if b"\\" in json:
+            return cell((telegram.record(index).value_text() or "").encode()), b"\r\n"
+        return cell(json[1:-1]), b"\r\n"
 
     def _text_cell(self, text: str | None) -> bytes:
         known = self._cells.get(text)

@@ -31,12 +31,6 @@ class AccessPoint:
         self._close_at_s: int | None = None
 
     async def run(self) -> None:
-        try:
-            await self._watch()
-        finally:
-            self._wifi.close_access_point()
-
-    async def _watch(self) -> None:
         network = self._settings.current["wifi"]
         trial_ends_s = None
         if not network:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _WAITING_CONNECTIONS = 8  # a browser opens six at once
 _RETRY_S = 60
 _LINGER_S = 30  # an open page asks every few seconds
-_REFUSAL_MS = 200
+_REFUSAL_MS = 600
 
 
 class Port:
@@ -70,8 +70,9 @@ class Port:
             stream.s.close()
 
     async def _refuse(self, socket: "Any") -> None:
-        await asyncio.sleep_ms(_REFUSAL_MS)
-        for _ in range(16):
-            socket.read(256)  # closing on unread data would wipe out the answer
+        """Reads what comes first: closing on unread data would wipe out the answer."""
+        for _ in range(_REFUSAL_MS // 50):
+            await asyncio.sleep_ms(50)
+            socket.read(256)
         if refusal := self._refusal():
             socket.write(refusal)

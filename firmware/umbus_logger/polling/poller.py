@@ -3,6 +3,7 @@
 import asyncio
 
 from umbus.link import BusError
+from umbus_logger.store.reader import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +44,9 @@ class Poller:
         self._time = time
         self._tasks = tasks
         self._cycles = 0
+        # The clock's offset with which the readings from this seq on were dated.
+        self._dated_with_s: int | None = None
+        self._dated_from_seq = 0
         self._planned_s: int | None = None  # uptime of the next poll, while `run` keeps a plan
         self._resume_schedule()
 
@@ -96,6 +100,16 @@ class Poller:
             listener(meters)
         if unexpected:
             raise unexpected
+
+    def latest(self, seq: int) -> Reading | None:
+        """The reading, if it is still its meter's latest: that spares going through a segment."""
+        if self._dated_with_s is not None and seq >= self._dated_from_seq:
+            for meter in self._roster.meters:
+                if meter.last_seq == seq and meter.read_s is not None:
+                    readout = self._log.look_up(seq, meter.last)
+                    time_s = meter.read_s + self._dated_with_s
+                    return Reading(self._log.id, seq, time_s, readout) if readout else None
+        return None
 
     async def wait_for_gap(self, length_s: int) -> None:
         """Returns when no poll is due for so long, or else when a cycle has just ended."""
@@ -155,10 +169,13 @@ class Poller:
 
     def _store(self, meter: "Meter", frames: list[bytes], read_s: int) -> None:
         offset_s = self._time.offset_s
+        meter.last = None  # if this fails halfway, the log's copy may be the new one already
         reading = self._log.append(
             meter.address, frames, read_s + (offset_s or 0), offset_s is None
         )
         meter.last, meter.last_seq, meter.read_s = reading.bookmark, reading.seq, read_s
+        if offset_s != self._dated_with_s:
+            self._dated_with_s, self._dated_from_seq = offset_s, reading.seq
 
     async def _with_room(self, write: "Callable[..., None]", *arguments: object) -> None:
         """What has been read is not given up while anything else can give way."""

@@ -83,13 +83,9 @@ class FlashLog:
         self._next_seq = self.end_seq
         self._count_dropped()
 
-    def share_heap(self, spare_bytes: int, readers: int = 1) -> None:
-        """Sets how many meters are compressed. Each reader needs as much RAM again.
-
-        `spare_bytes` is what is left with the writer and one reader at work.
-        """
-        share_bytes = (spare_bytes + 2 * self.kept_bytes()) // (1 + readers)
-        self.keep_limit_bytes = min(share_bytes, _MAX_KEPT_BYTES)
+    def share_heap(self, spare_bytes: int) -> None:
+        """Sets how many meters are compressed. Reading the log back takes as much RAM again."""
+        self.keep_limit_bytes = min((spare_bytes + self.kept_bytes()) // 2, _MAX_KEPT_BYTES)
 
     def kept_bytes(self) -> int:
         return self._segment.codec.kept_bytes

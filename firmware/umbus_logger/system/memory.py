@@ -3,6 +3,11 @@
 import gc
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
 _LEAST_GARBAGE_BYTES = 6144
 
 
@@ -12,6 +17,16 @@ def pace_collector(free_bytes: int = 0) -> None:
     Left until the heap is full, it would scatter the lasting objects all over it.
     """
     gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes * 2 // 3))
+
+
+def compactly(make: "Callable", *arguments: object) -> "Any":
+    """Calls `make` with frequent collections, so that what lasts of it lies close together."""
+    usual_bytes = gc.threshold()
+    gc.threshold(_LEAST_GARBAGE_BYTES)
+    try:
+        return make(*arguments)
+    finally:
+        gc.threshold(usual_bytes)
 
 
 class PassingImports:
@@ -28,7 +43,7 @@ class PassingImports:
         self._names = list(sys.modules)
 
     def __exit__(self, *_: object) -> None:
-        self._names = [name for name in sys.modules if name not in self._names]
+        self._names = list(set(sys.modules).difference(self._names))
         if not self._keep:
             self.release()
 

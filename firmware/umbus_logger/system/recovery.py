@@ -76,5 +76,7 @@ def _describe(error: Exception) -> str:
     trace = io.StringIO()
     sys.print_exception(error, trace)
     places = [line.strip() for line in trace.getvalue().split("\n") if line.startswith("  File")]
+    # A private function's name has been shortened to a number, and tells less than its caller's.
+    places = [place for place in places if not place[-1].isdigit()] or places
     detail = f" ({error})" if isinstance(error, (OSError, MemoryError)) else ""
     return type(error).__name__ + detail + (": " + places[-1] if places else "")

@@ -1,6 +1,6 @@
 """The parts that a logger can do without, and which of them gives way when the heap is short."""
 
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.memory import PassingImports, compactly
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class Services:
     def _start(self, service: _Service) -> None:
         try:
             with service.imports:
-                work = service.load()
+                work = compactly(service.load)
             free_kib = self._free_heap_bytes() >> 10
         except MemoryError:
             free_kib = 0

@@ -12,13 +12,22 @@ _SKIPPED_BETWEEN_PAUSES = 25
 
 
 class Backlog:
-    def __init__(self, log: "FlashLog", bus: "Bus", is_clock_coming: "Callable[[], bool]") -> None:
+    def __init__(
+        self,
+        log: "FlashLog",
+        bus: "Bus",
+        latest: "Callable[[int], Reading | None]",
+        is_clock_coming: "Callable[[], bool]",
+    ) -> None:
+        """`latest` gives a reading by its seq, if that takes no reader with the heap it needs."""
         self.log = log
         self.give_way = bus.give_way
         self._bus_lock = bus.lock
+        self._latest = latest
         self._is_clock_coming = is_clock_coming
         self._reader: Iterator[Reading | None] | None = None
         self._read_seq = 0  # the last that the reader has given
+        self._next_seq = 0  # to be sent
         self._cursor = 0  # as we left it; a command may rewind it, and a full log moves it on
 
     def has_readings(self) -> bool:
@@ -32,7 +41,7 @@ class Backlog:
 
     def start_over(self) -> None:
         """Goes on at the cursor. A reader that has not passed it is still good."""
-        self._cursor = self.log.cursor
+        self._next_seq = self._cursor = self.log.cursor
         if self._read_seq >= self._cursor:
             self.release()
 
@@ -40,12 +49,17 @@ class Backlog:
         self._reader, self._read_seq = None, 0
 
     async def next_reading(self) -> "Reading | None":
-        while self._read_seq + 1 < self.log.end_seq and (reading := self._read()):
-            if reading.seq >= self._cursor:
-                return reading
-            if reading.seq % _SKIPPED_BETWEEN_PAUSES == 0:
-                await self.give_way()
-        return None
+        if self._next_seq >= self.log.end_seq:
+            return None
+        if reading := self._latest(self._next_seq):
+            self.release()
+        else:
+            while (reading := self._read()) and reading.seq < self._next_seq:
+                if reading.seq % _SKIPPED_BETWEEN_PAUSES == 0:
+                    await self.give_way()
+        if reading:
+            self._next_seq = reading.seq + 1
+        return reading
 
     def note_delivery(self, seq: int) -> None:
         if not self.is_disturbed():
@@ -56,7 +70,7 @@ class Backlog:
             self.log.save_cursor()
 
     def _read(self) -> "Reading | None":
-        reader, read_seq = self._reader or self.log.follow(self._cursor), self._read_seq
+        reader, read_seq = self._reader or self.log.follow(self._next_seq), self._read_seq
         self.release()  # a reader that fails is spent
         reading = next(reader)
         self._reader, self._read_seq = reader, reading.seq if reading else read_seq

@@ -4,7 +4,7 @@ const $ = (selector) => document.querySelector(selector);
 const REFRESH_MS = 3000;
 const LEADING = ["energy", "heat_energy", "volume"];
 const PROMINENT = ["cooling_energy", "volume", "power", "volume_flow", "flow_temperature", "return_temperature"];
-const SERVICES = { mqtt: "MQTT", web: "The page", setup_network: "The set-up network", gateway: "The gateway", home_assistant: "Home Assistant" };
+const SERVICES = { mqtt: "MQTT", web: "The page", gateway: "The gateway", home_assistant: "Home Assistant" };
 const unfolded = new Set();
 let shown = {};
 

@@ -115,7 +115,7 @@ def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes
     quotes = b"" if is_null or value[0] == _QUOTE else b'"'
     unit = json_name(telegram.units[index])
     current = b"true" if telegram.current[index] else b"false"
-    error = json_name(telegram.record(index).error) if is_null else b"null"
+    error = json_name(telegram.error_of(index)) if is_null else b"null"
     # Joined, since a format grows its result step by step, with garbage at each.
     return b"".join((
         separator, b'{"key": "', telegram.keys[index], b'", "value": ', value,

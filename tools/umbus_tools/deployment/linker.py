@@ -1,10 +1,12 @@
 """Prepares the source for a small heap, in which each module and each distinct name takes room.
 
-Modules that are always loaded together become one, and private variables get short names that
-all modules share. Functions keep their names, for tracebacks. The code means the same either way.
+Modules that are always loaded together become one, and what only one module knows gets a short
+name that all modules share. Public names, classes and coroutines keep theirs, and tracebacks show
+them. The code means the same either way.
 """
 
 import ast
+import builtins
 import itertools
 import re
 from collections.abc import Iterator
@@ -31,6 +33,8 @@ for _ in {members}:
     globals()[_] = sys.modules[__name__ + "." + _] = sys.modules[__name__]
 """
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
+_WORD = re.compile(r"\b\w+")
+_CALLED_BY_OTHERS = ("umbus/", "umbus_logger/app.py")  # who may name any public parameter
 _Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
 
 
@@ -41,7 +45,9 @@ def link(sources: dict[str, str]) -> dict[str, str]:
     fixed = {name for tree in trees.values() for name in _shared_names(tree)}
 
     def shorten(path: str, numbers: Iterator[int]) -> str:
-        return _shorten(texts.pop(path), trees[path], fixed, numbers)
+        return _shorten(
+            texts.pop(path), trees[path], fixed, numbers, _own_parameters(path, trees[path])
+        )
 
     linked = {}
     for package, listed in UNITS.items():
@@ -74,26 +80,51 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
             yield node.arg
 
 
-def _shorten(text: str, tree: ast.Module, fixed: set[str], numbers: Iterator[int]) -> str:
-    """`numbers` counts a whole unit's globals. Attributes belong to a class, and count afresh."""
-    kept = set(fixed)
+def _own_parameters(path: str, tree: ast.Module) -> set[str]:
+    """Those whose names stand for nothing else in the module, and no caller needs."""
+    parameters, others = set(), {"self", *dir(builtins), *_assigned_names(tree)}
     for node in ast.walk(tree):
-        if isinstance(node, _Definition):
-            kept.add(node.name)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str | bytes):
-            kept.update(_PRIVATE.findall(str(node.value)))
+        if isinstance(node, ast.arg):
+            parameters.add(node.arg)
+        elif isinstance(node, ast.Attribute):
+            others.add(node.attr)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            others.update(_WORD.findall(ast.unparse(node)))
+        elif isinstance(node, _Definition):
+            others.add(node.name)
+            if isinstance(node, ast.ClassDef):
+                others.update(_assigned_names(node))
+            elif path.startswith(_CALLED_BY_OTHERS) and not _PRIVATE.match(node.name):
+                others.update(_WORD.findall(ast.unparse(node.args)))
+    return parameters - others
+
+
+def _words_in_strings(tree: ast.Module) -> Iterator[str]:
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and node not in docstrings:
+            yield from _WORD.findall(repr(node.value))
+
+
+def _shorten(
+    text: str, tree: ast.Module, fixed: set[str], numbers: Iterator[int], parameters: set[str]
+) -> str:
+    """`numbers` counts a whole unit's globals. Attributes and parameters count afresh."""
+    kept = fixed | set(_words_in_strings(tree))
+    named = ast.AsyncFunctionDef | ast.ClassDef
+    kept |= {node.name for node in ast.walk(tree) if isinstance(node, named)}
     constants = set(re.findall(r"(?m)^(\w+) = const\(", text))
-    variables = set(_assigned_names(tree))
+    functions = {node.name for node in tree.body if isinstance(node, _Definition)}
     attributes, suffix = itertools.count(), next(numbers) if constants else 0
-    short = {}
-    for name in sorted(set(_PRIVATE.findall(text)) - kept):
+    short = {name: f"_a{index}" for index, name in enumerate(sorted(parameters - kept))}
+    for name in sorted(set(_PRIVATE.findall(text)) - kept - parameters):
         if name in constants:  # compiled away, so only unique within the unit
             short[name] = f"{name}_{suffix}"
-        elif name in variables:
+        elif name in functions or name in _assigned_names(tree):
             short[name] = f"_G{next(numbers)}"
         else:
             short[name] = f"_a{next(attributes)}"
-    return _PRIVATE.sub(lambda match: short.get(match[0], match[0]), text)
+    return _WORD.sub(lambda match: short.get(match[0], match[0]), text)
 
 
 def _check_clashes(parts: dict[str, str]) -> None:
@@ -116,7 +147,7 @@ def _imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
                 yield alias.asname or alias.name, package + alias.name
 
 
-def _assigned_names(tree: ast.Module) -> Iterator[str]:
+def _assigned_names(tree: ast.Module | ast.ClassDef) -> Iterator[str]:
     for statement in tree.body:
         if isinstance(statement, ast.Assign | ast.AnnAssign):
             for node in ast.walk(statement):
