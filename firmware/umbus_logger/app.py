@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
-_UPLINK_BYTES = 24 * 1024  # which a battery logger loads only after its first poll
+_UPLINK_BYTES = 24 * 1024  # which a battery logger loads for each visit
+_TLS_BYTES = 30 * 1024
 _PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
 _PAGE_REFUSAL = (
     b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n"
@@ -108,7 +109,6 @@ class _Wiring:
         self.guests: list[Any] = []  # of the publisher
         self._sessions: list = []  # of the page
         self._scanner: Scanner | None = None
-        self._battery_publisher: Publisher | None = None
         poller.listeners += (self.budget.share, self.status.note_news)
 
     def scanner(self) -> "Scanner":
@@ -164,7 +164,9 @@ class _Wiring:
             self.settings, self.bus, self.roster, self.poller, self.scanner, self.tasks
         )
         upload = Upload(self.board, self.log, self.tasks, self._visit_broker)
-        self.budget.share(promised_bytes=_UPLINK_BYTES)
+        if mqtt := self.settings.current["mqtt"]:
+            self.budget.promised_bytes = _UPLINK_BYTES + bool(mqtt["ca_file"]) * _TLS_BYTES
+        self.budget.share()
         self.tasks.spawn(routine.run(sleep, upload))
 
     def _start_cycles(self, cycles: int) -> None:
@@ -196,7 +198,8 @@ class _Wiring:
             return False
         if not self.settings.current["mqtt"]:
             return True
-        publisher = self._battery_publisher = self._battery_publisher or self._make_publisher()
+        with memory.PassingImports():
+            publisher = memory.compactly(self._make_publisher)
         return await publisher.visit()
 
     async def _keep_house(self) -> None:

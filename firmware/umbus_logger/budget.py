@@ -8,16 +8,19 @@ from umbus_logger.system.memory import compactly, pace_collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.board import Board
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.services import Services
 
-_WORKING_BYTES = 24 * 1024  # for a message, a file, a new layout, and gaps too small to use
+_WORKING_BYTES = 14 * 1024  # for a message, a file, and gaps too small to use
+_TABLES_BYTES = 10 * 1024  # while a layout is worked out
 _PAGE_BYTES = 8 * 1024  # more, while it has clients
 _ROOMY_BYTES = 80 * 1024
-_WATCHES_WITH_TABLES = 4  # they take 9 kB, and a tenth of a second to load
+_WATCHES_WITH_TABLES = 4  # they take a tenth of a second to load
 _FIELD_BYTES = 110  # of a layout
-_FEWEST_FIELDS = 60
+_FEWEST_FIELDS = 48
 _MOST_FIELDS = 1000
 
 
@@ -25,18 +28,17 @@ class Budget:
     def __init__(
         self, board: "Board", log: "FlashLog", services: "Services", has_page: bool
     ) -> None:
+        self.promised_bytes = _PAGE_BYTES if has_page else 0  # to what is loaded now and then
         self._board = board
         self._log = log
         self._services = services
-        self._has_page = has_page
         self._free_bytes = 0  # after the last collection
         self._watched = 0
-        LAYOUTS.make_lasting = compactly
+        LAYOUTS.make_lasting = self._make_layout
 
     def free_bytes(self) -> int:
         """With nothing loaded that can be loaded again."""
-        if self._free_bytes < _ROOMY_BYTES:
-            forget_tables()
+        self._forget_tables_if_short()
         return self.collect()
 
     def collect(self) -> int:
@@ -49,21 +51,36 @@ class Budget:
     def watch(self) -> None:
         """Every second or so. Notices when more than garbage has come to fill the heap."""
         self._watched = (self._watched + 1) % _WATCHES_WITH_TABLES
-        if not self._watched and self._free_bytes < _ROOMY_BYTES:
-            forget_tables()
+        if not self._watched:
+            self._forget_tables_if_short()
         if self._board.free_heap_bytes() < self._free_bytes // 3:
             self.collect()
 
-    def share(self, _: object = None, promised_bytes: int = 0) -> None:
+    def share(self, *_: object) -> None:
         """At the start and after each cycle. What is spare compresses the log and holds layouts."""
-        free_bytes = self.free_bytes()
-        spare_bytes = free_bytes - promised_bytes - _WORKING_BYTES
-        fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
-        LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)
-        self._log.share_heap(spare_bytes - self._has_page * _PAGE_BYTES)
+        spare_bytes = self.free_bytes() - _WORKING_BYTES - _TABLES_BYTES
+        _limit_layouts(spare_bytes)
+        self._log.share_heap(spare_bytes - self.promised_bytes)
 
     def make_room(self, for_whom: str) -> bool:
-        """After a MemoryError. Returns whether a service has given way."""
+        """After a MemoryError. Returns whether something has given way for good."""
         forget_layouts()
         forget_tables()
-        return self._services.make_room(for_whom)
+        LAYOUTS.most_fields = max(LAYOUTS.most_fields // 2, _FEWEST_FIELDS)
+        return self._services.make_room(for_whom) or self._log.compress_less()
+
+    def _make_layout(self, make: "Callable", *arguments: object) -> object:
+        layout = compactly(make, *arguments)
+        if self.collect() < _WORKING_BYTES + _TABLES_BYTES:
+            forget_tables()
+            _limit_layouts(self.collect() - _WORKING_BYTES - _TABLES_BYTES)
+        return layout
+
+    def _forget_tables_if_short(self) -> None:
+        if self._free_bytes < _ROOMY_BYTES:
+            forget_tables()
+
+
+def _limit_layouts(spare_bytes: int) -> None:
+    fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
+    LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)

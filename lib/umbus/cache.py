@@ -40,8 +40,8 @@ class Cache:
             if layout.fits(body, number):
                 layout.used_at = self._misses
                 return layout
-        has_room = self.fields() < self.most_fields * 3 // 4
-        layout = (self.make_lasting if has_room else _make)(Layout, body, kind, self._share)
+        may_last = self.fields() + _FIELDS_FOR_A_LAYOUT < self.most_fields * 7 // 8
+        layout = (self.make_lasting if may_last else _make)(Layout, body, kind, self._share)
         layout.used_at = self._misses = self._misses + 1
         self._keep(layout)
         return layout

@@ -67,7 +67,7 @@ def forget_layouts() -> None:
 
 def forget_tables() -> None:
     """Gives back the heap of what works out a layout. It is loaded again when it is next needed."""
-    for name in ("formats", "vif", "vif_tables", "vif_rare"):
+    for name in ("formats", "vif", "vif_tables", "vif_fb", "vif_fd", "vif_vife"):
         if "umbus." + name in sys.modules:
             del sys.modules["umbus." + name]
             delattr(sys.modules["umbus"], name)

@@ -9,6 +9,9 @@ _FD_TABLE_FOLLOWS = 0xFD
 _FC_TABLE_FOLLOWS = 0xFC
 _NON_METRIC = 0x3D
 
+# By the start of a table's name: the module with the codes that vif_tables.py lacks.
+_RARE_TABLES = {"FB": "umbus.vif_fb", "FD": "umbus.vif_fd", "VI": "umbus.vif_vife"}
+
 # By the DIF's function field: its name, and its word in a key.
 _FUNCTIONS = (("instantaneous", ""), ("maximum", "_max"), ("minimum", "_min"), ("error", "_error"))
 
@@ -40,10 +43,9 @@ _REPLACEMENTS = {"date": "time", "count": "unsigned", "duration": "unsigned", "b
 def look_up(table: str, code: int) -> tuple[str, str, str, int]:
     """A code's name, kind or effect, unit and exponent. All are empty if it is reserved."""
     found = _search(vif_tables.TABLES.get(table, b""), code)
-    if not found:
-        from umbus import vif_rare
-
-        found = _search(vif_rare.TABLES.get(table, b""), code)
+    if not found and table != "primary":
+        rare = __import__(_RARE_TABLES[table[:2]], None, None, ["TABLES"])
+        found = _search(rare.TABLES.get(table, b""), code)
     return found or ("", "", "", 0)
 
 

@@ -1,7 +1,9 @@
-"""The VIF and VIFE codes of EN 13757-3 that most meters use. vif_rare.py has all the others.
+"""The VIF and VIFE codes of EN 13757-3 that most meters use.
+
+vif_fb.py, vif_fd.py and vif_vife.py have all the others.
 
 The tables are CSV, which takes a board a third of the heap that tuples would. Rows are in the
-order of their codes. Codes with no row in either file are reserved.
+order of their codes. Codes with no row in any file are reserved.
 
 first, last   The codes in hex, without the extension bit
 kind, effect  As explained in values.py and in vif.py

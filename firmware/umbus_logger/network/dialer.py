@@ -4,7 +4,7 @@ import gc
 
 from umbus_logger.network.connection import Connection
 from umbus_logger.network.errors import NetworkError
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.memory import PassingImports, compactly
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,16 +28,19 @@ class Dialer:
     def reserve(self, settings: dict | None) -> None:
         """For the next connection. A heap that has been in use for long has no gap of 16 KiB."""
         sizes = self._board.tls_buffer_bytes if settings and settings["ca_file"] else ()
-        del self._reserved[len(sizes) :]
+        if len(self._reserved) == len(sizes):
+            return
+        self._reserved = []
+        gc.collect()  # or small objects would find no other gap than those that we are after
         try:
-            for size in sizes[len(self._reserved) :]:
+            for size in sizes:
                 self._reserved.append(bytearray(size))
         except MemoryError:
             pass  # then the connection has to make room
 
     async def dial(self, settings: dict) -> Connection:
         """`settings` is the configuration's "mqtt"."""
-        tls_context = self._make_tls_context(settings) if settings["ca_file"] else None
+        tls_context = compactly(self._make_tls_context, settings) if settings["ca_file"] else None
         address = await self._access.locate(settings["host"], settings["port"])
         if tls_context:
             await self._blocking.wait_for_gap()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 _MESSAGE_EVERY_S = 900
+_MATURE_S = 3600
 
 
 class Status:
@@ -38,7 +39,8 @@ class Status:
         # What other parts report of themselves.
         self.last_error: str | None = None
         self.mqtt_error = ""
-        self.mqtt_connected = False
+        self.mqtt_connected = self.has_connected = False
+        self.heap_failures = 0  # of the uplink: in a row, and with nothing left to give way
         self._board = board
         self._settings = settings
         self._time = time
@@ -54,6 +56,9 @@ class Status:
     def is_due(self) -> bool:
         """Whether `message` should go out."""
         return self._time.uptime_s() >= self._due_s
+
+    def is_mature(self) -> bool:
+        return self._time.uptime_s() > _MATURE_S
 
     def uplink_error(self) -> str:
         return self._network.error or self.mqtt_error

@@ -82,15 +82,13 @@ class Codec:
         self._at = 0  # behind the last varint
 
     def encode(self, readout: bytes, time_s: int, untimed: bool, keep_limit_bytes: int) -> bytes:
-        """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time.
-
-        So is one that would take over a quarter of it, as comparing takes as much again.
-        """
+        """One record. Meters beyond `keep_limit_bytes` of RAM are stored whole each time."""
         slot = self._find_slot(readout)
         kind, body = _WHOLE, b""
+        room_bytes = min(keep_limit_bytes - self.kept_bytes, _longest_kept(keep_limit_bytes))
         if slot < len(self._readouts) and len(self._readouts[slot]) == len(readout):
             kind, body = self._encode_changes(slot, readout)
-        elif len(readout) > min(keep_limit_bytes - self.kept_bytes, keep_limit_bytes // 4):
+        elif len(readout) > room_bytes:
             kind, slot = _WHOLE_UNKEPT, self._next_slot()
         record = bytearray((kind | (_UNTIMED if untimed else 0),))
         if slot != self._next_slot():
@@ -241,6 +239,11 @@ class Codec:
             if byte < 0x80:
                 return number
             shift += 7
+
+
+def _longest_kept(keep_limit_bytes: int) -> int:
+    """A read-out's list of moving positions, and comparing it, take up to five times its size."""
+    return max(_PAGE_BYTES, keep_limit_bytes // 12)
 
 
 def _raise_access_number(readout: "bytearray | memoryview") -> None:

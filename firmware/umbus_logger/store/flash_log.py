@@ -87,6 +87,12 @@ class FlashLog:
         """Sets how many meters are compressed. Reading the log back takes as much RAM again."""
         self.keep_limit_bytes = min((spare_bytes + self.kept_bytes()) // 2, _MAX_KEPT_BYTES)
 
+    def compress_less(self) -> bool:
+        """From the next segment on, for want of heap. Returns whether that will help."""
+        was_more = self.keep_limit_bytes > _MIN_KEPT_BYTES
+        self.keep_limit_bytes //= 2
+        return was_more
+
     def kept_bytes(self) -> int:
         return self._segment.codec.kept_bytes
 

@@ -110,6 +110,7 @@ class Session:
 
         `on_delivered` gets a message's seq once it and all before it are acknowledged.
         """
+        self._steps_under_way = 0  # stays above 0 if one fails halfway
         self._connection = connection
         self._on_message = on_message
         self._on_delivered = on_delivered
@@ -159,6 +160,7 @@ class Session:
             or self._bytes_in_flight + length > _MAX_BYTES_IN_FLIGHT
         ):
             await self._wait_and_receive()
+        self._steps_under_way += 1
         self._client.pid %= _LAST_PACKET_ID
         try:
             self._client.publish(topic, payload, retain, 1)
@@ -167,6 +169,7 @@ class Session:
         self._in_flight.append([self._client.pid, seq, length])
         self._bytes_in_flight += length
         await self._flush()
+        self._steps_under_way -= 1
 
     async def drain(self) -> None:
         """Returns when the broker has acknowledged every message."""
@@ -179,6 +182,10 @@ class Session:
             await self._exchange(self._client.subscribe, topic)
         except RefusedError:
             print("MQTT: the broker allows no subscription to", topic.decode())
+
+    def is_intact(self) -> bool:
+        """After a MemoryError in publishing: whether it struck between two packets."""
+        return not self._steps_under_way
 
     def wants_service(self) -> bool:
         return self._connection.has_input() or self._ping_is_due()
@@ -245,6 +252,7 @@ class Session:
 
     async def _wait_and_receive(self) -> None:
         await self._connection.wait_for_input()
+        self._steps_under_way += 1
         self._inbox += self._connection.read_waiting(_RECEIVE_BYTES)
         while packet := self._next_packet():
             if packet[0] == _PUBLISH_ACK and len(packet) == 4:
@@ -253,6 +261,7 @@ class Session:
                 await self._hand_over(packet)
             else:
                 self._answer = packet
+        self._steps_under_way -= 1
 
     def _next_packet(self) -> bytes:
         """Takes it from the inbox once it is whole. One that is too long is left out."""

@@ -63,7 +63,6 @@ class Publisher:
         self._config = settings.current  # of the session
         self._prefix = b""  # of its topics
         self._greeted: list[Guest] = []
-        self._heap_failures = 0  # in a row, and with nothing left to give way
         dialer.reserve(self._config["mqtt"])
 
     async def run(self, first_guest: "Guest") -> None:
@@ -132,8 +131,7 @@ class Publisher:
 
     async def _note_failure(self, error: Exception) -> None:
         if _is_lack_of_memory(error):
-            self._backlog.release()
-            self._heap_failures += not await self._tasks.make_room("mqtt")
+            await self._make_room()
         text = "MQTT: " + _explain(error)
         if text != self._status.mqtt_error:
             print(text)
@@ -167,28 +165,52 @@ class Publisher:
         session = self._session or await self._connect()
         await self._greet_guests(session)
         await session.service()
+        try:
+            more = await self._publish_news(session)
+        except MemoryError:
+            if not session.is_intact() or self._status.heap_failures > _HEAP_TRIES:
+                raise
+            await self._make_room()  # and the session stays: a new one would need more
+            more = True
+        await session.drain()
+        self._backlog.start_over()
+        return more
+
+    async def _publish_news(self, session: Session) -> bool:
         more = await self._publish_readings(session)
         for guest in self._greeted:
-            await guest.take_turn(session, self._prefix)
-            more = more or guest.has_news()
+            if guest in self._guests:
+                await guest.take_turn(session, self._prefix)
+                more = more or guest.has_news()
         if self._status.is_due():
             await self._publish_status(session, online=True)
-        await session.drain()
         return more
+
+    async def _make_room(self) -> None:
+        self._backlog.release()
+        self._status.heap_failures += not await self._tasks.make_room("mqtt")
 
     async def _connect(self) -> Session:
         settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log
         self._prefix = b"umbus/%s/" % topic_level(self._config["name"])
+        self._restart_if_heap_is_spent()
         connection = await self._dialer.dial(settings)
         session = Session(connection, self._hear, backlog.note_delivery, backlog.give_way)
         self._session = session
         will = (self._prefix + b"status", b'{"online": false}')
         await session.connect(settings, "umbus-" + log.id, will)
         self._status.mqtt_connected, self._status.mqtt_error = True, ""
+        self._status.has_connected = True
         waiting = log.end_seq - log.cursor
         print(f"MQTT: connected to {settings['host']}:{settings['port']}; {waiting} to send")
         await self._publish_status(session, online=True)
         return session
+
+    def _restart_if_heap_is_spent(self) -> None:
+        """What has fitted for an hour and fits no more lacks only a gap, which a restart mends."""
+        status = self._status
+        if status.heap_failures > 2 * _HEAP_TRIES and status.has_connected and status.is_mature():
+            self._tasks.end(MemoryError("no gap is large enough for the uplink"))
 
     async def _greet_guests(self, session: Session) -> None:
         greeted, self._greeted = self._greeted, list(self._guests)
@@ -201,20 +223,26 @@ class Publisher:
         if not backlog.has_readings():
             return False
         for _ in range(_READINGS_PER_TURN):
-            if backlog.is_disturbed():
-                await session.drain()
-                backlog.start_over()
-            if not (reading := await backlog.next_reading()):
+            if not (more := await self._publish_reading(session)):
                 self._status.note_news()
                 break
-            topic, payload = await self._compose(session, reading)
-            await session.send(topic, payload, False, reading.seq)
-            if self._heap_failures:
-                await session.drain()
-                self._heap_failures = 0
         await session.drain()
         await backlog.save_cursor()
-        return reading is not None
+        return more
+
+    async def _publish_reading(self, session: Session) -> bool:
+        """Returns whether there was one."""
+        if self._backlog.is_disturbed():
+            await session.drain()
+            self._backlog.start_over()
+        if not (reading := await self._backlog.next_reading()):
+            return False
+        topic, payload = await self._compose(session, reading)
+        await session.send(topic, payload, False, reading.seq)
+        if self._status.heap_failures:
+            await session.drain()
+            self._status.heap_failures = 0
+        return True
 
     async def _compose(self, session: Session, reading: "Reading") -> "tuple[bytes, Payload]":
         """A reading that cannot be decoded must not block the rest: it goes out raw.
@@ -223,7 +251,7 @@ class Publisher:
         """
         address, name = reading.address(), self._config["name"]
         meter = self._roster.find(address)
-        problem = "too large for this board" if self._heap_failures >= _HEAP_TRIES else None
+        problem = "too large for this board" if self._status.heap_failures >= _HEAP_TRIES else None
         try:
             message = ReadingMessage(reading, name, meter.key() if meter else None, problem)
             payload = await session.measure(message)

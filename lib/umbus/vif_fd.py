@@ -1,0 +1,101 @@
+"""The rarer codes after VIF FD, which load only when met. vif_tables.py explains the columns."""
+
+TABLES = {}
+
+TABLES["FD"] = """\
+first,last,name,kind,unit,exponent
+00,03,credit,signed,,-3
+04,07,debit,signed,,-3
+12,,user_code,unsigned,,
+13,,operator_code,unsigned,,
+14,,system_code,unsigned,,
+15,,developer_code,unsigned,,
+16,,password,unsigned,,
+18,,error_mask,bits,,
+19,,security_key,raw,,
+1C,,baud_rate,unsigned,,
+1D,,response_delay,unsigned,,
+1E,,retries,unsigned,,
+1F,,remote_control,signed,,
+20,,first_storage,unsigned,,
+21,,last_storage,unsigned,,
+22,,storage_block,unsigned,,
+23,,descriptor,unsigned,,
+24,29,storage_period,unsigned,s min h d month year,
+2A,,operator_data,signed,,
+2B,,second,unsigned,,
+2C,2F,since_readout,unsigned,s min h d,
+30,,tariff_start,time,,
+31,33,tariff_duration,unsigned,min h d,
+34,39,tariff_period,unsigned,s min h d month year,
+3B,,radio_container,raw,,
+3C,3F,send_period,unsigned,s min h d,
+62,,control_signal,signed,,
+63,,weekday,unsigned,,
+64,,week,unsigned,,
+65,,day_change,time,,
+66,,activation,unsigned,,
+67,,supplier,unsigned,,
+68,6B,since_cumulation,unsigned,h d month year,
+6C,6F,battery_time,unsigned,h d month year,
+70,,battery_change,time,,
+71,,rf_level,signed,dBm,
+72,,summer_time,summer_time,,
+73,,listen_window,raw,,
+75,,meter_stops,unsigned,,
+76,,vendor_data,raw,,
+77,,container,raw,,
+""".encode()
+
+# Wind, rainfall and turbidity have no unit here because the sources disagree on it.
+TABLES["FD FD"] = """\
+first,last,name,kind,unit,exponent
+00,,application,signed,,
+01,,sub_devices,signed,,
+02,03,battery_left,signed,month year,
+04,,local_credit,signed,,
+05,,radio_credit,signed,,
+08,,installation,signed,,
+10,11,co2,signed,ppm,
+12,13,co,signed,ppm,
+14,15,voc,signed,ppb,
+16,,voc,signed,µg/m³,
+17,,particles,signed,µg/m³,
+18,,pm1,signed,µg/m³,
+19,,pm2_5,signed,µg/m³,
+1A,,pm10,signed,µg/m³,
+1B,,particle_count,signed,1/m³,5
+1C,,pm1_count,signed,1/m³,5
+1D,,pm2_5_count,signed,1/m³,5
+1E,,pm10_count,signed,1/m³,5
+1F,,illuminance,signed,lx,
+20,,light_intensity,signed,cd,
+21,,irradiance,signed,W/m²,
+22,,wind,signed,,
+23,,rainfall,signed,,
+24,,noise,signed,dB(A),
+25,,turbidity,signed,,
+27,,ph,signed,,-1
+2C,,removals,signed,,
+2D,,tests,signed,,
+2E,,alarms,signed,,
+2F,,mutes,signed,,
+30,,obstacles,signed,,
+31,,blockages,signed,,
+32,,chamber_faults,signed,,
+33,,failed_tests,signed,,
+34,,sounder_faults,signed,,
+35,,low_co_alarms,signed,,
+36,,mid_co_alarms,signed,,
+37,,high_co_alarms,signed,,
+38,,battery,signed,%,
+39,,pollution,signed,%,
+3A,3B,distance,signed,mm,
+3E,,moisture,signed,%,
+3F,,approval,signed,,
+40,,pressure_state,bits,,
+41,,smoke_state,bits,,
+42,,co_state,bits,,
+43,,heat_state,bits,,
+44,,door_state,bits,,
+""".encode()
