@@ -48,19 +48,15 @@ def _mount_pack() -> None:
     umbus_loader.mount()
 
 
-def _start() -> None:
+try:
+    _wait_for_ctrl_c()
+    _pin_built_ins()
+    _mount_pack()
     gc.threshold(_GARBAGE_BYTES)  # or the garbage of importing scatters the modules over the heap
     from umbus_boards import models
     from umbus_logger import app
 
     app.run(models.installed())
-
-
-try:
-    _wait_for_ctrl_c()
-    _pin_built_ins()
-    _mount_pack()
-    _start()
 except Exception as error:
     # The logger handles its own errors; this is missing code, or no heap left to handle one.
     if isinstance(error, ImportError):

@@ -4,12 +4,10 @@ import gc
 
 from umbus import forget_layouts, forget_tables
 from umbus.cache import LAYOUTS
-from umbus_logger.system.memory import compactly, pace_collector
+from umbus_logger.system.memory import pace_collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from umbus_logger.board import Board
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.services import Services
@@ -34,7 +32,7 @@ class Budget:
         self._services = services
         self._free_bytes = 0  # after the last collection
         self._watched = 0
-        LAYOUTS.make_lasting = self._make_layout
+        LAYOUTS.watcher = self._watch_layout
 
     def free_bytes(self) -> int:
         """With nothing loaded that can be loaded again."""
@@ -69,12 +67,12 @@ class Budget:
         LAYOUTS.most_fields = max(LAYOUTS.most_fields // 2, _FEWEST_FIELDS)
         return self._services.make_room(for_whom) or self._log.compress_less()
 
-    def _make_layout(self, make: "Callable", *arguments: object) -> object:
-        layout = compactly(make, *arguments)
-        if self.collect() < _WORKING_BYTES + _TABLES_BYTES:
+    def _watch_layout(self, is_beginning: bool) -> None:
+        if is_beginning:
+            pace_collector()
+        elif self.collect() < _WORKING_BYTES + _TABLES_BYTES:
             forget_tables()
             _limit_layouts(self.collect() - _WORKING_BYTES - _TABLES_BYTES)
-        return layout
 
     def _forget_tables_if_short(self) -> None:
         if self._free_bytes < _ROOMY_BYTES:

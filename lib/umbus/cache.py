@@ -15,8 +15,8 @@ _BODY_BYTES_FOR_A_FIELD = 64
 _STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
-def _make(maker: "Callable", *arguments: "Any") -> "Any":
-    return maker(*arguments)
+def _ignore(_: bool) -> None:
+    pass
 
 
 class Cache:
@@ -27,7 +27,8 @@ class Cache:
 
     def __init__(self, most_fields: int) -> None:
         self.most_fields = most_fields
-        self.make_lasting = _make  # a small heap may want a say in where lasting objects land
+        # Told when work on a layout begins and ends: a small heap wants it to lie close together.
+        self.watcher: Callable[[bool], None] = _ignore
         self._layouts: list[Layout] = []  # oldest first
         self._by_kind: "dict[Kind, list[Layout]]" = {}
         self._shared: dict = {}
@@ -41,7 +42,12 @@ class Cache:
                 layout.used_at = self._misses
                 return layout
         may_last = self.fields() + _FIELDS_FOR_A_LAYOUT < self.most_fields * 7 // 8
-        layout = (self.make_lasting if may_last else _make)(Layout, body, kind, self._share)
+        watcher = self.watcher if may_last else _ignore
+        watcher(True)
+        try:
+            layout = Layout(body, kind, self._share)
+        finally:
+            watcher(False)
         layout.used_at = self._misses = self._misses + 1
         self._keep(layout)
         return layout

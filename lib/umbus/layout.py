@@ -115,11 +115,18 @@ class Layout:
         return Meaning(header, self.text_first, msb_first, medium)
 
     def _read_headers(self, body: bytes, spans: list) -> "list[Field]":
-        _, msb_first, _, profile = self.kind
+        if not spans:
+            return []
+        # Here, as `forget_tables` drops them; and no deeper, as an import takes 2 kB of stack.
+        from umbus.formats import choose
+        from umbus.vif import Meaning
+
+        _, msb_first, medium, profile = self.kind
         paired = profile.paired_names(body, self.starts) if profile else {}
         fields, meanings = [], []
         for index, (start, data, end) in enumerate(spans):
-            meaning, header = self.meaning(body, index), body[start:data]
+            meaning = Meaning(self.header(body, index), self.text_first, msb_first, medium)
+            header = body[start:data]
             key, is_current, correct = meaning.key(), False, None
             if profile:
                 key, is_current = profile.name(header, key, meaning)
@@ -132,7 +139,7 @@ class Layout:
                 self._errors[index] = meaning.error
             if HAS_ROOM:
                 meanings.append(meaning)
-            form = _choose_format(meaning, end - data, msb_first, correct)
+            form = choose(meaning, end - data, msb_first, correct)
             fields.append((key, form, meaning.unit, is_current or not meaning.storage))
         if meanings:
             self._meanings = meanings
@@ -155,12 +162,6 @@ def new_numbering(earlier: tuple[bytes, ...]) -> "Numbering":
     from umbus.keys import Numbering
 
     return Numbering(earlier)
-
-
-def _choose_format(*arguments: "Any") -> values.Format:
-    from umbus.formats import choose  # only now: see `forget_tables`
-
-    return choose(*arguments)
 
 
 def _mask_of(spans: list, size: int) -> int:

@@ -7,6 +7,7 @@ import socket
 import time
 
 from umbus_logger.network.errors import NetworkError
+from umbus_logger.system.memory import on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ class Connection:
     async def _shake_hands(self, blocking: "Blocking", data: memoryview) -> int | None:
         """One step. The deadline is the other side's, so our own seconds do not count."""
         waited_ms = time.ticks_diff(time.ticks_ms(), self._started_ms)
-        count = await blocking.call(self._stream.write, data)
+        count = await on_fresh_stack(blocking.call(self._stream.write, data))
         self._started_ms = time.ticks_add(time.ticks_ms(), -waited_ms)
         if count:
             self._handshake = None

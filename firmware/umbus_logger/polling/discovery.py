@@ -3,7 +3,7 @@
 import asyncio
 
 from umbus.link import BusError
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Scanner:
     async def _scan(self, primary: bool, secondary: bool) -> None:
         try:
             self._reset()
-            await self._search(primary, secondary)
+            await on_fresh_stack(self._search(primary, secondary))
             if self._roster.discovers:
                 await self._adopt(is_complete=primary and not self.error)
         except MemoryError:

@@ -4,6 +4,7 @@ import asyncio
 
 from umbus.link import BusError
 from umbus_logger.store.reader import Reading
+from umbus_logger.system.memory import on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ class Poller:
         """Returns an unexpected error, which must not cost the other meters their readings."""
         while True:
             try:
-                await self._read(meter)
+                await on_fresh_stack(self._read(meter))
                 return None
             except MemoryError as error:
                 if not await self._tasks.make_room("the log"):

@@ -1,11 +1,12 @@
-"""Keeps a small heap in one piece. MicroPython never moves an object, so a gap stays a gap."""
+"""Makes a small heap and a small stack last. MicroPython never moves an object, so a gap stays."""
 
+import asyncio
 import gc
 import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Coroutine
     from typing import Any
 
 _LEAST_GARBAGE_BYTES = 6144
@@ -27,6 +28,11 @@ def compactly(make: "Callable", *arguments: object) -> "Any":
         return make(*arguments)
     finally:
         gc.threshold(usual_bytes)
+
+
+def on_fresh_stack(work: "Coroutine") -> "Any":
+    """To be awaited. Each waiting caller takes 200 of a Pico's 8000 bytes, unless a task begins."""
+    return asyncio.create_task(work)
 
 
 class PassingImports:

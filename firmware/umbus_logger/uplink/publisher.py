@@ -8,6 +8,7 @@ from umbus_logger.formats.messages import ReadingMessage
 from umbus_logger.formats.text import topic_level
 from umbus_logger.network.errors import NetworkError
 from umbus_logger.polling.meter import topic_name
+from umbus_logger.system.memory import on_fresh_stack
 from umbus_logger.uplink.mqtt import Session
 
 TYPE_CHECKING = False
@@ -177,10 +178,10 @@ class Publisher:
         return more
 
     async def _publish_news(self, session: Session) -> bool:
-        more = await self._publish_readings(session)
+        more = await on_fresh_stack(self._publish_readings(session))
         for guest in self._greeted:
             if guest in self._guests:
-                await guest.take_turn(session, self._prefix)
+                await on_fresh_stack(guest.take_turn(session, self._prefix))
                 more = more or guest.has_news()
         if self._status.is_due():
             await self._publish_status(session, online=True)
@@ -194,7 +195,7 @@ class Publisher:
         settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log
         self._prefix = b"umbus/%s/" % topic_level(self._config["name"])
         self._restart_if_heap_is_spent()
-        connection = await self._dialer.dial(settings)
+        connection = await on_fresh_stack(self._dialer.dial(settings))
         session = Session(connection, self._hear, backlog.note_delivery, backlog.give_way)
         self._session = session
         will = (self._prefix + b"status", b'{"online": false}')

@@ -1,7 +1,7 @@
 """Admits a request, and finds what answers it."""
 
 from umbus_logger.config.document import ConfigError
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
 from umbus_logger.web.http import Answer, HttpError, json_answer
 from umbus_logger.web.login import refuse_cross_site
 
@@ -49,7 +49,7 @@ class Api:
         if request.path != "/api/login" and not self._login.admits(request):
             raise HttpError(401, "log in first")
         try:
-            outcome = await self._call(method, request)
+            outcome = await on_fresh_stack(self._call(method, request))
         except ConfigError as error:
             raise HttpError(400, str(error))
         except (HttpError, MemoryError):

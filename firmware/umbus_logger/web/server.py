@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from umbus_logger.network.packets import fill
+from umbus_logger.system.memory import on_fresh_stack
 from umbus_logger.web.http import HttpError, Request, error_answer
 
 TYPE_CHECKING = False
@@ -156,6 +157,6 @@ class Server:
             answer = error_answer(503, "the board is short of memory; try again")
         self._log_readers += answer.reads_log
         try:
-            await client.send(answer, request, self._give_way)
+            await on_fresh_stack(client.send(answer, request, self._give_way))
         finally:
             self._log_readers -= answer.reads_log
