@@ -14,16 +14,17 @@ from umbus_boards.models import BOARDS
 from umbus_boards.wifi import Wifi
 
 _MEMORY_HEAD = "<Iq"  # checksum of the rest, RTC milliseconds at falling asleep
-_SYSTEM_RESERVE_BYTES = 48 * 1024  # outside Python's heap: TLS, and the packets under way
+# What must stay outside Python's heap, beyond the Wi-Fi driver's buffers.
+_RADIO_BYTES = 28 * 1024  # its start, and the packets under way
+_TLS_BYTES = 35 * 1024
+_MOST_CLAIMED_BYTES = 192 * 1024  # with PSRAM, more would only slow the collector
 _BATTERY_VALID_MS = 600_000
 
 
 class _Radio(Wifi):
-    def prepare(self, stays_on: bool) -> None:
+    def prepare(self) -> None:
         """Its buffers come from the system's heap, which a growing Python heap takes for good."""
-        network.WLAN(network.WLAN.IF_STA)  # starts the driver, which does not transmit yet
-        if stays_on:
-            self._start_station()
+        self._start_station()
 
 
 class Port(Microcontroller):
@@ -33,6 +34,22 @@ class Port(Microcontroller):
         super().__init__(name, _Radio())
         self._quiet_mv: int | None = None  # of the battery, read while the radio was off
         self._quiet_ms = time.ticks_ms()
+        self._reserve_bytes = _RADIO_BYTES
+
+    def claim_heap(self, for_tls: bool) -> None:
+        """Grows Python's heap once, by all that the radio and TLS can spare.
+
+        Left alone it doubles, and the next time takes the system's largest block, whoever needs it.
+        """
+        network.WLAN(network.WLAN.IF_STA)  # the driver takes its buffers, and does not transmit yet
+        self._reserve_bytes = _RADIO_BYTES + for_tls * _TLS_BYTES
+        own_bytes, free_bytes, largest_bytes = _heap_sizes()
+        size = min(free_bytes - self._reserve_bytes, largest_bytes, _MOST_CLAIMED_BYTES)
+        if size > gc.mem_alloc() + own_bytes:
+            # The heap grows by just what a request needs, with 3 % for its tables. It keeps the new
+            # area while anything is in it, and a cleared list leaves 16 bytes there.
+            self._anchor = [None] * (size * 24 // 100)
+            self._anchor.clear()
 
     def open(self, pins: dict, baud: int) -> None:
         super().open(pins, baud)
@@ -49,17 +66,11 @@ class Port(Microcontroller):
         return self._quiet_mv
 
     def free_heap_bytes(self) -> int:
-        """`gc.mem_free` counts the system's largest block, which the heap could grow into.
-
-        A growth doubles the heap, or takes that whole block. It counts only if enough is left.
-        """
-        regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest, least
-        largest_bytes = max(region[2] for region in regions)
-        own_bytes = max(0, gc.mem_free() - largest_bytes)
+        """A further growth counts only if it leaves the radio and TLS enough."""
+        own_bytes, free_bytes, largest_bytes = _heap_sizes()
         growth_bytes = min(gc.mem_alloc() + own_bytes, largest_bytes)
-        if sum(region[1] for region in regions) - growth_bytes < _SYSTEM_RESERVE_BYTES:
-            return own_bytes
-        return own_bytes + growth_bytes
+        may_grow = free_bytes - growth_bytes >= self._reserve_bytes
+        return own_bytes + may_grow * growth_bytes
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         content = struct.pack("<q", _rtc_ms()) + memory
@@ -87,6 +98,14 @@ class Port(Microcontroller):
 
     def _read_mv(self, adc: machine.ADC) -> int:
         return adc.read_uv() // 1000
+
+
+def _heap_sizes() -> tuple[int, int, int]:
+    """What is free in Python's heap, in the system's, and in the system's largest block."""
+    regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest, least
+    largest_bytes = max(region[2] for region in regions)
+    own_bytes = max(0, gc.mem_free() - largest_bytes)  # it counts that block as its own
+    return own_bytes, sum(region[1] for region in regions), largest_bytes
 
 
 def _rtc_ms() -> int:

@@ -6,7 +6,6 @@ import time
 
 import machine
 
-from umbus.uart import Clock, UartLine
 from umbus_boards.models import BOARDS, choose_pins
 
 TYPE_CHECKING = False
@@ -33,16 +32,21 @@ class Microcontroller:
     def __init__(self, name: str, wifi: "Any") -> None:
         self.name = name
         self.wifi = wifi
-        self.clock = Clock()
         self._watchdog: machine.WDT | None = None
         self._power: machine.Pin | None = None
         self._button: machine.Pin | None = None
         self._led: machine.Pin | None = None
         self._battery: machine.ADC | None = None
         self.line: Any = None
+        self.clock: Any = None
         self._pins: dict = {"led_pin": BOARDS[name][2][3]}
 
+    def claim_heap(self, for_tls: bool) -> None:
+        """A heap of a fixed size needs nothing."""
+
     def open(self, pins: dict, baud: int) -> None:
+        from umbus.uart import Clock, UartLine  # with the decoder, so after `claim_heap`
+
         pins = choose_pins(self.name, pins)
         try:
             # `UartLine` sets the format and the buffers before each first use.
@@ -51,7 +55,7 @@ class Microcontroller:
             )
         except (ValueError, OSError) as error:
             raise ValueError(f"uart, tx_pin and rx_pin do not fit the {self.name} ({error})")
-        self.line = UartLine(uart)
+        self.line, self.clock = UartLine(uart), Clock()
         self._power = _claim(pins, "bus_power_pin", self._output)
         self._button = _claim(pins, "button_pin", self._input)
         self._battery = _claim(pins, "battery_pin", self._adc)

@@ -15,7 +15,7 @@ class Wifi:
         self._access_point: network.WLAN | None = None
         self._is_joining = False
 
-    def prepare(self, stays_on: bool) -> None:
+    def prepare(self) -> None:
         """A radio whose RAM is its own needs nothing."""
 
     def connect(self, settings: dict, hostname: str) -> None:

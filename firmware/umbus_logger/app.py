@@ -7,9 +7,9 @@ ESP32's heap, and a part that is switched off costs none.
 import asyncio
 
 from umbus_logger import VERSION
-from umbus_logger.config.document import ConfigError
+from umbus_logger.config.document import CONFIG_PATH, ConfigError
 from umbus_logger.config.settings import Settings
-from umbus_logger.system import memory, recovery
+from umbus_logger.system import files, memory, recovery
 from umbus_logger.system.timekeeper import Timekeeper
 
 TYPE_CHECKING = False
@@ -62,13 +62,15 @@ def run(board: "Board", cycles: int | None = None) -> bool:
 
 
 def _open(board: "Board") -> Settings:
+    # Before the check, whose imports would grow the heap.
+    board.claim_heap(b'"ca_file"' in files.read_bytes(CONFIG_PATH))
     with memory.PassingImports():
         from umbus_logger.config.startup import open_board
 
         settings = Settings(*open_board(board))
     config = settings.current
-    if board.wifi and (config["wifi"] or _serves_page(config)):
-        board.wifi.prepare(stays_on=not config["battery"])
+    if board.wifi and (config["wifi"] and not config["battery"] or _serves_page(config)):
+        board.wifi.prepare()
     return settings
 
 

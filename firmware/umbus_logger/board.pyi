@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 class Wifi(Protocol):
-    def prepare(self, stays_on: bool) -> None:
-        """Gives the radio the RAM that it will need, before the logger's modules are loaded."""
+    def prepare(self) -> None:
+        """Starts a radio that will stay on, if it has to be ahead of the imports for its RAM."""
     def connect(self, settings: dict, hostname: str) -> None:
         """Starts to join the network, and returns at once."""
     def is_joining(self) -> bool:
@@ -33,6 +33,8 @@ class Board(Protocol):
     line: Any  # the master's line and clock, once `open` has run
     clock: Any
 
+    def claim_heap(self, for_tls: bool) -> None:
+        """First of all: divides the RAM between Python and the radio, where they share it."""
     def open(self, pins: dict, baud: int) -> None:
         """Takes the configuration's "board" section. ValueError names a pin that cannot be used."""
     def bus_power(self, on: bool) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from umbus.master import Master
 from umbus_tools.bench import Figure
-from umbus_tools.deployment.micropython import compile_package
 from umbus_tools.ports import Clock, open_line
 from umbus_tools.simulator import Bus, HeatMeter, VirtualLine, serve
 
@@ -42,7 +41,3 @@ def measure() -> Iterator[Figure]:
         began = time.perf_counter()
         asyncio.run(_cycle(Master(line, Clock(), _BAUD)))
         yield _overhead("overhead in real time, on a socket", time.perf_counter() - began, bus)
-
-    compiled = compile_package("umbus")
-    size = sum(len(compiled[f"umbus/{name}.mpy"]) for name in ("address", "link", "master"))
-    yield Figure("address, link and master as .mpy", f"{size / 1024:.1f} KiB")

@@ -75,12 +75,29 @@ def warnings(image: Image, board: str, config: dict) -> list[str]:
             f"with {running} nothing feeds a Pico's watchdog during a TLS handshake, so one of "
             f"over 8 s resets the board; install {_dotted(_PICO_HARD_TIMER_FROM)} or later"
         )
+    if board == "esp32" and not image.frozen_umbus and "SPIRAM" not in image.machine.upper():
+        found += _crowding(config)
     if image.frozen_umbus not in (None, VERSION):
         found.append(
             f"this is umbus {VERSION}, but the board runs the {image.frozen_umbus} in its image; "
             "build the image again, or install an official one"
         )
     return found
+
+
+def _crowding(config: dict) -> list[str]:
+    """What the official image leaves no RAM for on a classic ESP32: see docs/memory.md."""
+    mqtt = config["mqtt"] or {}
+    if mqtt.get("ca_file"):
+        lacking = "TLS, so readings would stay on its flash"
+    elif mqtt and config["web"] and not config["battery"]:
+        lacking = "the page beside MQTT, so the page would be paused"
+    else:
+        return []
+    return [
+        f"with this image a classic ESP32 may lack the RAM for {lacking}; "
+        "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
+    ]
 
 
 def _check_chip(image: Image, board: str) -> None:
