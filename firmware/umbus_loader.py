@@ -17,8 +17,8 @@ _HEADER_BYTES = 16
 _CHECKED_FROM = 8  # the CRC covers what follows it
 _ROW_BYTES = 12
 _CHUNK_BYTES = 1024
-_FOLDER = 0x4000
-_FILE = 0x8000
+_PACKAGE = (0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0)  # as `os.stat` gives them
+_MODULE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 _ENOENT = 2
 
 
@@ -53,6 +53,7 @@ class _Pack:
         self.path = path
         self.rows = _verify(path)
         self.name = ""
+        self.is_short = False  # of memory, in the running import
 
     def find(self, name: str) -> None:
         """Sets `offset` and `size`. They are kept, since an import asks three times."""
@@ -70,13 +71,23 @@ class _Pack:
     def stat(self, path: str) -> tuple:
         is_module = path.endswith(".mpy")
         if not path.endswith(".py"):
-            self.find(path[:-4] if is_module else path)
-            if self.offset and is_module == bool(self.size):
-                return (_FILE if is_module else _FOLDER, 0, 0, 0, 0, 0, self.size, 0, 0, 0)
+            try:
+                self.find(path[:-4] if is_module else path)
+            except MemoryError:
+                # The importer takes any error here for "not found", so `open` is left to raise it.
+                self.is_short = True
+                if is_module:
+                    return _MODULE
+                raise
+            if self.offset and is_module == bool(self.size) or is_module and self.is_short:
+                return _MODULE if is_module else _PACKAGE
         raise OSError(_ENOENT)
 
     def open(self, path: str, mode: str) -> "Any":
         """The pack itself, from the module on: a .mpy says where it ends."""
+        if self.is_short:
+            self.is_short = False
+            raise MemoryError
         self.stat(path)
         file = open(self.path, "rb")
         file.seek(self.offset)

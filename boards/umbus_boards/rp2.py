@@ -48,7 +48,7 @@ class _Radio(Wifi):
 
 class Port(Microcontroller):
     watchdog_ms = 8388  # the RP2040's longest
-    tls_buffer_bytes = (16_736, 4448, 768)  # its input, its output and its state
+    tls_buffer_bytes = (16_736, 4448)  # its input and its output
 
     def __init__(self, name: str) -> None:
         super().__init__(name, _Radio())

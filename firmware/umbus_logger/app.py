@@ -221,7 +221,9 @@ class _Wiring:
         from umbus_logger.uplink.backlog import Backlog
         from umbus_logger.uplink.publisher import Publisher
 
-        dialer = Dialer(self.board, self.network, self.blocking, self.time)
+        dialer = Dialer(
+            self.board, self.network, self.blocking, self.time, self.budget.prepare_handshake
+        )
         backlog = Backlog(self.log, self.bus, self.poller.latest, self.network.is_clock_coming)
         return Publisher(
             self.settings, dialer, backlog, self.roster, self.status, self.tasks, self.guests

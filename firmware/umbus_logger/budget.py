@@ -60,6 +60,11 @@ class Budget:
         _limit_layouts(spare_bytes)
         self._log.share_heap(spare_bytes - self.promised_bytes)
 
+    def prepare_handshake(self) -> None:
+        """TLS needs some 20 KiB for a while, beside its buffers."""
+        if self.free_bytes() < 2 * _WORKING_BYTES + _TABLES_BYTES:
+            forget_layouts()
+
     def make_room(self, for_whom: str) -> bool:
         """After a MemoryError. Returns whether something has given way for good."""
         forget_layouts()
@@ -69,6 +74,9 @@ class Budget:
 
     def _watch_layout(self, is_beginning: bool) -> None:
         if is_beginning:
+            # Better refused here than by the heap, which on an ESP32 would take the radio's RAM.
+            if self._free_bytes < _TABLES_BYTES and self.free_bytes() < _TABLES_BYTES:
+                raise MemoryError
             pace_collector()
         elif self.collect() < _WORKING_BYTES + _TABLES_BYTES:
             forget_tables()

@@ -39,8 +39,9 @@ class _Client:
     def send(self, data: bytes) -> None:
         """A client that has stopped reading is given up: the bus cannot wait for it."""
         try:
-            if self._can_send(len(data) + _UPLINK_SHARE_BYTES) and self.socket.write(data):
-                return
+            if self._can_send(len(data) + _UPLINK_SHARE_BYTES):
+                if self.socket.write(data) == len(data):
+                    return
         except OSError:
             pass
         self.is_gone = True

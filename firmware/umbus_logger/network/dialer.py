@@ -8,21 +8,33 @@ from umbus_logger.system.memory import PassingImports, compactly
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.board import Board
     from umbus_logger.network.access import NetworkAccess
     from umbus_logger.network.blocking import Blocking
     from umbus_logger.system.timekeeper import Timekeeper
 
+_GAP_BELOW_BYTES = 16 * 1024
+
 
 class Dialer:
     def __init__(
-        self, board: "Board", access: "NetworkAccess", blocking: "Blocking", time: "Timekeeper"
+        self,
+        board: "Board",
+        access: "NetworkAccess",
+        blocking: "Blocking",
+        time: "Timekeeper",
+        make_way: "Callable[[], None]",
     ) -> None:
+        """`make_way` is called before a TLS handshake."""
+        self._make_way = make_way
         self._board = board
         self._access = access
         self._blocking = blocking
         self._time = time
         self.is_network_up = access.is_up
+        self._has_reserved = False
         self._reserved: list[bytearray] = []
 
     def reserve(self, settings: dict | None) -> None:
@@ -31,10 +43,14 @@ class Dialer:
         if len(self._reserved) == len(sizes):
             return
         self._reserved = []
-        gc.collect()  # or small objects would find no other gap than those that we are after
+        gc.collect()
         try:
+            # Smaller objects take the lowest gap, so they must find one below ours.
+            below = None if self._has_reserved else bytearray(_GAP_BELOW_BYTES)
+            self._has_reserved = True
             for size in sizes:
                 self._reserved.append(bytearray(size))
+            del below
         except MemoryError:
             pass  # then the connection has to make room
 
@@ -48,6 +64,7 @@ class Dialer:
         try:
             await connection.open(address)
             if tls_context:
+                self._make_way()
                 self._reserved.clear()
                 gc.collect()
                 connection.secure(tls_context, settings["host"], self._blocking)

@@ -1,6 +1,7 @@
 """A TCP port whose service takes heap only while it has clients."""
 
 import asyncio
+import gc
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,12 +37,16 @@ class Port:
                 server: Any = await asyncio.start_server(
                     self._accept, host, number, _WAITING_CONNECTIONS
                 )
-                break
+                print(f"{title}: port {number}")
+                await server.wait_closed()
             except OSError as error:
                 print(f"{title}: port {number} cannot be opened ({error}); change {setting}")
-            await asyncio.sleep(_RETRY_S)
-        print(f"{title}: port {number}")
-        await server.wait_closed()
+                await asyncio.sleep(_RETRY_S)
+            except MemoryError:
+                # It ends asyncio's server, whose socket only a collection closes.
+                server = None
+                await asyncio.sleep(1)
+                gc.collect()
 
     async def host(self, service: "Any") -> None:
         """Until it is cancelled, `service.serve` gets each client's socket. Then `close` ends them.

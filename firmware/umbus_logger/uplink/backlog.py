@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from umbus_logger.store.reader import Reading
 
 _SKIPPED_BETWEEN_PAUSES = 25
+_LARGE_BYTES = 3000
 
 
 class Backlog:
@@ -52,13 +53,16 @@ class Backlog:
         if self._next_seq >= self.log.end_seq:
             return None
         if reading := self._latest(self._next_seq):
-            self.release()
+            if reading.seq + 1 == self.log.end_seq:  # caught up
+                self.release()
         else:
             while (reading := self._read()) and reading.seq < self._next_seq:
                 if reading.seq % _SKIPPED_BETWEEN_PAUSES == 0:
                     await self.give_way()
         if reading:
             self._next_seq = reading.seq + 1
+            if len(reading.readout) > _LARGE_BYTES:
+                self.release()  # it holds a second copy
         return reading
 
     def note_delivery(self, seq: int) -> None:

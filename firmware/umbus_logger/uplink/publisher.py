@@ -63,6 +63,7 @@ class Publisher:
         self._session: Session | None = None
         self._config = settings.current  # of the session
         self._prefix = b""  # of its topics
+        self._has_made_room = False
         self._greeted: list[Guest] = []
         dialer.reserve(self._config["mqtt"])
 
@@ -75,9 +76,10 @@ class Publisher:
                 while not self._dialer.is_network_up():
                     self._hang_up()
                     await asyncio.sleep_ms(_IDLE_MS)
-                cursor = log.cursor
+                cursor, self._has_made_room = log.cursor, False
                 worked = await self.upload()
-                if worked or log.cursor > cursor:  # a weak link that still gets on
+                # A weak link that still gets on is no failure, nor is making room.
+                if worked or log.cursor > cursor or self._has_made_room:
                     backoff_ms = _FIRST_BACKOFF_MS
                 # Jitter keeps a fleet from returning all at once.
                 jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
@@ -189,7 +191,8 @@ class Publisher:
 
     async def _make_room(self) -> None:
         self._backlog.release()
-        self._status.heap_failures += not await self._tasks.make_room("mqtt")
+        self._has_made_room = await self._tasks.make_room("mqtt")
+        self._status.heap_failures += not self._has_made_room
 
     async def _connect(self) -> Session:
         settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log

@@ -7,7 +7,7 @@ from umbus_logger.web.login import refuse_cross_site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from umbus_logger.web.http import Request
@@ -73,7 +73,15 @@ class Api:
 
 
 def _page(is_admitted: bool) -> Answer:
-    name = "index_html" if is_admitted else "login_html"  # made when the firmware is packed
-    with PassingImports():
-        page = __import__("umbus_logger.web." + name, None, None, ["PIECES"])
-    return Answer(page.PIECES, _PAGE, 200 if is_admitted else 401)
+    pieces = _page_pieces("index" if is_admitted else "login")
+    return Answer(pieces, _PAGE, 200 if is_admitted else 401)
+
+
+def _page_pieces(name: str) -> "Iterator[bytes]":
+    """From modules that are made when the firmware is packed, so that they can be frozen too."""
+    number, is_last = 0, False
+    while not is_last:
+        with PassingImports():
+            part = __import__(f"umbus_logger.web.{name}_html_{number}", None, None, ["PIECES"])
+        yield from part.PIECES
+        number, is_last, part = number + 1, part.IS_LAST, None  # type: ignore[assignment]

@@ -128,7 +128,10 @@ def _shorten(
 
 
 def _check_clashes(parts: dict[str, str]) -> None:
-    origins: dict[str, str] = {}
+    origins = {name: "a built-in" for name in dir(builtins)}
+    modules = [path.removesuffix(".py").replace("/", ".") for path in parts]
+    origins |= {module.rpartition(".")[2]: module for module in modules[:-1]}
+    origins.pop("esp32", None)  # the port imports MicroPython's, and nothing imports the port so
     for path, text in parts.items():
         tree, module = ast.parse(text), path.removesuffix(".py").replace("/", ".")
         own = [node.name for node in tree.body if isinstance(node, _Definition)]

@@ -12,6 +12,7 @@ from umbus_logger.former_names import MOVED, forwarding_source
 
 PORTS = ("esp32", "rp2", "host")  # each is a module of umbus_boards
 _PACKAGES = ("umbus", "umbus_logger", "umbus_boards")
+_PART_BYTES = 3072  # of a page, which a board holds at a time
 _PIECE_BYTES = 512  # a fragmented heap still has gaps of this size
 
 
@@ -35,8 +36,11 @@ def generated_sources() -> dict[str, str]:
         for former in MOVED["umbus_logger"]
     }
     for name, page in web_pages().items():
-        pieces = tuple(page[at : at + _PIECE_BYTES] for at in range(0, len(page), _PIECE_BYTES))
-        sources[f"umbus_logger/web/{name.replace('.', '_')}.py"] = f"PIECES = {pieces!r}\n"
+        for part, at in enumerate(range(0, len(page), _PART_BYTES)):
+            starts = range(at, min(at + _PART_BYTES, len(page)), _PIECE_BYTES)
+            pieces = tuple(page[start : start + _PIECE_BYTES] for start in starts)
+            text = f"PIECES = {pieces!r}\nIS_LAST = {at + _PART_BYTES >= len(page)}\n"
+            sources[f"umbus_logger/web/{name.replace('.', '_')}_{part}.py"] = text
     return sources
 
 
