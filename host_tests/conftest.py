@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from support.site import Site
 from umbus_tools.deployment import micropython as runtime
+from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.simulator import Bus
 from umbus_tools.virtual_board import Scenario, VirtualBoard
 
@@ -42,16 +43,24 @@ def site(tmp_path):
 
 
 @pytest.fixture
+def broker():
+    with best_broker() as broker:
+        yield broker
+
+
+@pytest.fixture
 def virtual_board(tmp_path):
     """Makes a board with the firmware installed. It must fall into none of its port's traps."""
     boards = []
 
-    def make(name, meters, config, **scenario):
-        board = VirtualBoard(tmp_path, name, Bus(meters), Scenario(**scenario), heap="1m")
+    def make(name, meters, config, heap="1m", **scenario):
+        board = VirtualBoard(tmp_path, name, Bus(meters), Scenario(**scenario), heap)
         if config is not None:
             board.install({"meters": [meter.primary for meter in meters]} | config)
         boards.append(board)
         return board
 
     yield make
+    for board in boards:
+        board.power_off()
     assert [fault for board in boards for fault in board.faults()] == []

@@ -6,31 +6,16 @@ from itertools import pairwise
 
 import pytest
 
+from support.boards import MINUTE_MS, online, unplanned_halts
 from support.site import last_status, logged_readings
 from umbus_boards.models import BOARDS
 from umbus_tools.deployment import bundle
 from umbus_tools.deployment.micropython import package_folder
-from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import Meter
 from umbus_tools.virtual_board import DAY_MS, HOUR_MS, WIFI
 
-MINUTE_MS = 60_000
 LONGEST = b"\x0f" + bytes(range(239))  # makes a frame of 261 bytes
-
-
-@pytest.fixture
-def broker():
-    with best_broker() as broker:
-        yield broker
-
-
-def online(broker, host="broker.example"):
-    return {"wifi": WIFI, "mqtt": {"host": host, "port": broker.port}}
-
-
-def unplanned_halts(board):
-    return [halt["cause"] for halt in board.reports("halt") if halt["cause"] != "stop"]
 
 
 @pytest.mark.parametrize(
@@ -166,3 +151,55 @@ def test_a_dead_broker_is_tried_ever_more_seldom_and_not_in_step(virtual_board, 
     pauses_s = [(later - earlier) / 1000 for earlier, later in pairwise(times_ms)]
     assert pauses_s[0] < 3 and all(150 <= pause_s <= 311 for pause_s in pauses_s[9:])
     assert len(set(pauses_s[9:])) > 2
+
+
+@pytest.mark.parametrize("name", ["pico-w", "pico2-w"])
+def test_a_pico_reads_after_light_sleep(virtual_board, name):
+    [meter] = heat_meters(1)
+    board = virtual_board(name, [meter], {"battery": True, "interval_s": 60})
+    board.run(5 * MINUTE_MS // 2)
+    assert [each.frames()[0] for each in logged_readings(board.image)] == meter.sent
+    assert len(meter.sent) == 3 and board.faults() == [] and unplanned_halts(board) == []
+
+
+@pytest.mark.parametrize("name", ["esp32", "esp32-c3", "esp32-s3"])
+def test_an_esp32s_radio_starts_before_the_imports(virtual_board, name):
+    prelude = """
+import network, sys
+active = network.WLAN.active
+def telling(self, on):
+    print("radio", on, "umbus_logger.polling" in sys.modules)
+    active(self, on)
+network.WLAN.active = telling
+"""
+    board = virtual_board(name, heat_meters(1), {"wifi": WIFI}, prelude=prelude)
+    board.run(10_000)
+    assert board.console.read_text().startswith("radio True False\n")
+    assert "Wi-Fi: joined" in board.console.read_text()
+
+
+@pytest.mark.parametrize(
+    "name, pin, battery, last_mv",
+    [
+        ("esp32", 26, {"upload_every": 1}, 3700),
+        ("esp32-s3", 12, {"upload_every": 1}, 3700),
+        ("esp32", 26, False, None),
+        ("esp32", 35, False, 3700),
+    ],
+)
+def test_adc2_is_read_only_while_the_radio_is_off(
+    virtual_board, broker, name, pin, battery, last_mv
+):
+    config = online(broker) | {"board": {"battery_pin": pin}, "battery": battery}
+    board = virtual_board(name, heat_meters(1), config)
+    board.run(20 * MINUTE_MS)
+    broker.catch_up()
+    assert last_status(broker)["battery_mv"] == last_mv and board.faults() == []
+
+
+def test_an_input_only_tx_pin_is_named(virtual_board):
+    board = virtual_board("esp32", heat_meters(1), {"board": {"tx_pin": 35}})
+    board.run(MINUTE_MS)
+    console = board.console.read_text()
+    assert "tx_pin: found 35" in console and "input only" in console
+    assert "Traceback" not in console and unplanned_halts(board) == []

@@ -1,6 +1,5 @@
 """The firmware under MicroPython, from the simulated meters to the broker."""
 
-import functools
 import time
 from datetime import datetime
 
@@ -8,10 +7,9 @@ import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from support.site import ENERGY_RECORD, logged_readings, wait_until
-from umbus_tools.bench.heap import logs_in, serves_in
 from umbus_tools.host.broker import Broker
 from umbus_tools.host.mosquitto import best_broker
-from umbus_tools.host.sites import heat_meters, mixed_meters
+from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import ElectricityMeter, HeatMeter, Meter, WaterMeter, demo_meters
 
 
@@ -77,30 +75,6 @@ def test_a_meters_key_opens_its_telegrams_and_is_never_shown(site):
     site.run(cycles=1)
     assert site.readings()[0]["values"] == {"energy": "12345.67"}
     assert key.hex() not in site.console + str(site.broker.messages).lower()
-
-
-def test_a_read_out_too_large_for_the_heap_goes_out_raw_and_blocks_nothing(site):
-    pages = tuple(bytes([0x01, 0x13, page]) * 79 for page in range(6))
-    site.connect([Meter(1, 11, pages=pages), WaterMeter(2, 22)], best_broker())
-    site.start("--heap", "176k")
-    large, small = site.await_readings(2)
-    assert (large["error"], len(large["raw"])) == ("too large for this board", 6)
-    assert "volume" in small["values"]
-
-
-@pytest.mark.parametrize(
-    "fits, meters, heap_kib",
-    [
-        (logs_in, lambda: heat_meters(10), 160),
-        (logs_in, mixed_meters, 166),
-        (functools.partial(logs_in, named=True), lambda: heat_meters(250), 256),
-        (serves_in, mixed_meters, 256),
-        (functools.partial(serves_in, scanning=True), lambda: heat_meters(10), 256),
-    ],
-    ids=["ten meters", "five vendors", "250 meters", "page and Home Assistant", "during a scan"],
-)
-def test_the_heap_suffices(fits, meters, heap_kib):
-    assert fits(meters(), heap_kib)
 
 
 def test_a_killed_logger_goes_on_in_the_same_log(site):

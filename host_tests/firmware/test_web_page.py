@@ -109,3 +109,28 @@ def test_an_installer_sets_the_logger_up(site, tab):
     tab.get_by_role("button", name="Log out").click()
     expect(tab.get_by_role("button", name="Log in")).to_be_visible()
     look(tab, "login")
+
+
+def test_the_page_comes_back_when_told_to_and_shows_what_is_paused(site, tab):
+    def busy_at_first(route):
+        asked.append(route.request.url)
+        if len(asked) == 1:
+            route.fulfill(status=503, headers={"Retry-After": "7"}, json={"error": "busy"})
+        else:
+            paused = {"home_assistant": "short of memory: mqtt needed it"}
+            route.fulfill(json=site.http("GET", "/api/status").json | {"paused": paused})
+
+    asked = []
+    site.connect([Meter(1, 11, pages=(ENERGY_RECORD,))], interval_s=86400).with_page()
+    tab.route("**/api/status", busy_at_first)
+    # The page's timers run only when the test says so.
+    tab.add_init_script("timers = []; setTimeout = (resume, ms) => timers.push({ resume, ms })")
+    log_in(tab, site)
+    wait_until(lambda: tab.wait_for_timeout(10) or asked)
+    wait_until(lambda: tab.evaluate("timers.some((timer) => timer.ms == 7000)"))
+    assert len(asked) == 1
+    tab.evaluate("timers.find((timer) => timer.ms == 7000).resume()")
+    expect(tab.locator("#notices")).to_contain_text(
+        "Home Assistant is paused, short of memory: mqtt needed it"
+    )
+    expect(tab.locator("#toast")).not_to_contain_text("busy")

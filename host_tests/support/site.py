@@ -11,10 +11,11 @@ from umbus_tools.cli.export import readings_in
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.broker import free_port
 from umbus_tools.host.sites import readings_at, start_logger
-from umbus_tools.simulator import Bus, serve
+from umbus_tools.simulator import Bus, Meter, serve
 
 PASSWORD = "page-secret"
 ENERGY_RECORD = bytes.fromhex("0C 04 67 45 23 01")  # 12345.67 kWh
+VOLUMES = 29  # of 8 bytes each, in a full telegram
 
 
 def wait_until(condition, limit_s=45):
@@ -32,6 +33,17 @@ def long_frame(body):
 def text_record(text):
     """A model name, which is sent last character first."""
     return bytes([0x0D, 0xFD, 0x0C, len(text)]) + text.encode("latin-1")[::-1]
+
+
+def full_meter(primary, telegrams=16):
+    """Each telegram is full of stored volumes: 1 litre, 2 litres, and so on."""
+    records = [
+        bytes([0xC4 if number & 1 else 0x84, 0x80 | number >> 1 & 15, number >> 5 & 15, 0x13])
+        for number in range(1, VOLUMES * telegrams + 1)
+    ]
+    records = [head + (at + 1).to_bytes(4, "little") for at, head in enumerate(records)]
+    pages = [b"".join(records[at : at + VOLUMES]) for at in range(0, len(records), VOLUMES)]
+    return Meter(primary, 77_000_000 + primary, pages=tuple(pages))
 
 
 def logged_readings(image):

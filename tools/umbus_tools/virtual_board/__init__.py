@@ -35,6 +35,7 @@ WIFI = {"ssid": "basement", "password": "wifi-secret"}
 _PICO_RTC_AT_BOOT_MS = 1_609_459_200_000  # 2021-01-01
 _FLASH_BLOCKS = {"pico-w": flash_image.PICO_W_BLOCKS, "pico2-w": 640}
 _ESP32_FLASH_BLOCKS = 512
+_NEVER_MS = 1 << 50
 
 
 @dataclass
@@ -88,6 +89,8 @@ class VirtualBoard:
         self.state = _Retained()
         self._heap = heap
         self._powered_since_ms: int | None = None
+        self._pause_ms = _NEVER_MS
+        self._running: tuple[subprocess.Popen, IO[bytes]] | None = None
         self._stand_ins = folder / "stand_ins"
         write_tree(self._stand_ins, _compile_stand_ins())
         self.flash({})
@@ -102,15 +105,17 @@ class VirtualBoard:
 
     def run(self, until_ms: int) -> None:
         """Runs through resets and sleeps up to this moment, at which the power fails."""
-        while self.state.now_ms < until_ms:
-            with self.console.open("ab") as console:
-                process, link = self.start(until_ms, stdin=subprocess.DEVNULL, stdout=console)
-            try:
-                while self.serve(link):
-                    pass
-            finally:
-                self.kill(process, link)
+        self._go_on(_NEVER_MS, until_ms)
         self.state = _Retained(until_ms)
+
+    def run_for(self, duration_ms: int) -> None:
+        """Then time stands still, with the sockets open, until the next run or `power_off`."""
+        self._go_on(self.state.now_ms + duration_ms, _NEVER_MS)
+
+    def power_off(self) -> None:
+        if self._running:
+            self.kill(*self._running)
+            self._running = None
 
     def start(
         self, stop_ms: int, speed: int = 0, **streams: Any
@@ -133,12 +138,13 @@ class VirtualBoard:
             )
             link = ours.makefile("rwb", buffering=0 if speed else -1)
         setup = asdict(self.scenario) | asdict(self.state) | {"stop_ms": stop_ms, "speed": speed}
+        setup["pause_ms"] = self._pause_ms
         setup |= {"board": self.name, "port": port, "machine": f"Virtual board with {chip}"}
         _send(link, setup | {"image": str(self.image)})  # type: ignore[arg-type]
         return process, link  # type: ignore[return-value]
 
     def serve(self, link: IO[bytes]) -> bool:
-        """Handles one report from the stand-ins. False once the board has halted."""
+        """Handles one report from the stand-ins. False once the board has halted or paused."""
         line = link.readline()
         if not line:
             raise CommandError("the board is at its prompt:\n" + self.console.read_text()[-2000:])
@@ -154,6 +160,8 @@ class VirtualBoard:
             case "pin" if event["pin"] == self.scenario.bus_power_pin:
                 self._powered_since_ms = event["at_ms"] if event["high"] else None
                 self.events.append(event | {"kind": "bus_power", "on": event["high"]})
+            case "pause":
+                return False
             case "halt":
                 self._halt(event)
                 return False
@@ -181,6 +189,27 @@ class VirtualBoard:
                 total_ms += 0 if since_ms is None else event["at_ms"] - since_ms
                 since_ms = event["at_ms"] if event.get("on") else None
         return total_ms
+
+    def _go_on(self, pause_ms: int, stop_ms: int) -> None:
+        self._pause_ms = pause_ms
+        try:
+            while self.state.now_ms < min(pause_ms, stop_ms):
+                if self._running:
+                    _send(self._running[1], [pause_ms, stop_ms])
+                else:
+                    with self.console.open("ab") as console:
+                        streams = {"stdin": subprocess.DEVNULL, "stdout": console}
+                        self._running = self.start(stop_ms, 0, **streams)
+                state = self.state
+                while self.serve(self._running[1]):
+                    pass
+                if self.state is not state:  # it has halted
+                    self.power_off()
+        except BaseException:
+            self.power_off()
+            raise
+        finally:
+            self._pause_ms = _NEVER_MS
 
     def _transmit(self, event: dict) -> list[tuple[int, int]]:
         since_ms = self._powered_since_ms

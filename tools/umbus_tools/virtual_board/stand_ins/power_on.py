@@ -56,6 +56,14 @@ class _HeapGauge:
         world.tell("heap", used_bytes=gc.mem_alloc())
 
 
+class _Pause:
+    due_ms = world.setup["pause_ms"]
+    is_hard = True
+
+    def fire(self) -> None:
+        self.due_ms, world.setup["stop_ms"] = world.ask("pause")
+
+
 def _use_virtual_time() -> None:
     queue = asyncio.core._io_queue
     look_at_sockets = queue.wait_io_event
@@ -72,7 +80,7 @@ def _use_virtual_time() -> None:
 
 def _become_a_board() -> None:
     _use_virtual_time()
-    world.timers.append(_HeapGauge())
+    world.timers.extend((_HeapGauge(), _Pause()))
     host.mount(_Flash(world.setup["image"]), 32 if world.is_esp32 else 256)
     sys.path[:] = ["", ".frozen", "/lib"]
     for name in [name for name in sys.modules if name.startswith("umbus")]:

@@ -1,0 +1,84 @@
+"""Bytes allocated for the work that repeats. On a board, garbage is most of the time it takes.
+
+The figures are those of the 64-bit unix port, for a heat meter's 100 bytes and 15 values.
+"""
+
+import pytest
+
+from umbus_tools.bench.flash import telegrams
+from umbus_tools.host.sites import heat_meters, run_on_ram_flash
+
+MEASURE = """
+import gc, json, ram_flash
+from frames import FRAMES
+from umbus.master import Master, Target
+from umbus_logger.formats.csv_rows import Table
+from umbus_logger.formats.messages import ReadingMessage
+from umbus_logger.store.flash_log import FlashLog
+
+class Wire:
+    '''A line and a clock that allocate nothing themselves.'''
+    latency_ms = now_ms = 0
+    reply = waiting = b""
+    def write(self, data):
+        self.waiting = b"\\xe5" if data[1] == 0x40 else self.reply
+    def read(self):
+        data, self.waiting = self.waiting, b""
+        return data
+    def configure(self, baud, parity=True):
+        pass
+    def ticks_ms(self):
+        return self.now_ms
+    def ticks_diff(self, later, earlier):
+        return later - earlier
+    def sleep_ms(self, duration_ms):
+        self.now_ms += duration_ms
+        return ()
+
+def poll():
+    global reading
+    try:
+        master.read(Target(1)).send(None)
+    except StopIteration as end:
+        reading = log.append("1", end.value, 1_800_000_000, False)
+
+def message():
+    global pieces
+    pieces = list(ReadingMessage(reading, "site", None))
+
+def csv():
+    global rows
+    rows = 0
+    for _ in table.rows(reading, None, None):
+        rows += 1
+
+ram_flash.formatted(32, 256)
+wire, log, table = Wire(), FlashLog("/flash/log", print), Table("site", False)
+master = Master(wire, wire)
+spent = {poll: [], message: [], csv: []}
+for wire.reply in list(FRAMES):
+    for work in (poll, message, csv):
+        gc.collect()
+        gc.disable()
+        before = gc.mem_alloc()
+        work()
+        spent[work].append(gc.mem_alloc() - before)
+        gc.enable()
+    log.commit()
+warm = {work.__name__: sum(sizes[-10:]) // 10 for work, sizes in spent.items()}
+values = json.loads(b"".join(pieces))["values"]
+print(json.dumps(dict(warm, row=warm["csv"] // rows, rows=rows, values=len(values))))
+"""
+
+
+@pytest.fixture(scope="module")
+def allocated():
+    frames = FRAMES
+    assert {len(frame) for frame in frames} == {100}
+    return run_on_ram_flash(MEASURE, frames)
+
+
+@pytest.mark.parametrize("work, limit_bytes", [("message", 1), ("poll", 1), ("row", 1)])
+def test_little_is_allocated(allocated, work, limit_bytes):
+    assert allocated["rows"] == allocated["values"] == 15
+    assert 0 < allocated[work] <= limit_bytes
