@@ -64,6 +64,8 @@ def run(board: "Board", cycles: int | None = None) -> bool:
 def _open(board: "Board") -> Settings:
     # Before the check, whose imports would grow the heap.
     board.claim_heap(b'"ca_file"' in files.read_bytes(CONFIG_PATH))
+    import umbus.uart  # noqa: F401 - `board.open` needs it, and it must not pass with the check
+
     with memory.PassingImports():
         from umbus_logger.config.startup import open_board
 

@@ -48,10 +48,12 @@ def test_a_read_out_that_is_stored_whole_is_found_until_its_segment_goes(tmp_pat
     assert found() is None
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_passing_over_other_meters_changes_nothing_for_one(tmp_path, monkeypatch, seed):
-    chance, log = random.Random(seed), FlashLog(str(tmp_path), print)
-    bodies = {address: bytearray(40) for address in ("1", "2", "12", "21", "12345678")}
+ADDRESSES = ("1", "2", "12", "21", "12345678")
+
+
+def write_unruly_log(folder, seed):
+    chance, log = random.Random(seed), FlashLog(str(folder), print)
+    bodies = {address: bytearray(40) for address in ADDRESSES}
     written, time_s = [], START_S
     for _ in range(80):
         for address, body in bodies.items():
@@ -66,10 +68,27 @@ def test_passing_over_other_meters_changes_nothing_for_one(tmp_path, monkeypatch
             seq = log.append(address, frames, time_s, untimed).seq
             written.append((address, seq, None if untimed else time_s, frames))
         log.commit()
+    return log, written
 
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("kept_bytes", [1, 120, 65536])
+def test_a_reader_with_little_heap_misses_no_reading(tmp_path, seed, kept_bytes):
+    log, written = write_unruly_log(tmp_path, seed)
+    from_seq = written[seed * 40][1]
+    read, reader = [], log.follow(from_seq, kept_bytes)
+    while each := next(reader):
+        if each.seq > (read[-1][1] if read else from_seq - 1):
+            read.append((each.address(), each.seq, each.time_s, each.frames()))
+    assert read == written[seed * 40 :]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_passing_over_other_meters_changes_nothing_for_one(tmp_path, monkeypatch, seed):
+    log, written = write_unruly_log(tmp_path, seed)
     passed, pass_over = [], Codec.pass_over
     monkeypatch.setattr(Codec, "pass_over", lambda *a: passed.append(pass_over(*a)) or passed[-1])
-    for address in ("", *bodies):
+    for address in ("", *ADDRESSES):
         read = [
             (each.address(), each.seq, each.time_s, each.frames())
             for first_seq in log.segments()

@@ -67,8 +67,13 @@ def _frame_around(body: bytes) -> bytes:
 
 
 class Codec:
-    def __init__(self, only_address: str = "") -> None:
-        """With `only_address`, it passes over the other meters' records, and keeps none of them."""
+    def __init__(self, only_address: str = "", first_slot: int = 0, most_bytes: int = 0) -> None:
+        """It passes over the records of meters that it does not keep.
+
+        It keeps all; or the one with `only_address`; or from `first_slot` on, about `most_bytes`.
+        """
+        self._first_slot = first_slot
+        self._most_bytes = most_bytes
         self.kept_bytes = 0
         self.last_kept: memoryview | None = None  # the slot of the latest record, if it has one
         self._wanted = pack_readout(only_address, []) if only_address else b""
@@ -77,7 +82,7 @@ class Codec:
         self._moving: list[array] = []
         self._moving_by_length: dict[int, array] = {}  # a kind of meter shares them
         self._free = memoryview(b"")  # slots are cut from pages, lest they litter the heap
-        self._slot = -1
+        self.slot = -1  # of the latest record that has one
         self._time_s = 0
         self._at = 0  # behind the last varint
 
@@ -133,17 +138,17 @@ class Codec:
             readout = self._decode_changes(data, slot, kind)
         return readout, self._time_s, head & _UNTIMED != 0, self._at
 
-    def pass_over(self, data: bytes, at: int, end: int) -> tuple[int, int]:
+    def pass_over(self, data: bytes, at: int, end: int, most: int) -> tuple[int, int]:
         """Skips a run of other meters' ordinary records, at a fifth of what `decode` takes.
 
         Returns how many there were, and where they end.
         """
         count = elapsed_s = 0
-        while at < end and data[at] & ~_UNTIMED < _STEP_FOLLOWS:
-            slot = (self._slot + 1) % len(self._readouts)
+        while at < end and count < most and data[at] & ~_UNTIMED < _STEP_FOLLOWS:
+            slot = (self.slot + 1) % len(self._readouts)
             if self._readouts[slot]:
                 break
-            self._slot = slot
+            self.slot = slot
             elapsed_s += data[at] & _STEP_FOLLOWS
             at = _skip_changes(data, at + 1, len(self._moving[slot]))
             count += 1
@@ -177,7 +182,7 @@ class Codec:
 
     def _decode_changes(self, data: bytes, slot: int, kind: int) -> bytes:
         readout, moving = self._readouts[slot], self._moving[slot]
-        self._slot, self.last_kept = slot, readout
+        self.slot, self.last_kept = slot, readout
         if readout:
             _raise_access_number(readout)
             self._at = _apply_changes(readout, moving, data, self._at)
@@ -196,7 +201,7 @@ class Codec:
         last = readout[0]  # the address's last character, which is the likeliest to differ
         count = len(self._readouts)
         for step in range(1, count + 1):
-            slot = (self._slot + step) % count
+            slot = (self.slot + step) % count
             kept = self._readouts[slot]
             if kept[0] == last and kept[last] == readout[last]:
                 if readout.startswith(bytes(kept[:last])):
@@ -204,7 +209,7 @@ class Codec:
         return count
 
     def _next_slot(self) -> int:
-        return (self._slot + 1) % (len(self._readouts) or 1)
+        return (self.slot + 1) % (len(self._readouts) or 1)
 
     def _remember(self, kind: int, slot: int, readout: bytes) -> None:
         self.last_kept = None
@@ -216,12 +221,17 @@ class Codec:
         if slot == len(self._readouts):
             self._readouts.append(b"")
             self._moving.append(self._moving_by_length[size])
-        self._slot, self._moving[slot] = slot, self._moving_by_length[size]
+        self.slot, self._moving[slot] = slot, self._moving_by_length[size]
         if readout.startswith(self._wanted):
             if len(self._readouts[slot]) != size:  # the room of another length is given up
-                self._readouts[slot] = self._cut(size)
-            self._readouts[slot][:] = readout
-            self.last_kept = self._readouts[slot]
+                self._readouts[slot] = self._cut(size) if self._has_room(slot) else b""
+            if kept := self._readouts[slot]:
+                kept[:] = readout
+                self.last_kept = kept
+
+    def _has_room(self, slot: int) -> bool:
+        is_full = 0 < self._most_bytes <= self.kept_bytes
+        return slot == self._first_slot or slot > self._first_slot and not is_full
 
     def _cut(self, size: int) -> memoryview:
         if size > len(self._free):

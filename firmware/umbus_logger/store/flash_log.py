@@ -148,8 +148,9 @@ class FlashLog:
         batches = list(segment.batches(1))
         return Codec().decode(batches[0], record_at)[0] if batches else b""
 
-    def follow(self, from_seq: int) -> "Iterator[Reading | None]":
-        return follow(self.folder, from_seq, self.report_damage, lambda _: self.segments())
+    def follow(self, from_seq: int, most_kept_bytes: int = 0) -> "Iterator[Reading | None]":
+        report = self.report_damage
+        return follow(self.folder, from_seq, report, lambda _: self.segments(), most_kept_bytes)
 
     def segments(self) -> list[int]:
         """Each one's first seq, oldest first."""

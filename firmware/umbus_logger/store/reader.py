@@ -20,6 +20,10 @@ _READ_AHEAD_BYTES = 1536
 HEADER_BYTES = 5 + _CRC_BYTES
 
 
+class _NotKeptError(Exception):
+    pass
+
+
 class Reading:
     """One read-out as it was logged. `time_s` is Unix time, or None if it could not be known."""
 
@@ -72,6 +76,7 @@ class Segment:
         self.damage = ""
         self.codec = Codec(only_address)
         self.record_at = 0  # of the latest reading, in its batch
+        self.needed_from_seq = 0  # if set: from there on, a record passed over is a _NotKeptError
 
     def readings(self) -> "Iterator[Reading]":
         """From here to the end of the file, or to damage. Ask again for what is appended later."""
@@ -109,7 +114,10 @@ class Segment:
             readout, stamp_s, untimed, at = decode(batch, at)
             self.next_seq += 1
             if not readout:
-                count, at = self.codec.pass_over(batch, at, end)
+                most = self.needed_from_seq - self.next_seq if self.needed_from_seq else end
+                if most < 0:
+                    raise _NotKeptError
+                count, at = self.codec.pass_over(batch, at, end, most)
                 self.next_seq += count
                 continue
             time_s: int | None = stamp_s
@@ -161,21 +169,33 @@ def follow(
     from_seq: int,
     on_damage: "Callable[[Segment], None]",
     list_firsts: "Callable[[str], list[int]]" = list_segments,
+    most_kept_bytes: int = 0,
 ) -> "Iterator[Reading | None]":
     """Every reading from the start of the segment that holds `from_seq`, without end.
 
     None stands for the end of the log; what is logged later comes after it.
+    If `most_kept_bytes` is too little for all meters, readings come again, and some are left out
+    before `from_seq`: the caller takes each seq once.
     """
     while not (firsts := list_firsts(folder)):
         yield None
     segment = Segment(folder, max([firsts[0]] + [first for first in firsts if first <= from_seq]))
+    slot = 0
     while True:
         was_sound = not segment.damage
-        yield from segment.readings()
+        if not segment.offset:
+            segment.codec, segment.needed_from_seq = Codec("", slot, most_kept_bytes), from_seq or 1
+        try:
+            yield from segment.readings()
+        except _NotKeptError:
+            # Slow, but it needs no more heap: once more from the start, keeping the next meters.
+            from_seq, slot = segment.next_seq - 1, segment.codec.slot
+            segment = Segment(folder, segment.first_seq)
+            continue
         if segment.damage and was_sound:
             on_damage(segment)
         firsts = [first for first in list_firsts(folder) if first > segment.first_seq]
         if firsts:
-            segment = Segment(folder, firsts[0])
+            segment, slot = Segment(folder, firsts[0]), 0
         else:
             yield None

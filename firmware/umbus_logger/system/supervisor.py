@@ -24,6 +24,7 @@ class Supervisor:
         self._make_room = make_room
         self._deadlines_s: dict[str, int] = {}
         self._failure: Exception | None = None
+        self._has_ended = False
         self._task: Any = None
 
     def spawn(self, work: "Coroutine", may_run_out: bool = False) -> "Any":
@@ -45,7 +46,9 @@ class Supervisor:
 
     def end(self, failure: Exception | None = None) -> None:
         self._failure = self._failure or failure
-        self._task.cancel()
+        self._has_ended = True
+        if self._task:  # a task may fail before `run` has begun
+            self._task.cancel()
 
     def expect(self, task: str, within_s: int) -> None:
         """`task` promises to call again, or to `excuse` itself, in this time."""
@@ -61,7 +64,7 @@ class Supervisor:
         """
         self._task = asyncio.current_task()
         try:
-            while True:
+            while not self._has_ended:
                 for task in self._deadlines_s:
                     if self._time.uptime_s() > self._deadlines_s[task]:
                         raise OSError(task + " is stuck")
@@ -69,8 +72,9 @@ class Supervisor:
                 self._board.feed_watchdog()
                 await asyncio.sleep_ms(_FEED_EVERY_MS)
         except asyncio.CancelledError:
-            if self._failure:
-                raise self._failure
+            pass
+        if self._failure:
+            raise self._failure
 
     async def _watch(self, work: "Coroutine", may_run_out: bool) -> None:
         try:

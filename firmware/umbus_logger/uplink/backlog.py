@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 _SKIPPED_BETWEEN_PAUSES = 25
 _LARGE_BYTES = 3000
+_MOST_KEPT_BYTES = 65536  # by the reader
+_LEAST_KEPT_BYTES = 4096
 
 
 class Backlog:
@@ -27,7 +29,8 @@ class Backlog:
         self._latest = latest
         self._is_clock_coming = is_clock_coming
         self._reader: Iterator[Reading | None] | None = None
-        self._read_seq = 0  # the last that the reader has given
+        self._kept_bytes = _MOST_KEPT_BYTES
+        self._read_seq = 0  # the last that the reader has given, or may leave out
         self._next_seq = 0  # to be sent
         self._cursor = 0  # as we left it; a command may rewind it, and a full log moves it on
 
@@ -49,15 +52,25 @@ class Backlog:
     def release(self) -> None:
         self._reader, self._read_seq = None, 0
 
+    def keep_less(self) -> bool:
+        """Until it has caught up, the reader takes less heap and more time. False if it cannot."""
+        self.release()
+        was_more = self._kept_bytes > _LEAST_KEPT_BYTES
+        self._kept_bytes = max(self._kept_bytes // 2, _LEAST_KEPT_BYTES)
+        return was_more
+
     async def next_reading(self) -> "Reading | None":
         if self._next_seq >= self.log.end_seq:
+            self._kept_bytes = _MOST_KEPT_BYTES
             return None
         if reading := self._latest(self._next_seq):
             if reading.seq + 1 == self.log.end_seq:  # caught up
                 self.release()
         else:
+            skipped = 0
             while (reading := self._read()) and reading.seq < self._next_seq:
-                if reading.seq % _SKIPPED_BETWEEN_PAUSES == 0:
+                skipped += 1
+                if skipped % _SKIPPED_BETWEEN_PAUSES == 0:
                     await self.give_way()
         if reading:
             self._next_seq = reading.seq + 1
@@ -74,8 +87,10 @@ class Backlog:
             self.log.save_cursor()
 
     def _read(self) -> "Reading | None":
-        reader, read_seq = self._reader or self.log.follow(self._next_seq), self._read_seq
+        reader = self._reader or self.log.follow(self._next_seq, self._kept_bytes)
+        read_seq = self._read_seq
         self.release()  # a reader that fails is spent
         reading = next(reader)
-        self._reader, self._read_seq = reader, reading.seq if reading else read_seq
+        self._reader = reader
+        self._read_seq = max(reading.seq if reading else read_seq, self._next_seq - 1)
         return reading

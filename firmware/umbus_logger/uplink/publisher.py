@@ -190,8 +190,8 @@ class Publisher:
         return more
 
     async def _make_room(self) -> None:
-        self._backlog.release()
-        self._has_made_room = await self._tasks.make_room("mqtt")
+        keeps_less = self._backlog.keep_less()
+        self._has_made_room = await self._tasks.make_room("mqtt") or keeps_less
         self._status.heap_failures += not self._has_made_room
 
     async def _connect(self) -> Session:

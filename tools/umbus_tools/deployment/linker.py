@@ -131,7 +131,8 @@ def _check_clashes(parts: dict[str, str]) -> None:
     origins = {name: "a built-in" for name in dir(builtins)}
     modules = [path.removesuffix(".py").replace("/", ".") for path in parts]
     origins |= {module.rpartition(".")[2]: module for module in modules[:-1]}
-    origins.pop("esp32", None)  # the port imports MicroPython's, and nothing imports the port so
+    # The esp32 port imports MicroPython's module of that name, and is only found in sys.modules.
+    origins.pop("esp32", None)
     for path, text in parts.items():
         tree, module = ast.parse(text), path.removesuffix(".py").replace("/", ".")
         own = [node.name for node in tree.body if isinstance(node, _Definition)]
