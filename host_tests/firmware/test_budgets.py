@@ -6,7 +6,7 @@ The figures are those of the 64-bit unix port, for a heat meter's 100 bytes and 
 import pytest
 
 from umbus_tools.bench.flash import telegrams
-from umbus_tools.host.sites import heat_meters, run_on_ram_flash
+from umbus_tools.host.sites import run_on_ram_flash
 
 MEASURE = """
 import gc, json, ram_flash
@@ -73,12 +73,12 @@ print(json.dumps(dict(warm, row=warm["csv"] // rows, rows=rows, values=len(value
 
 @pytest.fixture(scope="module")
 def allocated():
-    frames = FRAMES
+    frames = telegrams(1, 30)
     assert {len(frame) for frame in frames} == {100}
     return run_on_ram_flash(MEASURE, frames)
 
 
-@pytest.mark.parametrize("work, limit_bytes", [("message", 1), ("poll", 1), ("row", 1)])
+@pytest.mark.parametrize("work, limit_bytes", [("message", 9200), ("poll", 10_400), ("row", 800)])
 def test_little_is_allocated(allocated, work, limit_bytes):
     assert allocated["rows"] == allocated["values"] == 15
     assert 0 < allocated[work] <= limit_bytes

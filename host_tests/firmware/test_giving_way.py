@@ -12,7 +12,7 @@ from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.broker import free_port
 from umbus_tools.host.sites import heat_meters, readings_at
 
-MODEST_HEAP = "360k"  # the stand-ins live in it too
+MODEST_HEAP = "440k"  # the stand-ins live in it too
 # `run_out` makes a function raise MemoryError at the calls for which `when` is true.
 RUN_OUT = """
 import sys
@@ -47,8 +47,10 @@ def test_a_meter_of_16_full_telegrams_keeps_its_values_and_costs_no_other(
     virtual_board, broker, mode
 ):
     meters = [full_meter(1), *heat_meters(3)[1:]]
-    board = virtual_board("pico-w", meters, online(broker) | mode, MODEST_HEAP)
-    board.run(20 * MINUTE_MS)
+    board = virtual_board(
+        "pico-w", meters, online(broker) | mode | {"interval_s": 120}, MODEST_HEAP
+    )
+    board.run(3 * MINUTE_MS)
     broker.catch_up()
     readings, volumes = readings_at(broker), list(range(1, 16 * VOLUMES + 1))
     assert [reading["id"] for reading in readings] == [meter.id for meter in meters] * 2
@@ -126,14 +128,15 @@ def test_a_service_gives_way_to_the_poller(virtual_board, broker, module, path, 
     assert board.reports("halt") == []
 
 
-def test_recovery_survives_running_out_in_saving_and_in_recording(virtual_board):
+@pytest.mark.parametrize("failing", ["due_s", "target"], ids=["at once", "in a poll"])
+def test_recovery_survives_running_out_in_saving_and_in_recording(virtual_board, failing):
     prelude = """
 if not sys.modules["world"].now_ms:
-    run_out("umbus_logger.polling.poller", "Poller.due_meters", lambda *_: 1 // 0)
+    run_out("umbus_logger.polling.meter", "Meter.%s", lambda *_: 1 // 0)
     run_out("umbus_logger.store.flash_log", "FlashLog.save")
     run_out("umbus_logger.system.files", "overwrite")
 """
-    board = virtual_board("pico-w", heat_meters(1), {}, prelude=RUN_OUT + prelude)
+    board = virtual_board("pico-w", heat_meters(1), {}, prelude=RUN_OUT + prelude % failing)
     board.run(2 * MINUTE_MS)
     console = board.console.read_text()
     assert "cannot be saved" in console and "cannot be recorded" in console

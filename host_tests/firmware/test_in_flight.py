@@ -6,7 +6,7 @@ import re
 import pytest
 
 from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halts, with_page
-from support.site import ENERGY_RECORD, full_meter
+from support.site import ENERGY_RECORD, full_meter, last_status
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import Meter
@@ -78,8 +78,8 @@ def held_up(virtual_board, broker):
 
     def make(meters):
         config = online(broker, timeout_s=60) | with_page()
-        board, gate = virtual_board("pico-w", meters, config), Gate()
-        broker.tamper = gate
+        board = virtual_board("pico-w", meters, config, wifi_down=[(0, 20_000)])  # for the cycle
+        gate = broker.tamper = Gate()
         run_until(board, gate.seqs)
         visitor = Visitor(board, config)
         run_until(board, lambda: visitor.status()["backlog"] <= COUNT - 2)
@@ -129,21 +129,20 @@ def test_late_acknowledgements_do_not_undo_a_resend(held_up, broker):
 def test_what_is_sent_without_a_reader_is_what_an_export_gives(
     virtual_board, broker, umbus_command
 ):
-    # The seventh cycle is read without Wi-Fi, and sent after the clock has stepped.
-    outage = (6 * HOUR_MS - 10 * MINUTE_MS, 6 * HOUR_MS + 10 * MINUTE_MS)
+    # The last cycle is read before the time server is asked again, and sent after the step.
     board = virtual_board(
         "pico-w",
-        [*heat_meters(2), full_meter(3)],
-        online(broker, keepalive_s=3600) | {"interval_s": 3600},
+        [*heat_meters(2), full_meter(3, telegrams=10)],
+        online(broker) | {"interval_s": 3600, "battery": {"upload_every": 1}},
         prelude=TELL_OF_LATEST,
         clock_steps=[(HOUR_MS, 600)],
-        wifi_down=[outage],
     )
-    board.run(7 * HOUR_MS)
+    board.run(7 * HOUR_MS + MINUTE_MS)
     sent = list(dict.fromkeys(each.payload.decode() for each in arrived(broker)))
     exported = umbus_command("export", "--flash", board.image, "--format", "jsonl").stdout
     assert sent == exported.splitlines() and unplanned_halts(board) == []
     assert [json.loads(each)["time"][11:16] for each in sent[-9::3]] == ["13:00", "14:00", "15:00"]
+    assert last_status(broker)["time"][11:16] == "15:10"
     by_latest = re.findall(r"latest (\d+) True", board.console.read_text())
     assert set(map(int, by_latest)) == set(range(4, 25))
     assert sum(name.endswith(".seg") for name in read_files(board.image)) > 1

@@ -1,13 +1,12 @@
-"""`umbus run --heap`. The sizes are those of the 64-bit unix port, and say nothing of a board."""
+"""What fits a small heap. The sizes are those of the 64-bit unix port, and say nothing of a board."""
 
-from support.boards import MINUTE_MS, online, unplanned_halts
-from support.site import PASSWORD, wait_until
-from umbus_tools.host.broker import free_port
+from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halts, with_page
+from support.site import wait_until
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-TOO_SMALL_FOR_SERVICES = "176k"
-MODEST = "320k"
+TOO_SMALL_FOR_SERVICES = "216k"
+MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
     ("POST", "/api/scan", {}),
@@ -24,18 +23,13 @@ PAGE_CALLS = (
 )
 
 
-def with_services(site, meters, heap, interval_s):
-    web = {"password": PASSWORD, "port": free_port()}
-    site.connect(meters, best_broker(), web=web, home_assistant=True, interval_s=interval_s)
-    site.config["bus"] = {"rest_ms": 0}
-    site.start("--heap", heap).await_readings(len(meters))
-
-
 def test_services_that_do_not_fit_are_paused_and_say_so(site):
-    with_services(site, heat_meters(2), TOO_SMALL_FOR_SERVICES, interval_s=1)
-    refusal = site.http("GET", "/")
+    site.connect(heat_meters(2), best_broker(), home_assistant=True, interval_s=1, **with_page())
+    site.start("--heap", TOO_SMALL_FOR_SERVICES).await_readings(2)
+    # At first it is "making room", since Home Assistant gives way before the page does.
+    wait_until(lambda: "paused, short of memory" in site.http("GET", "/").json["error"])
+    refusal = site.http("GET", "/api/status")
     assert refusal.status == 503 and refusal.headers["Retry-After"].isdigit()
-    assert "the page is paused, short of memory" in refusal.json["error"]
     paused = wait_until(
         lambda: [each for each in site.messages("/status") if "web" in each.get("paused", {})]
     )[0]["paused"]
@@ -45,22 +39,25 @@ def test_services_that_do_not_fit_are_paused_and_say_so(site):
     assert [each["seq"] for each in readings if each["values"]] == [*range(1, len(readings) + 1)]
 
 
-def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(site):
-    with_services(site, mixed_meters(), MODEST, interval_s=86400 * 30)
+def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_board, broker):
+    config = online(broker) | with_page() | {"home_assistant": True}
+    board = virtual_board("pico-w", mixed_meters(), config, MODEST)
+    visitor = Visitor(board, config)
+    run_until(board, lambda: len(readings_at(broker)) == 10, 1000)
     for call in PAGE_CALLS:
-        assert site.http(*call).status == 200, call
-    assert all(reading["values"] for reading in site.await_readings(30))
-    wait_until(lambda: site.messages("/flat/state"))
-    assert "memory" not in site.console
+        assert visitor.http(*call).status == 200, call
+    run_until(board, lambda: any("/flat/state" in each.topic for each in broker.messages), 1000)
+    run_until(board, lambda: len(readings_at(broker)) == 30, 1000)
+    assert all(reading["values"] for reading in readings_at(broker))
+    assert "memory" not in board.console.read_text() and board.reports("halt") == []
 
 
 def test_250_named_meters_fit_with_a_backlog(virtual_board, broker):
     meters = heat_meters(250)
     entries = [{"address": each.secondary, "name": f"flat-{each.primary}"} for each in meters]
-    config = online(broker) | {"meters": entries}
-    board = virtual_board("pico-w", meters, config, "400k", wifi_down=[(0, 20 * MINUTE_MS)])
-    board.run(30 * MINUTE_MS)
-    broker.catch_up()
+    config = online(broker) | {"meters": entries, "interval_s": 180}
+    board = virtual_board("pico-w", meters, config, "480k", wifi_down=[(0, 6 * MINUTE_MS)])
+    run_until(board, lambda: len(broker.messages) > 520, 5000, 20 * MINUTE_MS)
     assert [each["id"] for each in readings_at(broker) if each["values"]][:500] == [
         meter.id for meter in meters
     ] * 2

@@ -28,7 +28,10 @@ class Counter:
 
     def step(self):
         self._count += 1
-        return getattr(self, "_by_name")
+        return getattr(self, "_by_name") + self._sign()
+
+    def _sign(self):
+        return "."
 """,
     "shop/till.py": """
 from shop.prices import Counter, price
@@ -44,6 +47,9 @@ class Till(Counter):
         _names.append(article)
         note = self.step()
         return f"{_scale(price(article, discount=1))} {self._count} {note} {_names}"
+
+    def _sign(self):
+        return "!"
 """,
     "shop/extra.py": "from shop.prices import price\n_RATE = 100\nTOTAL = price('a') * _RATE\n",
 }
@@ -62,7 +68,7 @@ def shop_is_a_unit(monkeypatch):
 @pytest.mark.parametrize("prepare", [dict, linker.link], ids=["source", "linked"])
 def test_linked_code_behaves_as_its_source(tmp_path, prepare):
     write_tree(tmp_path, {path: text.encode() for path, text in prepare(SHOP).items()})
-    assert run_script(CUSTOMER, tmp_path) == "12 5 looked up ['a'] True 3 300\n"
+    assert run_script(CUSTOMER, tmp_path) == "12 5 looked up! ['a'] True 3 300\n"
 
 
 def test_members_become_one_module_without_their_private_names():
@@ -81,7 +87,11 @@ def test_members_become_one_module_without_their_private_names():
     ],
 )
 def test_a_clash_of_names_is_refused(first, second, name):
-    sources = {"shop/__init__.py": "", "shop/prices.py": first + "\n", "shop/till.py": second + "\n"}
+    sources = {
+        "shop/__init__.py": "",
+        "shop/prices.py": first + "\n",
+        "shop/till.py": second + "\n",
+    }
     with pytest.raises(ValueError, match=f"^{name} is both"):
         linker.link(sources)
 
@@ -98,12 +108,12 @@ def test_every_library_module_is_importable_by_its_own_name(micropython):
     }
     script = """
 import json, sys
-for name, wanted in json.loads(sys.argv[1]).items():
+for name, wanted in MODULES.items():
     for loaded in [each for each in sys.modules if each.startswith("umbus")]:
         del sys.modules[loaded]
     module = __import__(name, None, None, ["*"])
     print(json.dumps([name, [each for each in wanted if hasattr(module, each)]]))
 """
-    printed = micropython(script, json.dumps(modules))
+    printed = micropython(f"MODULES = {modules!r}{script}")
     assert dict(map(json.loads, printed.splitlines())) == modules
     assert "decode" in modules["umbus.decoder"]
