@@ -10,7 +10,7 @@ from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halt
 from support.site import VOLUMES, full_meter, last_status, logged_readings
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.broker import free_port
-from umbus_tools.host.sites import heat_meters, readings_at
+from umbus_tools.host.sites import heat_meters, readings_at, run_on_ram_flash
 
 MODEST_HEAP = "440k"  # the stand-ins live in it too
 # `run_out` makes a function raise MemoryError at the calls for which `when` is true.
@@ -162,3 +162,21 @@ run_out("umbus_logger.formats.messages", "Telegrams.frames",
     assert large["raw"] == [frame.hex().upper() for frame in meters[0].sent]
     assert "energy" in small["values"] and "error" not in small
     assert board.reports("halt") == []
+
+
+def test_a_full_heap_never_unloads_what_was_there_before():
+    script = """
+import json, micropython, sys
+from umbus_logger.system.memory import PassingImports
+before, imports = list(sys.modules), PassingImports(keep=True)
+try:
+    with imports:
+        import umbus_logger.gateway
+        micropython.heap_lock()
+except MemoryError:
+    pass
+micropython.heap_unlock()
+imports.release()
+print(json.dumps({"lost": [name for name in before if name not in sys.modules]}))
+"""
+    assert run_on_ram_flash(script, []) == {"lost": []}

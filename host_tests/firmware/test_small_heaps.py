@@ -1,4 +1,4 @@
-"""What fits a small heap. The sizes are those of the 64-bit unix port, and say nothing of a board."""
+"""What fits a small heap. The sizes are the 64-bit unix port's, and say nothing of a board."""
 
 from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halts, with_page
 from support.site import wait_until
