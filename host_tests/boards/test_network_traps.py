@@ -31,13 +31,13 @@ def test_the_broker_is_reached_while_and_after_the_set_up_network_is_open(
 ):
     config = online(broker) | with_page(**SET_UP) | {"interval_s": 60}
     board = virtual_board(name, heat_meters(1), config, button_pressed=PRESSED)
-    run_until(board, lambda: len(readings_at(broker)) == 4, 1000)
-    assert openings(board)[-1] is True
-    board.run_for(2 * MINUTE_MS)
-    assert openings(board)[-1] is False
-    broker.stop()  # a connection that is open needs no new route here
-    broker.start()
-    run_until(board, lambda: len(readings_at(broker)) >= 7, 1000)
+    for is_open in (True, False):
+        run_until(board, lambda wanted=is_open: openings(board)[-1:] == [wanted], 1000)
+        broker.stop()  # here only a new connection needs a route
+        count = len(readings_at(broker))
+        broker.start()
+        run_until(board, lambda count=count: readings_at(broker)[count:], 1000)
+        assert openings(board)[-1] is is_open
     assert unplanned_halts(board) == []
 
 

@@ -26,7 +26,7 @@ class SSLContext:
             world.advance(world.setup["handshake_ms"])
             world.is_computing = False
             socket.write = write
-            return write(data)
+            return None  # the server has the last word
 
         socket.write = shake_hands
         return socket
