@@ -8,14 +8,16 @@ from umbus_logger.store.codec import each_frame, only_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Iterable, Iterator, Sequence
 
     from umbus_logger.store.reader import Reading
 
 _TIME = b'"%d-%02d-%02dT%02d:%02d:%02dZ"'
 _MOST_NAMES = 48
+_MOST_MEMBERS_IN_ONE_PIECE = 20  # a full heap may have no gap for a telegram that has more
+_MEMBERS_PER_PIECE = 6
 _quoted_names: dict = {}
-_last_units: list = [None, b""]  # a telegram's keys, and the members that give their units
+_last_units: list = [None, ()]  # a telegram's keys, and the members that give their units
 
 
 def json_name(name: str | None) -> bytes:
@@ -75,9 +77,10 @@ class ReadingMessage:
         yield b'}, "units": {'
         is_first = True
         for telegram in telegrams or ():
-            if members := _unit_members(telegram):
-                yield members if is_first else b", " + members
-                is_first = False
+            for members in _unit_members(telegram):
+                if members:
+                    yield members if is_first else b", " + members
+                    is_first = False
         opening = b'}, "raw": ["'
         for frame in telegrams.frames() if telegrams else each_frame(self._reading.readout):
             yield opening
@@ -100,11 +103,14 @@ class ReadingMessage:
         ))  # fmt: skip
 
 
-def _unit_members(telegram: "umbus.Telegram") -> bytes:
+def _unit_members(telegram: "umbus.Telegram") -> "Iterable[bytes]":
     """Telegrams of one layout share their `keys`, and most buses have runs of one kind."""
-    if telegram.keys is not _last_units[0]:
+    keys = telegram.keys
+    if keys is not _last_units[0]:
         units = [json_name(unit) if unit else b"" for unit in telegram.units]
-        _last_units[:] = [telegram.keys, json_members(telegram.keys, units, True)]
+        if len(keys) > _MOST_MEMBERS_IN_ONE_PIECE:
+            return _members_in_pieces(keys, units)
+        _last_units[:] = [keys, (json_members(keys, units, True),)]
     return _last_units[1]
 
 
@@ -112,8 +118,20 @@ def value_members(telegrams: "Iterable[umbus.Telegram]") -> "Iterator[bytes]":
     """What stands between the braces of an object of values by key."""
     is_first = True
     for telegram in telegrams:
-        yield json_members(telegram.keys, telegram.json_values(), is_first)
-        is_first = is_first and not telegram.keys
+        keys = telegram.keys
+        if len(keys) <= _MOST_MEMBERS_IN_ONE_PIECE:
+            yield json_members(keys, telegram.json_values(), is_first)
+            is_first = is_first and not keys
+        else:
+            for members in _members_in_pieces(keys, telegram.json_values()):
+                yield members if is_first else b", " + members
+                is_first = False
+
+
+def _members_in_pieces(keys: "Sequence[bytes]", values: "Sequence[bytes]") -> "Iterator[bytes]":
+    for start in range(0, len(keys), _MEMBERS_PER_PIECE):
+        end = start + _MEMBERS_PER_PIECE
+        yield json_members(keys[start:end], values[start:end], True)
 
 
 def add_missing(items: list, more: "Iterable") -> None:
