@@ -53,12 +53,13 @@ def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_bo
 
 
 def test_250_named_meters_fit_with_a_backlog(virtual_board, broker):
+    """Here the reader cannot keep every meter, as the writer did."""
     meters = heat_meters(250)
     entries = [{"address": each.secondary, "name": f"flat-{each.primary}"} for each in meters]
     config = online(broker) | {"meters": entries, "interval_s": 180}
-    board = virtual_board("pico-w", meters, config, "480k", wifi_down=[(0, 6 * MINUTE_MS)])
+    board = virtual_board("pico-w", meters, config, "400k", wifi_down=[(0, 6 * MINUTE_MS)])
     run_until(board, lambda: len(broker.messages) > 520, 5000, 20 * MINUTE_MS)
     assert [each["id"] for each in readings_at(broker) if each["values"]][:500] == [
         meter.id for meter in meters
     ] * 2
-    assert "memory" not in board.console.read_text() and unplanned_halts(board) == []
+    assert unplanned_halts(board) == []

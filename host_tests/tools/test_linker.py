@@ -83,6 +83,8 @@ def test_members_become_one_module_without_their_private_names():
         ("def total(): pass", "total = 1", "total"),
         ("from time import sleep", "from asyncio import sleep", "sleep"),
         ("import time", "class time: pass", "time"),
+        ("def open(): pass", "handle = open", "open"),
+        ("def till(): pass", "pass", "till"),
         ("_kept = '_kept'", "_kept = '_kept'", "_kept"),
     ],
 )
