@@ -5,7 +5,7 @@ from support.site import wait_until
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-TOO_SMALL_FOR_SERVICES = "216k"
+SPARE_KIB = 30  # enough to work in, and too little for the page
 MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
@@ -24,19 +24,28 @@ PAGE_CALLS = (
 
 
 def test_services_that_do_not_fit_are_paused_and_say_so(site):
-    site.connect(heat_meters(2), best_broker(), home_assistant=True, interval_s=1, **with_page())
-    site.start("--heap", TOO_SMALL_FOR_SERVICES).await_readings(2)
+    site.connect(heat_meters(2), best_broker(), interval_s=1, **with_page())
+    site.start("--heap", "256k")  # to learn what the log and the upload take
+    status = wait_until(lambda: [s for s in site.messages("/status") if s["next_seq"] > 2])[0]
+    site.stop()
+    heap_kib = 256 - status["free_heap_bytes"] // 1024 + SPARE_KIB
+    print(heap_kib)
+    site.config["home_assistant"] = True
+    site.start("--heap", f"{heap_kib}k")
+    wait_until(lambda: "home_assistant is paused" in site.console or site.messages("/state"))
+
     # At first it is "making room", since Home Assistant gives way before the page does.
-    wait_until(lambda: "paused, short of memory" in site.http("GET", "/").json["error"])
-    refusal = site.http("GET", "/api/status")
+    wait_until(lambda: b"paused, short of memory" in site.http("GET", "/api/status").body)
+    refusal = site.http("GET", "/")
     assert refusal.status == 503 and refusal.headers["Retry-After"].isdigit()
+    assert refusal.json["error"].startswith("the page is paused, short of memory")
     paused = wait_until(
         lambda: [each for each in site.messages("/status") if "web" in each.get("paused", {})]
     )[0]["paused"]
     assert set(paused) == {"web", "home_assistant"}
     assert all(reason.startswith("short of memory") for reason in paused.values())
     readings = site.await_readings(len(site.readings()) + 2)
-    assert [each["seq"] for each in readings if each["values"]] == [*range(1, len(readings) + 1)]
+    assert [each["seq"] for each in readings] == [*range(1, len(readings) + 1)]
 
 
 def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_board, broker):

@@ -76,10 +76,10 @@ def test_a_stream_is_chunked_only_for_http_1_1_and_head_has_no_body(visitor):
     assert body == b"0\r\n\r\n" and b",energy,12345.67,kWh," in content
     assert content == visitor.raw("GET", "/api/readings.csv", version="1.0")[1]
 
-    for path in ("/", "/api/readings.csv"):
+    for path in ("/", "/api/settings", "/api/readings.csv"):
         assert visitor.raw("HEAD", path) == [visitor.raw("GET", path)[0], b""]
-    head, page = visitor.raw("GET", "/")
-    assert int(re.search(rb"Content-Length: (\d+)", head)[1]) == len(page)
+    head, settings = visitor.raw("GET", "/api/settings")
+    assert int(re.search(rb"Content-Length: (\d+)", head)[1]) == len(settings)
 
 
 def test_names_may_be_percent_encoded(visitor):
