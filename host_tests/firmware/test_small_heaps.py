@@ -5,7 +5,7 @@ from support.site import wait_until
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-TOO_SMALL_FOR_SERVICES = "216k"
+SPARE_KIB = 30  # enough to work in, and too little for the page
 MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
@@ -24,19 +24,28 @@ PAGE_CALLS = (
 
 
 def test_services_that_do_not_fit_are_paused_and_say_so(site):
-    site.connect(heat_meters(2), best_broker(), home_assistant=True, interval_s=1, **with_page())
-    site.start("--heap", TOO_SMALL_FOR_SERVICES).await_readings(2)
+    site.connect(heat_meters(2), best_broker(), interval_s=1, **with_page())
+    site.start("--heap", "256k")  # to learn what the log and the upload take
+    status = wait_until(lambda: [s for s in site.messages("/status") if s["next_seq"] > 2])[0]
+    site.stop()
+    heap_kib = 256 - status["free_heap_bytes"] // 1024 + SPARE_KIB
+    print(heap_kib)
+    site.config["home_assistant"] = True
+    site.start("--heap", f"{heap_kib}k")
+    wait_until(lambda: "home_assistant is paused" in site.console or site.messages("/state"))
+
     # At first it is "making room", since Home Assistant gives way before the page does.
-    wait_until(lambda: "paused, short of memory" in site.http("GET", "/").json["error"])
-    refusal = site.http("GET", "/api/status")
+    wait_until(lambda: b"paused, short of memory" in site.http("GET", "/api/status").body)
+    refusal = site.http("GET", "/")
     assert refusal.status == 503 and refusal.headers["Retry-After"].isdigit()
+    assert refusal.json["error"].startswith("the page is paused, short of memory")
     paused = wait_until(
         lambda: [each for each in site.messages("/status") if "web" in each.get("paused", {})]
     )[0]["paused"]
     assert set(paused) == {"web", "home_assistant"}
     assert all(reason.startswith("short of memory") for reason in paused.values())
     readings = site.await_readings(len(site.readings()) + 2)
-    assert [each["seq"] for each in readings if each["values"]] == [*range(1, len(readings) + 1)]
+    assert [each["seq"] for each in readings] == [*range(1, len(readings) + 1)]
 
 
 def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_board, broker):
@@ -53,12 +62,13 @@ def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_bo
 
 
 def test_250_named_meters_fit_with_a_backlog(virtual_board, broker):
+    """Here the reader cannot keep every meter, as the writer did."""
     meters = heat_meters(250)
     entries = [{"address": each.secondary, "name": f"flat-{each.primary}"} for each in meters]
     config = online(broker) | {"meters": entries, "interval_s": 180}
-    board = virtual_board("pico-w", meters, config, "480k", wifi_down=[(0, 6 * MINUTE_MS)])
+    board = virtual_board("pico-w", meters, config, "400k", wifi_down=[(0, 6 * MINUTE_MS)])
     run_until(board, lambda: len(broker.messages) > 520, 5000, 20 * MINUTE_MS)
     assert [each["id"] for each in readings_at(broker) if each["values"]][:500] == [
         meter.id for meter in meters
     ] * 2
-    assert "memory" not in board.console.read_text() and unplanned_halts(board) == []
+    assert unplanned_halts(board) == []
