@@ -14,7 +14,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
-    from umbus.layout import Layout
     from umbus.meters.profile import Profile
 
 _HEADER_AT = 7
@@ -35,7 +34,7 @@ def decode_each(
 
     With `keep=iter`, `records` builds one record at a time, and can be gone through once.
     """
-    first: "Layout | None" = None
+    first_keys = None
     numbering = None  # most read-outs have one telegram, whose layout has its keys ready
     for frame in frames:
         try:
@@ -43,10 +42,10 @@ def decode_each(
         except Error as error:
             page = Telegram(keep)
             page.error, page.raw = str(error), frame
-        if first is None:
-            first = page.layout
+        if first_keys is None:
+            first_keys = page.layout.natural_keys
         else:
-            numbering = numbering or new_numbering(first.natural_keys)
+            numbering = numbering or new_numbering(first_keys)
             keys = tuple(map(numbering.unique, page.layout.natural_keys))
             if keys != page.keys:
                 page.keys = keys

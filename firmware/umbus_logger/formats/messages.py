@@ -31,13 +31,15 @@ def json_name(name: str | None) -> bytes:
 
 
 class Telegrams:
-    """A read-out's telegrams. Only the first is held; the others are decoded at each pass."""
+    """A read-out's telegrams. Several are decoded at each pass, and `first` is only a header."""
 
     def __init__(self, readout: bytes, key: bytes | None) -> None:
         self._readout = readout
         self._key = key
         self._only_frame = only_frame(readout)
         self.first = next(umbus.decode_each(self.frames(), key, iter))
+        if not self._only_frame:
+            self.first.layout, self.first.keys = umbus.Telegram.layout, ()
 
     def frames(self) -> "Iterable[bytes]":
         return (self._only_frame,) if self._only_frame else each_frame(self._readout)
@@ -72,6 +74,7 @@ class ReadingMessage:
             problem = problem or telegram.error
             if telegram is not self.header:
                 yield b""
+        telegram = self.header  # lets go of the last one's layout
         yield self._head(flags, problem)
         yield from value_members(telegrams or ())
         yield b'}, "units": {'

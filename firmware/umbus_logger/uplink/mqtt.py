@@ -145,6 +145,8 @@ class Session:
             if piece and length <= _HELD_BYTES:
                 held.append(piece)
             else:
+                if length > _HELD_BYTES:
+                    held.clear()
                 await self.give_way()
         return Payload(held if length <= _HELD_BYTES else pieces, length)
 
