@@ -38,10 +38,10 @@ def run(board: "Board", cycles: int | None = None) -> bool:
     """Logs for ever. With `cycles`, polls every meter that often and returns whether it could."""
     memory.pace_collector()
     time = Timekeeper(board)
-    log = None
+    log = budget = None
     try:
         wiring = _Wiring(board, _open(board), time)
-        log = wiring.log
+        log, budget = wiring.log, wiring.budget
         print(f"umbus {VERSION} on {board.name}: {len(wiring.roster.meters)} meters, log {log.id}")
         wiring.start(cycles)
         board.arm_watchdog()
@@ -55,8 +55,13 @@ def run(board: "Board", cycles: int | None = None) -> bool:
         raise
     except Exception as error:
         # Frees all but the log: the heap may be what ran out.
-        wiring = None  # type: ignore[assignment]
-        asyncio.new_event_loop()
+        try:
+            if budget:
+                budget.retire()
+            wiring = budget = None  # type: ignore[assignment]
+            asyncio.new_event_loop()
+        except MemoryError:
+            pass
         recovery.recover(board, log, error, time.uptime_s(), restart=cycles is None)
     return False
 

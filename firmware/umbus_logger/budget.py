@@ -72,6 +72,11 @@ class Budget:
         LAYOUTS.most_fields = max(LAYOUTS.most_fields // 2, _FEWEST_FIELDS)
         return self._services.make_room(for_whom) or self._log.compress_less()
 
+    def retire(self) -> None:
+        """The cache outlives the logger, and must not keep the logger's parts in the heap."""
+        LAYOUTS.watcher = _ignore
+        forget_layouts()
+
     def _watch_layout(self, is_beginning: bool) -> None:
         if is_beginning:
             # Better refused here than by the heap, which on an ESP32 would take the radio's RAM.
@@ -85,6 +90,10 @@ class Budget:
     def _forget_tables_if_short(self) -> None:
         if self._free_bytes < _ROOMY_BYTES:
             forget_tables()
+
+
+def _ignore(_: bool) -> None:
+    pass
 
 
 def _limit_layouts(spare_bytes: int) -> None:

@@ -43,17 +43,27 @@ class PassingImports:
 
     def __init__(self, keep: bool = False) -> None:
         self._keep = keep
+        self._before: list[str] | None = None
         self._names: list[str] = []
 
     def __enter__(self) -> None:
-        self._names = list(sys.modules)
+        self._before = list(sys.modules)
 
     def __exit__(self, *_: object) -> None:
-        self._names = list(set(sys.modules).difference(self._names))
+        self._note_names()
         if not self._keep:
             self.release()
 
+    def _note_names(self) -> None:
+        """If the heap is too full for this, `release` tries again."""
+        if self._before:
+            for name in sys.modules:
+                if name not in self._before and name not in self._names:
+                    self._names.append(name)
+            self._before = None
+
     def release(self) -> None:
+        self._note_names()
         while self._names:
             name = self._names.pop()
             package_name, _, attribute = name.rpartition(".")

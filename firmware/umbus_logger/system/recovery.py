@@ -29,11 +29,11 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
     try:
         if log:
             log.save()
-    except (OSError, MemoryError):
+    except Exception:
         print("the last readings cannot be saved")
     try:
         count = _record(error, uptime_s)
-    except (OSError, MemoryError):
+    except Exception:
         print("unexpected error, which cannot be recorded")
         count = 5
     if restart:

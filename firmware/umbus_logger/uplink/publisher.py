@@ -40,6 +40,7 @@ _IDLE_MS = 250
 _READINGS_PER_TURN = 100  # then the cursor is saved, and the guests have their turn
 _TURN_LIMIT_S = 1800
 _HEAP_TRIES = 3
+_HEAP_WAIT_MS = 1000  # between them, for a paused service's clients to end
 
 
 class Publisher:
@@ -192,7 +193,9 @@ class Publisher:
     async def _make_room(self) -> None:
         keeps_less = self._backlog.keep_less()
         self._has_made_room = await self._tasks.make_room("mqtt") or keeps_less
-        self._status.heap_failures += not self._has_made_room
+        if not self._has_made_room:
+            self._status.heap_failures += 1
+            await asyncio.sleep_ms(_HEAP_WAIT_MS)
 
     async def _connect(self) -> Session:
         settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log

@@ -26,6 +26,10 @@ _CHUNK_HEAD_BYTES = 5  # three hex digits and a line's end
 # Of the network's buffers, an answer leaves this to the uplink; and a long one, to short ones too.
 _SHORT_ANSWER_LEAVES_BYTES = 1000
 _LONG_ANSWER_LEAVES_BYTES = 2800
+_NO_MEMORY = (  # takes none to send
+    b"HTTP/1.1 503 Error\r\nRetry-After: 2\r\nContent-Type: application/json\r\n"
+    b'Content-Length: 52\r\n\r\n{"error": "the board is short of memory; try again"}'
+)
 
 
 class _GoneError(Exception):
@@ -34,7 +38,7 @@ class _GoneError(Exception):
 
 class _Client:
     def __init__(self, socket: "Any", can_send: "Callable[[int], bool]") -> None:
-        self.has_spoken = False
+        self.has_spoken = self.is_answered = False
         self.is_evicted = False
         self._socket = socket
         self._can_send = can_send
@@ -61,7 +65,9 @@ class _Client:
         """In chunks where the client takes them: only so can it tell a cut stream from a whole."""
         in_chunks = answer.is_stream() and request is not None and request.takes_chunks
         buffer = memoryview(bytearray(_CHUNK_HEAD_BYTES + _SEND_BYTES + 2))
-        await self._write(memoryview(answer.head(in_chunks)))
+        head = memoryview(answer.head(in_chunks))
+        self.is_answered = True
+        await self._write(head)
         if request and request.method == "HEAD":
             return
         if answer.reads_log:
@@ -129,6 +135,9 @@ class Server:
                 await self._converse(client, self._make_room())
         except _GoneError:
             pass
+        except MemoryError:
+            if not client.is_answered and self._can_send(len(_NO_MEMORY)):
+                socket.write(_NO_MEMORY)
         finally:
             self._clients.remove(client)
 
@@ -153,8 +162,6 @@ class Server:
                 raise HttpError(503, "the logger is busy with other requests; try again")
         except HttpError as error:
             answer = error_answer(*error.args)
-        except MemoryError:
-            answer = error_answer(503, "the board is short of memory; try again")
         self._log_readers += answer.reads_log
         try:
             await on_fresh_stack(client.send(answer, request, self._give_way))

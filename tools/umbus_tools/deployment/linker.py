@@ -74,6 +74,9 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
         if isinstance(node, ast.Attribute):
             if is_heir or getattr(node.value, "id", None) != "self":
                 yield node.attr
+        elif isinstance(node, ast.ClassDef) and is_heir:  # which may override without a call
+            yield from _assigned_names(node)
+            yield from (member.name for member in node.body if isinstance(member, _Definition))
         elif isinstance(node, ast.alias):
             yield node.name
         elif isinstance(node, ast.keyword) and node.arg:
