@@ -5,7 +5,7 @@ from support.site import wait_until
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-SPARE_KIB = 30  # enough to work in, and too little for the page
+SPARE_KIB = 12  # enough to work in, and too little for the page
 MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
@@ -29,7 +29,6 @@ def test_services_that_do_not_fit_are_paused_and_say_so(site):
     status = wait_until(lambda: [s for s in site.messages("/status") if s["next_seq"] > 2])[0]
     site.stop()
     heap_kib = 256 - status["free_heap_bytes"] // 1024 + SPARE_KIB
-    print(heap_kib)
     site.config["home_assistant"] = True
     site.start("--heap", f"{heap_kib}k")
     wait_until(lambda: "home_assistant is paused" in site.console or site.messages("/state"))
