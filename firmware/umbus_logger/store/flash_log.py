@@ -143,10 +143,7 @@ class FlashLog:
         firsts = [first for first in self.segments() if first <= seq]
         if not firsts:
             return b""
-        segment = Segment(self.folder, firsts[-1])
-        segment.offset, record_at = divmod(bookmark, 1 << _RECORD_AT_BITS)
-        batches = list(segment.batches(1))
-        return Codec().decode(batches[0], record_at)[0] if batches else b""
+        return Segment(self.folder, firsts[-1]).read_whole(*divmod(bookmark, 1 << _RECORD_AT_BITS))
 
     def follow(self, from_seq: int, most_kept_bytes: int = 0) -> "Iterator[Reading | None]":
         report = self.report_damage

@@ -17,6 +17,8 @@ ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
 _READ_AHEAD_BYTES = 1536
+_PIECE_BYTES = 128
+_RECORD_HEAD_BYTES = 20  # a byte and three varints
 HEADER_BYTES = 5 + _CRC_BYTES
 
 
@@ -127,17 +129,39 @@ class Segment:
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
             yield Reading(self.log, self.next_seq - 1, time_s, readout)
 
+    def read_whole(self, batch_at: int, record_at: int) -> bytes:
+        """The read-out of one whole record, without the heap for its batch. Nothing if damaged."""
+        self.offset = batch_at
+        try:
+            with open(self.path, "rb") as file:
+                file.seek(batch_at)
+                if not self._is_sound(file, file.read(2)):
+                    return b""
+                file.seek(batch_at + record_at)
+                start, length = self.codec.locate_whole(file.read(_RECORD_HEAD_BYTES))
+                file.seek(batch_at + record_at + start)
+                return file.read(length)
+        except OSError:
+            return b""
+
     def _read_rest(self, file: "BinaryIO", length_field: bytes) -> bytes:
         length = int.from_bytes(length_field, "little")
-        if length > _TRUSTED_BATCH_BYTES:
-            # A damaged length must not exhaust the heap: check a long batch before holding it.
-            checksum = crc32(length_field, self.first_seq + self.offset)
-            for left in range(length, 0, -256):
-                checksum = crc32(file.read(min(left, 256)), checksum)
-            if file.read(_CRC_BYTES) != struct.pack("<I", checksum):
-                return length_field
+        # A damaged length must not exhaust the heap: check a long batch before holding it.
+        if length > _TRUSTED_BATCH_BYTES and not self._is_sound(file, length_field):
+            return length_field
         file.seek(self.offset)
         return file.read(len(length_field) + length + _CRC_BYTES)
+
+    def _is_sound(self, file: "BinaryIO", length_field: bytes) -> bool:
+        """Checks the rest of a batch piece by piece."""
+        checksum = crc32(length_field, self.first_seq + self.offset)
+        piece = memoryview(bytearray(_PIECE_BYTES))
+        for left in range(int.from_bytes(length_field, "little"), 0, -_PIECE_BYTES):
+            if left < _PIECE_BYTES:
+                piece = piece[:left]
+            file.readinto(piece)  # type: ignore[attr-defined]
+            checksum = crc32(piece, checksum)
+        return file.read(_CRC_BYTES) == struct.pack("<I", checksum)
 
     def _accept(self, header: bytes) -> bool:
         if not header:

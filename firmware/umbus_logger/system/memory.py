@@ -9,21 +9,27 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
     from typing import Any
 
-_LEAST_GARBAGE_BYTES = 6144
+_COMPACT_GARBAGE_BYTES = 6144
+_LEAST_GARBAGE_BYTES = 4096
+_SMALL_GAPS_BYTES = 4096  # count as free, and take little
 
 
-def pace_collector(free_bytes: int = 0) -> None:
+def pace_collector(free_bytes: int | None = None) -> None:
     """Has garbage collected before it reaches the top third of the free heap, which so stays whole.
 
     Left until the heap is full, it would scatter the lasting objects all over it.
+    Without `free_bytes` it is collected often.
     """
-    gc.threshold(max(_LEAST_GARBAGE_BYTES, free_bytes * 2 // 3))
+    if free_bytes is None:
+        gc.threshold(_COMPACT_GARBAGE_BYTES)
+    else:
+        gc.threshold(max(_LEAST_GARBAGE_BYTES, (free_bytes - _SMALL_GAPS_BYTES) * 2 // 3))
 
 
 def compactly(make: "Callable", *arguments: object) -> "Any":
     """Calls `make` with frequent collections, so that what lasts of it lies close together."""
     usual_bytes = gc.threshold()
-    gc.threshold(_LEAST_GARBAGE_BYTES)
+    pace_collector()
     try:
         return make(*arguments)
     finally:
