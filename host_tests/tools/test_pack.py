@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support.site import logged_readings
-from umbus_tools.deployment import bundle, pack, sources
+from umbus_tools.deployment import bundle, linker, pack, sources
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.errors import CommandError
 from umbus_tools.host.sites import heat_meters
@@ -16,8 +16,13 @@ from umbus_tools.host.sites import heat_meters
 MOUNT = "import sys, umbus_loader\numbus_loader.mount(sys.argv[1])\n"
 PRINT_PAGE = """
 import json
-from umbus_logger.web.index_html import PIECES
-print(json.dumps([piece.hex() for piece in PIECES]))
+pieces = []
+for number in range(99):
+    part = __import__("umbus_logger.web.index_html_%d" % number, None, None, ["PIECES"])
+    pieces += part.PIECES
+    if part.IS_LAST:
+        break
+print(json.dumps([piece.hex() for piece in pieces]))
 """
 
 
@@ -105,9 +110,10 @@ def test_the_manifest_freezes_the_whole_logger(monkeypatch):
     names = {path.relative_to(frozen[0]).as_posix() for path in frozen[0].rglob("*.py")}
     packed = bundle.library_files("esp32") | bundle.library_files("rp2")
     modules = {name.removesuffix(".py").removesuffix("/__init__") for name in names}
-    assert modules | {"umqtt/simple"} == {
+    linked = {f"{unit}/{name}" for unit, names in linker.UNITS.items() for name in names.split()}
+    assert modules | {"umqtt/simple"} == linked | {
         name.removesuffix(".mpy").removesuffix("/__init__") for name in packed
     }
     assert len({name.replace("/", "_") for name in names}) == len(names)  # the build's C names
     assert "umqtt.simple" in required
-    assert "PIECES = (b" in (frozen[0] / "umbus_logger/web/index_html.py").read_text()
+    assert "PIECES = (b" in (frozen[0] / "umbus_logger/web/index_html_0.py").read_text()
