@@ -33,7 +33,9 @@ def test_warnings_are_for_old_picos_and_other_frozen_versions():
     old, new = Image((1, 25), PICO_W), Image((1, 26), PICO_W)
     sleep, tls = warnings(old, "pico-w", config)
     assert "light sleep" in sleep and "TLS" in tls
-    assert warnings(new, "pico-w", config) == warnings(old, "esp32", config) == []
+    assert warnings(new, "pico-w", config) == warnings(old, "esp32-s3", config) == []
+    [ram] = warnings(old, "esp32", config)
+    assert "RAM for TLS" in ram
     assert warnings(old, "pico-w", checked({})) == []
     assert "0.0.1" in warnings(Image((1, 26), PICO_W, frozen_umbus="0.0.1"), "pico-w", config)[0]
 
