@@ -63,7 +63,7 @@ def test_a_scan_on_request_adds_meters_forgets_none_and_lets_polls_through(virtu
         board.bus.meters = [first, third]
 
         def ask_once_subscribed(data, from_client):
-            if not from_client and data[0] == 0x90:
+            if not from_client and b"\x90\x03" in data:  # SUBACK, perhaps behind a PUBACK
                 broker.publish("umbus/logger/command", '{"command": "scan"}')
             return data
 

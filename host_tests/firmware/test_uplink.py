@@ -2,6 +2,7 @@ import ipaddress
 import json
 import subprocess
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import pytest
 from cryptography import x509
@@ -45,7 +46,7 @@ def test_a_restart_in_mid_publish_repeats_the_reading(site, lost):
             state["armed"] = True
             if lost == "half of the message":
                 state["struck"] = True
-                return data[: len(data) // 2]
+                return data[: data.index(b'"seq": 3')]
         elif state["armed"] and (state["struck"] or not from_client):
             state["struck"] = True
             return b""
@@ -59,7 +60,10 @@ def test_a_restart_in_mid_publish_repeats_the_reading(site, lost):
     site.broker.start()
     site.await_readings(5)
     seqs = [reading["seq"] for reading in site.messages("/reading")]
-    assert seqs == ([1, 2, 3, 3, 4, 5] if lost == "the acknowledgement" else [1, 2, 3, 4, 5])
+    # Others that were in flight with it may come twice too, and a run of repeats is in order.
+    steps = [later - earlier for earlier, later in pairwise(seqs) if later != earlier + 1]
+    assert list(dict.fromkeys(seqs)) == [1, 2, 3, 4, 5] and len(steps) <= 1
+    assert seqs.count(3) == (2 if lost == "the acknowledgement" else 1)
 
 
 @pytest.mark.parametrize("answered", [0, 3], ids=["at once", "after connecting"])

@@ -161,7 +161,7 @@ def test_timing_needs():
 
 def test_nothing_is_loaded_before_it_is_needed(micropython):
     report = "print(*sorted(name[6:] for name in sys.modules if name.startswith('umbus.')))"
-    script = f"import sys, umbus\n{report}\numbus.decode({reply(**ZPM)!r})\n{report}"
+    script = f"import sys, umbus\n{report}\numbus.decode({reply('01 13 01', **ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
     assert before == {
         *("cache", "dates", "decoder", "errors", "frame", "header", "layout"),
