@@ -70,7 +70,7 @@ class Status:
         return bool(self.uplink_error() or self._paused)
 
     def health(self) -> dict:
-        board, log = self._board, self._log
+        board = self._board
         gc.collect()
         status: dict = {
             "version": VERSION,
@@ -79,17 +79,12 @@ class Status:
             "time": iso_time(self._time.utc_s()),
             "uptime_s": self._time.uptime_s(),
             "reset_cause": board.reset_cause(),
-            "log": log.id,
-            "next_seq": log.end_seq,
-            "backlog": log.end_seq - log.cursor,
-            "dropped": log.dropped,
-            "damaged_segments": log.damaged,
-            "free_flash_bytes": log.free_bytes(),
             "free_heap_bytes": board.free_heap_bytes(),
             "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
             "address": board.wifi.address() if board.wifi else None,
             "battery_mv": board.battery_mv(),
         }
+        status.update(self._log.health())
         problems = {
             "config_error": self._settings.error,
             "last_error": self.last_error,

@@ -8,7 +8,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
 # A record's first byte.
@@ -76,7 +76,9 @@ class Codec:
         self._most_bytes = most_bytes
         self.kept_bytes = 0
         self.last_kept: memoryview | None = None  # the slot of the latest record, if it has one
-        self._wanted = pack_readout(only_address, []) if only_address else b""
+        start = pack_readout(only_address, []) if only_address else b""
+        # Whether a read-out is of a meter to keep. It may be replaced before the first record.
+        self.wants: Callable[[bytes], bool] = lambda readout: readout.startswith(start)
         # By slot: the meter's last read-out, and the positions in it that are known to move.
         self._readouts: list[Any] = []
         self._moving: list[array] = []
@@ -132,7 +134,7 @@ class Codec:
             self._at += length
             readout = data[self._at - length : self._at]
             self._remember(kind, slot, readout)
-            if not readout.startswith(self._wanted):
+            if not self.wants(readout):
                 readout = b""
         else:
             readout = self._decode_changes(data, slot, kind)
@@ -232,7 +234,7 @@ class Codec:
             self._readouts.append(b"")
             self._moving.append(self._moving_by_length[size])
         self.slot, self._moving[slot] = slot, self._moving_by_length[size]
-        if readout.startswith(self._wanted):
+        if self.wants(readout):
             if len(self._readouts[slot]) != size:  # the room of another length is given up
                 self._readouts[slot] = self._cut(size) if self._has_room(slot) else b""
             if kept := self._readouts[slot]:

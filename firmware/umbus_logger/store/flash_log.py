@@ -184,6 +184,21 @@ class FlashLog:
             self.damaged = self.damaged[1 - _DAMAGE_REPORTS :] + [segment.first_seq]
             self._saved = -1
 
+    def newest_first_seq(self) -> int:
+        """Of the segment that is being written."""
+        return self._segment.first_seq
+
+    def health(self) -> dict:
+        """The log's part of the status."""
+        return {
+            "log": self.id,
+            "next_seq": self.end_seq,
+            "backlog": self.end_seq - self.cursor,
+            "dropped": self.dropped,
+            "damaged_segments": self.damaged,
+            "free_flash_bytes": self.free_bytes(),
+        }
+
     def free_bytes(self) -> int:
         if self._free_bytes is None:
             volume = os.statvfs(self.folder)
@@ -207,18 +222,11 @@ class FlashLog:
 
     def _write(self, batch: list[bytes]) -> None:
         segment = self._segment
-        header = b""
-        if not segment.offset:
-            header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(self.id), segment.first_seq)
-        pieces = [struct.pack("<H", sum(map(len, batch)))] + batch
-        checksum = segment.first_seq + segment.offset + len(header)
-        for piece in pieces:
-            checksum = crc32(piece, checksum)
-        pieces = [header] + pieces + [struct.pack("<I", checksum)]
-        size = sum(map(len, pieces))
+        pieces = frame_batch(segment, self.id, batch)
+        header, size = pieces[0], sum(map(len, pieces))
         if header or segment.offset % _BLOCK_BYTES + size > _BLOCK_BYTES:
-            while self._is_short_of_room():
-                if not self._drop_oldest():
+            while self.is_short_of_room():
+                if not self.drop_oldest():
                     self._retired = not header  # it is the only one, and can go once it has an heir
                     break
             self._free_bytes = None
@@ -229,7 +237,7 @@ class FlashLog:
         self._append_to(segment.path, pieces)
         segment.offset += size
 
-    def _is_short_of_room(self) -> bool:
+    def is_short_of_room(self) -> bool:
         _, _, blocks, free_blocks = os.statvfs(self.folder)[:4]
         return free_blocks < min(_RESERVE_BLOCKS, blocks // 3)
 
@@ -247,10 +255,10 @@ class FlashLog:
                         file.write(piece)
                 return
             except OSError as error:
-                if error.errno != _NO_SPACE or not self._drop_oldest():
+                if error.errno != _NO_SPACE or not self.drop_oldest():
                     raise
 
-    def _drop_oldest(self) -> bool:
+    def drop_oldest(self) -> bool:
         firsts = self.segments()
         if len(firsts) < 2:
             return False
@@ -271,6 +279,18 @@ class FlashLog:
             self.dropped += self._oldest_seq - self.cursor
             print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
         self.cursor = max(self.cursor, self._oldest_seq)
+
+
+def frame_batch(segment: Segment, log_id: str, records: list[bytes]) -> list[bytes]:
+    """What to append to a segment. The first piece is its header, or empty if it has that."""
+    header = b""
+    if not segment.offset:
+        header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(log_id), segment.first_seq)
+    pieces = [struct.pack("<H", sum(map(len, records)))] + records
+    checksum = segment.first_seq + segment.offset + len(header)
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
+    return [header] + pieces + [struct.pack("<I", checksum)]
 
 
 def _find_ends(folder: str, state: dict) -> tuple[int, int]:
