@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
+_BACKGROUND_PAUSE_MS = 200
 _UPLINK_BYTES = 24 * 1024  # which a battery logger loads for each visit
 _TLS_BYTES = 30 * 1024
 _PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
@@ -92,9 +93,14 @@ class _Wiring:
         from umbus_logger.budget import Budget
         from umbus_logger.network.access import NetworkAccess
         from umbus_logger.network.blocking import Blocking
+        from umbus_logger.polling.alarms import ALARMS_PATH, Alarms
+        from umbus_logger.polling.books import Books
         from umbus_logger.polling.bus import Bus
+        from umbus_logger.polling.places import Places
         from umbus_logger.polling.poller import Poller
+        from umbus_logger.polling.recorder import Recorder
         from umbus_logger.polling.roster import Roster
+        from umbus_logger.polling.schedule import Schedule
         from umbus_logger.polling.status import Status
         from umbus_logger.store.flash_log import FlashLog
         from umbus_logger.system.services import Services
@@ -107,18 +113,29 @@ class _Wiring:
         self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
         self.budget = Budget(board, log, self.services, _serves_page(settings.current))
         self.bus = bus = Bus(board, settings.current, self.budget.collect)
-        self.poller = poller = Poller(bus, roster, log, settings, time, tasks)
+        self.alarms = alarms = Alarms(log, time)
+        if files.size_bytes(ALARMS_PATH):
+            with memory.PassingImports():
+                from umbus_logger.polling.alarm_history import restore
+            restore(alarms, roster)
+        self.places = places = Places(roster, log, alarms)
+        self.recorder = recorder = Recorder(bus, roster, log, time, tasks)
+        self.schedule = schedule = Schedule(roster, settings, time)
+        self.poller = poller = Poller(bus, roster, schedule, recorder, places, alarms, time, tasks)
+        self.books = Books(board, settings, bus, log, schedule, alarms, tasks, self._load_clerk)
         self.hostname = "umbus-" + log.id
         self.blocking = Blocking(board, bus.lock, poller.wait_for_gap)
-        self.network = NetworkAccess(
-            board, settings, time, self.blocking, self.hostname, poller.set_utc
+        self.network = network = NetworkAccess(
+            board, settings, time, self.blocking, self.hostname, recorder.set_utc
         )
-        self.status = Status(board, settings, time, log, roster, self.network, self.services.paused)
+        paused = self.services.paused
+        self.status = Status(board, settings, time, log, roster, network, paused, alarms)
         self.status.last_error = recovery.last_error()
         self.guests: list[Any] = []  # of the publisher
         self._sessions: list = []  # of the page
+        self._page: Port | None = None
         self._scanner: Scanner | None = None
-        poller.listeners += (self.budget.share, self.status.note_news)
+        poller.listeners += (self.budget.share, self.status.note_news, self.books.note_cycle)
 
     def scanner(self) -> "Scanner":
         """Made at first use, which a logger with configured meters may never have."""
@@ -141,7 +158,7 @@ class _Wiring:
     def _start_on_mains(self) -> None:
         config, wifi, tasks = self.settings.current, self.board.wifi, self.tasks
         has_page = _serves_page(config)
-        page = self._open_port(has_page, "web page", "web", self._refuse_page)
+        page = self._page = self._open_port(has_page, "web page", "web", self._refuse_page)
         gateway = self._open_port(config["gateway"], "gateway", "gateway", bytes)
         # In the order of their rank, each with the KiB that it needs to work in.
         add = self.services.add
@@ -153,7 +170,8 @@ class _Wiring:
         add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
         self.services.review()
         self.budget.share()
-        tasks.keep(self.poller.run)
+        tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
+        tasks.keep(self.books.run)
         tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)
@@ -170,8 +188,9 @@ class _Wiring:
 
         sleep = Sleep(self.board, self.time, self.log, self.roster)
         routine = Routine(
-            self.settings, self.bus, self.roster, self.poller, self.scanner, self.tasks
-        )
+            self.settings, self.bus, self.roster, self.schedule, self.poller, self.scanner,
+            self.books, self.alarms, self.tasks,
+        )  # fmt: skip
         upload = Upload(self.board, self.log, self.tasks, self._visit_broker)
         if mqtt := self.settings.current["mqtt"]:
             self.budget.promised_bytes = _UPLINK_BYTES + bool(mqtt["ca_file"]) * _TLS_BYTES
@@ -195,6 +214,7 @@ class _Wiring:
         for cycle in range(1, cycles + 1):
             await self.poller.poll(self.roster.meters)
             self.tasks.excuse("poll")
+            await self.books.keep()
             # A failed uplink is tried again only at the end: it must not hold up the polls.
             if working or cycle == cycles:
                 working = await self.network.bring_up() and await publisher.upload()
@@ -221,19 +241,38 @@ class _Wiring:
             self.services.review()
             await asyncio.sleep_ms(_BLINK_MS)
 
+    def _load_clerk(self) -> object:
+        from umbus_logger.polling.clerk import Clerk
+
+        return Clerk(
+            self.settings, self.bus, self.log, self.roster, self.places, self.alarms, self.time,
+            self._let_services_go_first,
+        )  # fmt: skip
+
+    def _let_services_go_first(self) -> "Any":
+        """To be awaited between pieces of the archives' work, for which nobody is waiting."""
+        is_uploading = self.status.mqtt_connected and self.log.cursor < self.log.end_seq
+        if (is_uploading or self._page and self._page.is_wanted()) and not self.books.is_awaited:
+            return asyncio.sleep_ms(_BACKGROUND_PAUSE_MS)
+        return self.bus.give_way()
+
     # The services.
 
     def _make_publisher(self) -> "Publisher":
         from umbus_logger.network.dialer import Dialer
+        from umbus_logger.uplink.alarm_news import AlarmNews
         from umbus_logger.uplink.backlog import Backlog
         from umbus_logger.uplink.publisher import Publisher
 
         dialer = Dialer(
             self.board, self.network, self.blocking, self.time, self.budget.prepare_handshake
         )
-        backlog = Backlog(self.log, self.bus, self.poller.latest, self.network.is_clock_coming)
+        backlog = Backlog(
+            self.log, self.bus, self.recorder.latest, self.network.is_clock_coming, self.places
+        )
+        alarm_news = AlarmNews(self.alarms, self.settings, self.log.id, self.bus.lock)
         return Publisher(
-            self.settings, dialer, backlog, self.roster, self.status, self.tasks, self.guests
+            self.settings, dialer, backlog, alarm_news, self.status, self.tasks, self.guests
         )
 
     def _make_remote(self) -> "Remote":
@@ -244,7 +283,9 @@ class _Wiring:
     def _load_commands(self) -> object:
         from umbus_logger.uplink.commands import Commands
 
-        return Commands(self.settings, self.bus, self.roster, self.poller, self.scanner, self.log)
+        return Commands(
+            self.settings, self.bus, self.roster, self.poller, self.scanner, self.log, self.books
+        )
 
     def _load_uplink(self) -> "Coroutine":
         return self._make_publisher().run(self._make_remote())
@@ -255,7 +296,9 @@ class _Wiring:
     def _load_home_assistant(self) -> "Coroutine":
         from umbus_logger.uplink.home_assistant import HomeAssistant
 
-        home_assistant = HomeAssistant(self.settings, self.roster, self.log, self.time)
+        home_assistant = HomeAssistant(
+            self.settings, self.roster, self.log, self.time, self.places, self.alarms, self.bus.lock
+        )
         return home_assistant.run(self.guests, self.poller.listeners)
 
     def _open_port(
@@ -294,10 +337,18 @@ class _Wiring:
         if name == "history":
             from umbus_logger.web.history import HistoryCalls
 
-            return HistoryCalls(settings, roster, log, time, self.budget.free_bytes)
+            return HistoryCalls(settings, roster, log, self.places, time, self.budget.free_bytes)
+        if name == "billing":
+            from umbus_logger.web.billing import BillingCalls
+
+            return BillingCalls(settings, roster, log, self.places, self.books, time)
+        if name == "alarms":
+            from umbus_logger.web.alarms import AlarmCalls
+
+            return AlarmCalls(self.alarms, roster)
         from umbus_logger.web.settings import SettingsCalls
 
-        return SettingsCalls(settings, roster, self.bus.lock, self.poller.set_utc)
+        return SettingsCalls(settings, roster, self.bus.lock, self.recorder.set_utc)
 
     def _load_gateway(self) -> object:
         from umbus_logger.gateway import Gateway

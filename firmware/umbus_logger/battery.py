@@ -9,10 +9,13 @@ if TYPE_CHECKING:
 
     from umbus_logger.board import Board
     from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.alarms import Alarms
+    from umbus_logger.polling.books import Books
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.discovery import Scanner
     from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
+    from umbus_logger.polling.schedule import Schedule
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.supervisor import Supervisor
     from umbus_logger.system.timekeeper import Timekeeper
@@ -35,6 +38,8 @@ _RESULTS = (
 )
 _MAX_UPLOAD_BACKOFF = 2  # doublings
 _SEARCH_EVERY_WAKES = 96  # while no meter has been found
+_URGENT_TRIES = 3
+_BOOKS_LIMIT_S = 3600  # for the first pass through a whole log
 _LONGEST_SLEEP_MS = 86_400_000
 
 
@@ -115,28 +120,37 @@ class Routine:
         settings: "Settings",
         bus: "Bus",
         roster: "Roster",
+        schedule: "Schedule",
         poller: "Poller",
         scanner: "Callable[[], Scanner]",
+        books: "Books",
+        alarms: "Alarms",
         tasks: "Supervisor",
     ) -> None:
         self._config = settings.current
         self._bus = bus
         self._roster = roster
+        self._schedule = schedule
         self._poller = poller
+        self._books = books
+        self._alarms = alarms
         self._scanner = scanner
         self._tasks = tasks
         self._wakes_to_upload = self._failed_uploads = self._wakes_to_search = 0
 
     async def run(self, sleep: Sleep, upload: Upload) -> None:
-        roster, poller = self._roster, self._poller
+        roster, schedule = self._roster, self._schedule
         self._wakes_to_upload, self._failed_uploads, self._wakes_to_search = sleep.resume()
         while True:
-            if not roster.meters or poller.due_meters() or roster.discovery_due:
+            if not roster.meters or schedule.due_meters() or roster.discovery_due:
+                last_alarm = self._alarms.last_number
                 await self._read_meters()
-                await self._upload_if_due(upload)
+                await self._keep_books()
+                await self._upload_if_due(upload, self._alarms.last_number != last_alarm)
             self._tasks.excuse("poll")
             interval_ms = self._config["interval_s"] * 1000
-            if duration_ms := poller.ms_until_due() if roster.meters else interval_ms:
+            due_ms = schedule.ms_until(schedule.next_due_s())
+            if duration_ms := due_ms if roster.meters else interval_ms:
                 counts = (self._wakes_to_upload, self._failed_uploads, self._wakes_to_search)
                 sleep.enter(min(duration_ms, _LONGEST_SLEEP_MS), counts)
             await asyncio.sleep_ms(0)
@@ -150,16 +164,24 @@ class Routine:
         if searching:
             self._wakes_to_search = _SEARCH_EVERY_WAKES
             await self._scanner().discover()
-        await self._poller.poll(self._poller.due_meters())
+        await self._poller.poll(self._schedule.due_meters())
         self._bus.power_off()
 
-    async def _upload_if_due(self, upload: Upload) -> None:
+    async def _keep_books(self) -> None:
+        self._tasks.expect("poll", _BOOKS_LIMIT_S)
+        await self._books.keep()
+
+    async def _upload_if_due(self, upload: Upload, has_alarm: bool) -> None:
         settings = self._config["battery"]
         self._wakes_to_upload = max(0, self._wakes_to_upload - 1)
-        if self._wakes_to_upload:
+        # An alarm that comes and goes must not drain the battery on a network that is down.
+        is_urgent = has_alarm and self._config["mqtt"] and self._failed_uploads < _URGENT_TRIES
+        if self._wakes_to_upload and not is_urgent:
             return
         worked = await upload.attempt(settings["radio_limit_s"])
         self._failed_uploads = 0 if worked else min(self._failed_uploads + 1, 255)
         # One failure is bad luck; after more, the radio is tried less often.
         doublings = min(max(self._failed_uploads - 1, 0), _MAX_UPLOAD_BACKOFF)
         self._wakes_to_upload = settings["upload_every"] << doublings
+        if self._alarms.has_unsent() and 0 < self._failed_uploads < _URGENT_TRIES:
+            self._wakes_to_upload = 1

@@ -18,14 +18,14 @@ WINDOW_BYTES = 4000
 COMMAND = "umbus/logger/command"
 PUBACK = 0x40
 TELL_OF_LATEST = """
-from umbus_logger.polling.poller import Poller
+from umbus_logger.polling.recorder import Recorder
 from umbus_logger.store.flash_log import FlashLog
-latest = Poller.latest
+latest = Recorder.latest
 def telling(self, seq):
     reading = latest(self, seq)
     print("latest", seq, bool(reading))
     return reading
-Poller.latest = telling
+Recorder.latest = telling
 FlashLog.share_heap = lambda *_: None  # so that a long read-out is stored whole
 """
 

@@ -16,6 +16,7 @@ FLOORS = (
     "config",
     "store",
     "formats",
+    "billing",
     "polling network",
     "battery budget web uplink gateway",
     "app",

@@ -19,6 +19,9 @@ _METER = {
     "address": ("address", None),
     "name": ("text", None, 1, 64),
     "interval_s": ("number", None, 1, _MONTH_S),
+    "min_gap_s": ("number", None, 1, _MONTH_S),
+    "leak": ("switch", None),
+    "standstill_days": ("number", None, 1, 400),
     "baud": ("choice", None, _BAUDS),
     "reply_window_ms": ("number", None, 0, 10_000),
     "attempts": ("number", None, 1, 10),
@@ -46,6 +49,7 @@ _BOARD = {
     "bus_settle_ms": ("number", 1000, 0, 60_000),
     "battery_pin": _PIN,
     "battery_scale_percent": ("number", 200, 100, 2000),
+    "battery_low_mv": ("number", 3300, 0, 60_000),
 }
 _WIFI = {
     "ssid": ("text", None, 1, 32),
@@ -75,6 +79,7 @@ _BATTERY = {"upload_every": ("number", 24, 1, 10_000), "radio_limit_s": ("number
 _CONFIG = {
     "name": ("text", "logger", 1, 32),
     "interval_s": ("number", 900, 1, _MONTH_S),
+    "time_zone": ("zone", "UTC0"),
     "meters": ("meters", ()),
     "bus": ("section", True, _BUS),
     "board": ("section", True, _BOARD),
@@ -165,7 +170,12 @@ def _text(text: str, field: tuple) -> str:
         _require(field[2] <= len(text.encode()) <= field[3] and all(c >= " " for c in text))
         return text
     text = text.strip()
-    if kind == "key":
+    if kind == "zone":
+        from umbus_logger.system.zone import Zone
+
+        text = "UTC0" if text == "UTC" else text
+        Zone(text)
+    elif kind == "key":
         text = text.replace(" ", "")
         _require(len(bytes.fromhex(text)) == 16)
     elif kind == "digits":

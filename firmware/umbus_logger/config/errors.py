@@ -15,6 +15,8 @@ _ALLOWED = {
     "digits": "up to 8 digits",
     "key": "32 hex digits",
     "host": 'a host name or IPv4 address, without "mqtt://" or a port',
+    "zone": 'a POSIX rule such as "CET-1CEST,M3.5.0,M10.5.0/3". `umbus deploy` and the page '
+    'make one from a name such as "Europe/Berlin"',
     "prefix": 'letters, digits, "-", "_" and "/"',
 }
 # Names that other software uses for our fields.
@@ -22,6 +24,7 @@ _SYNONYMS = {
     "broker": "host",
     "server": "host",
     "id": "address",
+    "tz": "time_zone",
     "pass": "password",
     "psk": "password",
     "tls": "ca_file",

@@ -57,9 +57,15 @@ class ReadingMessage:
     """
 
     def __init__(
-        self, reading: "Reading", logger_name: str, key: bytes | None, problem: str | None = None
+        self,
+        reading: "Reading",
+        logger_name: str,
+        key: bytes | None,
+        problem: str | None = None,
+        name: str | None = None,
     ) -> None:
-        """With a `problem`, only `raw` has content."""
+        """With a `problem`, only `raw` has content. `name` is that of the meter's place."""
+        self._name = name
         self._reading = reading
         self._logger_name = logger_name
         self._problem = problem
@@ -68,14 +74,16 @@ class ReadingMessage:
 
     def __iter__(self) -> "Iterator[bytes]":
         flags: list[str] = []
+        faults: list[str] = []
         telegrams, problem = self._telegrams, self._problem
         for telegram in telegrams or ():
             add_missing(flags, telegram.flags)
+            add_missing(faults, telegram.faults)
             problem = problem or telegram.error
             if telegram is not self.header:
                 yield b""
         telegram = self.header  # lets go of the last one's layout
-        yield self._head(flags, problem)
+        yield self._head(flags, faults, problem)
         yield from value_members(telegrams or ())
         yield b'}, "units": {'
         is_first = True
@@ -91,17 +99,19 @@ class ReadingMessage:
             opening = b'", "'
         yield b'"]}'
 
-    def _head(self, flags: list[str], problem: str | None) -> bytes:
+    def _head(self, flags: list[str], faults: list[str], problem: str | None) -> bytes:
         reading, header = self._reading, self.header
         time = b"null" if reading.time_s is None else format_time(_TIME, reading.time_s)
         # Joined, since a format grows its result step by step, with garbage at each.
         return b"".join((
             b'{"logger": ', json_name(self._logger_name), b', "log": ', json_name(reading.log),
             b', "seq": %d' % reading.seq, b', "time": ', time,
+            b', "name": ', json_text(self._name), b', "address": "%s"' % reading.address().encode(),
             b', "id": ', b'"%s"' % header.id.encode() if header.id else b"null",
             b', "manufacturer": ', json_name(header.manufacturer),
             b', "medium": ', json_name(header.medium),
             b', "flags": ', json_texts(flags) if flags else b"[]",
+            b', "faults": ', json_texts(faults) if faults else b"[]",
             b', "error": ' + json_text(problem) if problem else b"", b', "values": {',
         ))  # fmt: skip
 
@@ -144,8 +154,12 @@ def add_missing(items: list, more: "Iterable") -> None:
 
 
 def reading_json(
-    reading: "Reading", logger_name: str, key: bytes | None, problem: str | None = None
+    reading: "Reading",
+    logger_name: str,
+    key: bytes | None,
+    problem: str | None = None,
+    name: str | None = None,
 ) -> tuple[str | None, list[bytes]]:
     """The meter's id, and the whole message in pieces."""
-    message = ReadingMessage(reading, logger_name, key, problem)
+    message = ReadingMessage(reading, logger_name, key, problem, name)
     return message.header.id, list(message)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from umbus.link import Clock
+    from umbus.master import Target
     from umbus_logger.board import Board
 
 _GIVE_WAY_MS = 40
@@ -50,6 +51,10 @@ class Bus:
 
     def power_off(self) -> None:
         self._board.bus_power(False)
+
+    async def read(self, target: "Target") -> list[bytes]:
+        """A poll's read-out, for the holder of the lock."""
+        return await self.master.read(target)
 
     def give_way(self) -> "Any":
         """To be awaited between pieces of long work. A running cycle gets most of the time."""

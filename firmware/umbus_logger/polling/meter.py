@@ -4,11 +4,14 @@ from umbus.master import Target
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from umbus_logger.store.flash_log import Bookmark
 
 _FAILURES_BEFORE_BACKOFF = 3
 _MAX_BACKOFF_FACTOR = 4
 _MAX_BACKOFF_S = 6 * 3600
+_CLOCK_JITTER_S = 60
 _TARGET_OPTIONS = (
     "baud",
     "reply_window_ms",
@@ -25,7 +28,7 @@ class Meter:
     # What few meters have stays with the class, since there may be 250.
     name: str | None = None
     options: dict = {}
-    failures = 0
+    failures = alarm_bits = 0
     last_error: tuple[str, int] | None = None  # its text, and the uptime
 
     def __init__(self, entry: dict) -> None:
@@ -83,18 +86,26 @@ class Meter:
     def interval_s(self, default_s: int) -> int:
         return self.options.get("interval_s", default_s)
 
-    def due_s(self, default_interval_s: int, clock_offset_s: int | None) -> int:
+    def due_s(
+        self, default_interval_s: int, clock_offset_s: int | None, midnights_s: "Sequence[int]" = ()
+    ) -> int:
         """The uptime of the next poll: the first wall-clock slot half an interval after the last.
 
+        A midnight takes the place of the slots near it, unless it comes too soon for the meter.
         It is worked out afresh from the uptime, so a clock step can neither double nor stall polls.
         """
         if self.polled_s is None:
             return 0
-        interval_s = self.interval_s(default_interval_s)
+        interval_s, gap_s = self.interval_s(default_interval_s), self.options.get("min_gap_s", 0)
         doublings = min(max(self.failures + 1 - _FAILURES_BEFORE_BACKOFF, 0), 8)
         factor = max(1, min(1 << doublings, _MAX_BACKOFF_FACTOR, _MAX_BACKOFF_S // interval_s))
-        earliest_s = self.polled_s + factor * interval_s - interval_s // 2
-        return earliest_s + (-earliest_s - (clock_offset_s or 0) % interval_s) % interval_s
+        earliest_s = self.polled_s + max(factor * interval_s - interval_s // 2, gap_s)
+        slot_s = earliest_s + (-earliest_s - (clock_offset_s or 0) % interval_s) % interval_s
+        soonest_s = self.polled_s + max(gap_s, min(_CLOCK_JITTER_S, (interval_s + 1) // 2))
+        for midnight_s in midnights_s:
+            if soonest_s <= midnight_s < slot_s + max(interval_s // 2, gap_s):
+                return midnight_s
+        return slot_s
 
 
 def find_meter(meters: list[Meter], address: str) -> Meter | None:

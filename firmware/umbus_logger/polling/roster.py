@@ -1,9 +1,11 @@
 """The meters that are polled: the configured ones, or else those that searches have found."""
 
 from umbus.master import manufacturer_of, secondary_address
+from umbus_logger.config.document import ConfigError
 from umbus_logger.polling.meter import Meter, find_meter
 from umbus_logger.store.codec import each_frame
 from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class Roster:
         self.discovers = not entries
         self.discovery_due = False
         if self.discovers:
-            discovered = files.load_or_empty(DISCOVERED_PATH)
+            discovered = _load_discovered()
             entries = discovered.get("meters", [])
             self.discovery_due = not discovered.get("complete")
         meters = []
@@ -43,19 +45,25 @@ class Roster:
 
     def save_discovered(self) -> None:
         entries = [meter.entry() for meter in self.meters]
-        files.save(DISCOVERED_PATH, {"meters": entries, "complete": not self.discovery_due})
+        files.overwrite(DISCOVERED_PATH, {"meters": entries, "complete": not self.discovery_due})
 
     def find(self, address: str) -> Meter | None:
         return find_meter(self.meters, address)
 
-    def called(self, label: object) -> Meter | None:
-        """By name or address."""
-        if not isinstance(label, (str, int)):
-            return None
+    def named(self, name: object) -> Meter | None:
         for meter in self.meters:
-            if meter.name == label:
+            if name and meter.name == name:
                 return meter
-        return self.find(str(label).upper())
+        return None
+
+    def asked(self, request: dict) -> Meter | None:
+        """By the request's `address`, its `name`, or its `meter`: a name, or else an address."""
+        if "address" in request:
+            return self.find(str(request["address"]).upper())
+        if "name" in request:
+            return self.named(request["name"])
+        label = request.get("meter")
+        return self.named(label) or self.find(str(label).upper())
 
     def recall(self, reading: "Reading") -> None:
         """Takes from the log what a restart would otherwise forget."""
@@ -86,3 +94,20 @@ class Roster:
             if meter.address == address:
                 return meter
         return None
+
+
+def names_a_meter(request: dict) -> bool:
+    return "meter" in request or "address" in request or "name" in request
+
+
+def _load_discovered() -> dict:
+    discovered = files.load_or_empty(DISCOVERED_PATH)
+    if discovered and "crc" not in discovered:
+        with PassingImports():
+            from umbus_logger.config.check import check
+        try:
+            discovered["meters"] = check({"meters": discovered["meters"]})["meters"]
+        except (ConfigError, KeyError):
+            files.discard(DISCOVERED_PATH)
+            return {}
+    return discovered

@@ -5,6 +5,7 @@ import json
 
 from umbus_logger import VERSION
 from umbus_logger.formats.text import iso_time, json_items, json_text
+from umbus_logger.polling.alarms import alarms_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
     from umbus_logger.board import Board
     from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.alarms import Alarms
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
@@ -35,6 +37,7 @@ class Status:
         roster: "Roster",
         network: "Network",
         paused: dict[str, str],
+        alarms: "Alarms",
     ) -> None:
         # What other parts report of themselves.
         self.last_error: str | None = None
@@ -48,14 +51,16 @@ class Status:
         self._roster = roster
         self._network = network
         self._paused = paused
+        self._alarms = alarms
         self._due_s = 0
+        self._told = alarms.last_number
 
     def note_news(self, *_: object) -> None:
         self._due_s = 0
 
     def is_due(self) -> bool:
         """Whether `message` should go out."""
-        return self._time.uptime_s() >= self._due_s
+        return self._time.uptime_s() >= self._due_s or self._told != self._alarms.last_number
 
     def is_mature(self) -> bool:
         return self._time.uptime_s() > _MATURE_S
@@ -83,6 +88,9 @@ class Status:
             "signal_dbm": board.wifi.signal_dbm() if board.wifi else None,
             "address": board.wifi.address() if board.wifi else None,
             "battery_mv": board.battery_mv(),
+            "alarms": alarms_of(self._alarms),
+            "meters_with_alarms": sum(bool(meter.alarm_bits) for meter in self._roster.meters),
+            "last_alarm": self._alarms.last_number or None,
         }
         status.update(self._log.health())
         problems = {
@@ -96,6 +104,7 @@ class Status:
     def message(self, online: bool) -> list[bytes]:
         """In pieces, since 250 meters make it long."""
         self._due_s = self._time.uptime_s() + _MESSAGE_EVERY_S
+        self._told = self._alarms.last_number
         status = self.health()
         status["online"] = online
         results = (

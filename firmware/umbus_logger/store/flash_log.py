@@ -13,6 +13,7 @@ from umbus_logger.store.reader import (
     Segment,
     follow,
     list_segments,
+    read_time_steps,
     seal,
     segment_path,
 )
@@ -61,6 +62,7 @@ class FlashLog:
         self._saved = self.cursor = state.get("cursor", 0) if newest_seq else 0
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
+        self.losses: list[str] = []  # in words, until someone has reported them
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
         self._batch: list[bytes] = []  # its records, which are not joined: one may have 16 KiB
         self._batch_bytes = _LENGTH_BYTES
@@ -183,6 +185,13 @@ class FlashLog:
         if segment.first_seq not in self.damaged:
             self.damaged = self.damaged[1 - _DAMAGE_REPORTS :] + [segment.first_seq]
             self._saved = -1
+
+    def next_seq(self) -> int:
+        """That the next reading will get."""
+        return self._next_seq
+
+    def time_steps(self) -> list[tuple[int, int, int]]:
+        return read_time_steps(self.folder)
 
     def newest_first_seq(self) -> int:
         """Of the segment that is being written."""

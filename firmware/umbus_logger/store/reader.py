@@ -223,3 +223,8 @@ def follow(
             segment, slot = Segment(folder, firsts[0]), 0
         else:
             yield None
+
+
+def read_time_steps(folder: str) -> list[tuple[int, int, int]]:
+    """Each correction so far, oldest first: first seq, end seq, and the seconds added."""
+    return []

@@ -5,6 +5,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.places import Places
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
 
@@ -21,9 +22,11 @@ class Backlog:
         bus: "Bus",
         latest: "Callable[[int], Reading | None]",
         is_clock_coming: "Callable[[], bool]",
+        places: "Places",
     ) -> None:
         """`latest` gives a reading by its seq, if that takes no reader with the heap it needs."""
         self.log = log
+        self.places = places
         self.give_way = bus.give_way
         self._bus_lock = bus.lock
         self._latest = latest
@@ -37,6 +40,8 @@ class Backlog:
     def has_readings(self) -> bool:
         """One that is sent without its time stays so, and is held while that may yet come."""
         log = self.log
+        if self.places.awaits_cycle:
+            return False
         return log.cursor < log.end_seq and not (log.untimed_from_seq and self._is_clock_coming())
 
     def is_disturbed(self) -> bool:

@@ -2,6 +2,7 @@
 
 import asyncio
 
+from umbus_logger.polling.roster import names_a_meter
 from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
     from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.books import Books
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.discovery import Scanner
     from umbus_logger.polling.meter import Meter
@@ -28,6 +30,7 @@ class Commands:
         poller: "Poller",
         scanner: "Callable[[], Scanner]",
         log: "FlashLog",
+        books: "Books",
     ) -> None:
         self._settings = settings
         self._bus = bus
@@ -35,9 +38,10 @@ class Commands:
         self._poller = poller
         self._scanner = scanner
         self._log = log
+        self._books = books
 
     async def read(self, request: dict) -> dict:
-        meters = [self._meter(request)] if "meter" in request else self._roster.meters
+        meters = [self._meter(request)] if names_a_meter(request) else self._roster.meters
         await self._poller.poll(meters, on_request=True)
         results = ({"meter": meter.label(), "result": meter.result} for meter in meters)
         if any(meter.result != "ok" for meter in meters):
@@ -60,6 +64,11 @@ class Commands:
             log.rewind(_number(request, "seq"))
             log.save_cursor()
         return {"log": log.id, "seq": log.cursor}
+
+    async def past(self, request: dict) -> dict:
+        meter = self._meter(request)
+        async with self._books.lock:
+            return await self._books.clerk().fetch_past(meter, request.get("months"))
 
     async def set(self, request: dict) -> dict:
         mqtt = self._settings.current["mqtt"]
@@ -86,7 +95,7 @@ class Commands:
         return {}
 
     def _meter(self, request: dict) -> "Meter":
-        meter = self._roster.called(request.get("meter"))
+        meter = self._roster.asked(request)
         if meter is None:
             raise ValueError("meter: give the name or address of one of this logger's meters")
         return meter

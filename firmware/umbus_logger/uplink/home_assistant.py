@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.alarms import Alarms
     from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.places import Places
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
@@ -43,7 +45,14 @@ class HomeAssistant:
     """A guest of the publisher. Each connection announces everything again."""
 
     def __init__(
-        self, settings: "Settings", roster: "Roster", log: "FlashLog", time: "Timekeeper"
+        self,
+        settings: "Settings",
+        roster: "Roster",
+        log: "FlashLog",
+        time: "Timekeeper",
+        places: "Places",
+        alarms: "Alarms",
+        bus_lock: asyncio.Lock,
     ) -> None:
         self._settings = settings
         self._roster = roster

@@ -7,7 +7,6 @@ import os
 from umbus_logger.formats.messages import ReadingMessage
 from umbus_logger.formats.text import topic_level
 from umbus_logger.network.errors import NetworkError
-from umbus_logger.polling.meter import topic_name
 from umbus_logger.system.memory import on_fresh_stack
 from umbus_logger.uplink.mqtt import Session
 
@@ -17,10 +16,10 @@ if TYPE_CHECKING:
 
     from umbus_logger.config.settings import Settings
     from umbus_logger.network.dialer import Dialer
-    from umbus_logger.polling.roster import Roster
     from umbus_logger.polling.status import Status
     from umbus_logger.store.reader import Reading
     from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.uplink.alarm_news import AlarmNews
     from umbus_logger.uplink.backlog import Backlog
     from umbus_logger.uplink.mqtt import Payload
 
@@ -49,7 +48,7 @@ class Publisher:
         settings: "Settings",
         dialer: "Dialer",
         backlog: "Backlog",
-        roster: "Roster",
+        alarm_news: "AlarmNews",
         status: "Status",
         tasks: "Supervisor",
         guests: "list[Guest]",
@@ -57,9 +56,9 @@ class Publisher:
         self._settings = settings
         self._dialer = dialer
         self._backlog = backlog
-        self._roster = roster
         self._status = status
         self._tasks = tasks
+        self._alarm_news = alarm_news
         self._guests = guests
         self._session: Session | None = None
         self._config = settings.current  # of the session
@@ -156,7 +155,7 @@ class Publisher:
         for guest in self._guests:
             if guest.has_news():
                 return True
-        return self._status.is_due()
+        return self._alarm_news.has_news() or self._status.is_due()
 
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
@@ -181,7 +180,8 @@ class Publisher:
         return more
 
     async def _publish_news(self, session: Session) -> bool:
-        more = await on_fresh_stack(self._publish_readings(session))
+        await on_fresh_stack(self._alarm_news.take_turn(session, self._prefix))
+        more = await on_fresh_stack(self._publish_readings(session)) or self._alarm_news.has_news()
         for guest in self._greeted:
             if guest in self._guests:
                 await on_fresh_stack(guest.take_turn(session, self._prefix))
@@ -257,17 +257,18 @@ class Publisher:
         A heap that is short only for a moment must not cost one its values, so that is tried again.
         """
         address, name = reading.address(), self._config["name"]
-        meter = self._roster.find(address)
+        places = self._backlog.places
+        place = places.place_of(reading)
         problem = "too large for this board" if self._status.heap_failures >= _HEAP_TRIES else None
         try:
-            message = ReadingMessage(reading, name, meter.key() if meter else None, problem)
+            message = ReadingMessage(reading, name, place.key, problem, place.name)
             payload = await session.measure(message)
         except MemoryError:
             raise
         except Exception:
-            message = ReadingMessage(reading, name, None, "decoder failure")
+            message = ReadingMessage(reading, name, None, "decoder failure", place.name)
             payload = await session.measure(message)
-        level = topic_level(topic_name(self._roster.meters, address, message.header.id))
+        level = topic_level(places.topic_name(place, address, message.header.id))
         return b"%s%s/reading" % (self._prefix, level), payload
 
     async def _publish_status(self, session: Session, online: bool) -> None:

@@ -3,7 +3,7 @@
 from umbus_logger.formats.messages import Telegrams
 from umbus_logger.store.reader import Segment
 from umbus_logger.system.memory import PassingImports
-from umbus_logger.web.http import Answer, HttpError, meter_called
+from umbus_logger.web.http import Answer, HttpError, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from umbus_logger.config.settings import Settings
     from umbus_logger.formats.csv_rows import Table
     from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.places import Places
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
@@ -32,18 +33,20 @@ class HistoryCalls:
         settings: "Settings",
         roster: "Roster",
         log: "FlashLog",
+        places: "Places",
         time: "Timekeeper",
         free_heap_bytes: "Callable[[], int]",
     ) -> None:
         self._settings = settings
         self._roster = roster
         self._log = log
+        self._places = places
         self._time = time
         self._free_heap_bytes = free_heap_bytes
 
     def get_history(self, request: "Request") -> Answer:
         args = request.args
-        meter, hours = meter_called(self._roster, args.get("meter")), args.get("hours", "24")
+        meter, hours = meter_asked(self._roster, args), args.get("hours", "24")
         if not hours.isdigit() or "key" not in args:
             raise HttpError(400, "give meter, key and, as a whole number, hours")
         now_s = self._time.utc_s()
@@ -65,9 +68,8 @@ class HistoryCalls:
             for reading in self._log.follow(0):
                 if reading is None:
                     return
-                meter = self._roster.find(reading.address())
-                name, key = (meter.name, meter.key()) if meter else (None, None)
-                yield from table.rows(reading, name, key)
+                place = self._places.place_of(reading)
+                yield from table.rows(reading, place.name, place.key)
         except MemoryError:
             # For a client of HTTP/1.0, which cannot tell a cut-off file from a whole one.
             yield b"INCOMPLETE: the board ran short of memory. Download again.\r\n"

@@ -101,8 +101,8 @@ def error_answer(status: int, reason: str) -> Answer:
     return json_answer({"error": reason}, b"Retry-After: 2\r\n" if status == 503 else b"", status)
 
 
-def meter_called(roster: "Roster", label: object) -> "Meter":
-    if meter := roster.called(label):
+def meter_asked(roster: "Roster", request: dict) -> "Meter":
+    if meter := roster.asked(request):
         return meter
     raise HttpError(404, "no meter has this name or address")
 

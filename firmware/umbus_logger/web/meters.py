@@ -4,7 +4,9 @@ import json
 
 from umbus_logger.formats.messages import Telegrams, add_missing, json_name
 from umbus_logger.formats.text import json_text, json_texts
-from umbus_logger.web.http import Answer, meter_called
+from umbus_logger.polling.alarms import alarms_of
+from umbus_logger.polling.roster import names_a_meter
+from umbus_logger.web.http import Answer, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 _QUOTE = 0x22
 _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
-    b'"last_error": %s, "last_error_age_s": %s, "values": ['
+    b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
+    b'"standstill_days": %s, "values": ['
 )
 _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
@@ -47,7 +50,7 @@ class MeterCalls:
 
     async def read_now(self, request: "Request") -> dict:
         body, roster = request.json(), self._roster
-        meters = [meter_called(roster, body["meter"])] if "meter" in body else roster.meters
+        meters = [meter_asked(roster, body)] if names_a_meter(body) else roster.meters
         await self._poller.poll(meters, on_request=True)
         return {"ok": all(meter.result == "ok" for meter in meters)}
 
@@ -89,6 +92,9 @@ class MeterCalls:
             _json_number(None if meter.read_s is None else now_s - meter.read_s),
             json_text(error),
             _json_number(None if error_s is None else now_s - error_s),
+            json_texts(alarms_of(meter)),
+            b"true" if meter.options.get("leak") else b"false",
+            _json_number(meter.options.get("standstill_days")),
         )
 
 

@@ -5,7 +5,7 @@ from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigErro
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
 from umbus_logger.system.timekeeper import is_plausible
-from umbus_logger.web.http import HttpError, meter_called
+from umbus_logger.web.http import HttpError, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.web.http import Request
 
-_PLAIN = ("name", "interval_s", "home_assistant")
+_PLAIN = ("name", "interval_s", "time_zone", "home_assistant")
 # The first field of each says who gets to see the password.
 _SECTIONS = {"wifi": ("ssid", "country"), "mqtt": ("host", "port", "user")}
 
@@ -67,7 +67,8 @@ class SettingsCalls:
         await self._change_meter(address, request.json())
 
     async def delete_meter(self, request: "Request", address: str) -> None:
-        await self._change_meter(meter_called(self._roster, address).address, None)
+        meter = self._roster.find(address.upper()) or meter_asked(self._roster, {"name": address})
+        await self._change_meter(meter.address, None)
 
     async def put_time(self, request: "Request") -> None:
         utc_s = request.json().get("utc_s", 0)

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, decode_text, parse
+from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.errors import UsageError
 
 _TLS_FILES = {"ca_file": "ca.der", "cert_file": "client.der", "key_file": "client-key.der"}
@@ -50,6 +51,8 @@ def load(path: Path) -> SiteConfig:
         raw = path.read_bytes()
         document = parse(raw)
         json.loads(decode_text(raw), object_pairs_hook=_refuse_repeats)
+        if isinstance(document.get("time_zone"), str):
+            document["time_zone"] = rule_for(document["time_zone"])
         mqtt = check(document)["mqtt"] or {}
         tls_files = {}
         for field, name in _TLS_FILES.items():

@@ -1,0 +1,1 @@
+"""Day and month ends, and the consumption between them. The same on a board and on a PC."""

@@ -1,0 +1,189 @@
+"""Follows the log, and copies into the archives the read-outs that a bill needs.
+
+Those are the nearest to each local midnight, and both sides of a *break*: another meter, another
+unit, a total that falls or that has no value. Work that a power cut interrupts is done again, and
+readers pass over the entries that it then repeats.
+"""
+
+import os
+from binascii import crc32
+
+import umbus
+from umbus_logger.billing.periods import NEAR_S, Periods
+from umbus_logger.billing.totals import is_less, values_of
+from umbus_logger.store import archive
+from umbus_logger.store.codec import address_of, each_frame
+from umbus_logger.store.reader import Segment
+from umbus_logger.system import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from umbus_logger.billing.shelves import Shelves
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.reader import Reading
+    from umbus_logger.system.zone import Zone
+
+_MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
+
+
+class _Latest:
+    """An address's last reading, with what the next is compared to."""
+
+    def __init__(self, reading: "Reading", key: bytes | None, breaks: int) -> None:
+        self.reading = reading
+        self.time_s: int = reading.time_s or 0
+        self.breaks = breaks
+        self.day_end_s = 0  # once it is known
+        telegram = next(umbus.decode_each((next(each_frame(reading.readout)),), key, iter))
+        self._meter = (telegram.id, telegram.manufacturer, telegram.medium)
+        self._totals = values_of(telegram)
+
+    def breaks_with(self, earlier: "_Latest") -> bool:
+        if self._meter != earlier._meter or len(self._totals) != len(earlier._totals):
+            return True
+        for total, (value, _) in self._totals.items():
+            if total not in earlier._totals or is_less(value, earlier._totals[total][0]):
+                return True
+        return False
+
+
+class Archiver:
+    def __init__(
+        self,
+        log: "FlashLog",
+        shelves: "Shelves",
+        zone: "Zone",
+        key_of: "Callable[[Reading], bytes | None]",
+        is_polled: "Callable[[str], object]",
+    ) -> None:
+        self._log = log
+        self._shelves = shelves
+        self._key_of = key_of
+        self._is_polled = is_polled
+        self._days, self._months = Periods(zone, False), Periods(zone, True)
+        self._path = shelves.root + archive.LATEST
+        self._latest_s = 0  # no reading can be later
+        self._newest_s = 0  # of those that were met
+
+    async def run(self, end_seq: int, now_s: int | None, groups: int) -> None:
+        """Up to `end_seq`. To bound the heap, it takes the addresses in so many `groups`."""
+        shelves, log = self._shelves, self._log
+        self._latest_s = now_s + NEAR_S if now_s else 1 << 33
+        cursor = first_unarchived(shelves.state, log.id, shelves.time_steps)
+        while cursor < end_seq and (firsts := log.segments()):
+            first = max([firsts[0]] + [each for each in firsts if each <= cursor])
+            until = min([end_seq] + [each for each in firsts if each > first])
+            await self._step(first, cursor, until, groups)
+            cursor = until
+        await shelves.trim_days(self._newest_s)
+
+    async def _step(self, first_seq: int, from_seq: int, until_seq: int, groups: int) -> None:
+        """Within one segment of the log."""
+        shelves = self._shelves
+        async with shelves.lock:
+            archive.make_folder(shelves.root + archive.MONTHS)
+            open(self._path + ".new", "wb").close()
+        carried = shelves.new_writer(archive.lone_segment(self._path + ".new"), 0)
+        # Addresses that were given up come first, so that a meter's entries stay in order.
+        for is_polled in (False, True):
+            for group in range(groups):
+                wants = self._filter(group, groups, is_polled)
+                latest = await self._load_latest(wants)
+                segment = Segment(self._log.folder, first_seq)
+                segment.codec.wants = wants
+                await self._follow(segment, from_seq, until_seq, latest)
+                await self._put_away(latest, carried if is_polled else None)
+        await shelves.close()
+        await shelves.flush(carried)
+        async with shelves.lock:
+            os.rename(self._path + ".new", self._path)
+            steps = len(shelves.time_steps)
+            shelves.save_state({"log": self._log.id, "cursor": until_seq, "time_steps": steps})
+
+    def _filter(self, group: int, groups: int, is_polled: bool) -> "Callable[[bytes], bool]":
+        def wants(readout: bytes) -> bool:
+            is_in_group = groups == 1 or crc32(readout[: 1 + readout[0]]) % groups == group
+            return is_in_group and bool(self._is_polled(address_of(readout))) == is_polled
+
+        return wants
+
+    async def _load_latest(self, wants: "Callable[[bytes], bool]") -> "dict[str, _Latest]":
+        segment = archive.lone_segment(self._path)
+        segment.codec.wants = wants
+        latest = {}
+        for entry in archive.entries(segment, self._shelves.time_steps):
+            if (entry.time_s or 0) <= self._latest_s:
+                latest[entry.address()] = _Latest(entry, self._key_of(entry), entry.breaks)
+            await self._shelves.give_way()
+        if segment.damage:
+            files.note_damage(self._path)
+        return latest
+
+    async def _follow(self, segment: Segment, from_seq: int, until_seq: int, latest: dict) -> None:
+        for batch in segment.read_ahead():
+            for reading in segment.decode(batch):
+                if reading.seq >= until_seq:
+                    return
+                if reading.seq >= from_seq and 0 < (reading.time_s or 0) <= self._latest_s:
+                    await self._take(reading, latest)
+                    await self._shelves.give_way()
+            await self._shelves.give_way()
+
+    async def _take(self, reading: "Reading", latest: "dict[str, _Latest]") -> None:
+        address = reading.address()
+        before = latest.get(address)
+        if before and (reading.time_s or 0, reading.seq) <= (before.time_s, before.reading.seq):
+            return
+        now = latest[address] = _Latest(reading, self._key_of(reading), 0)
+        self._newest_s = max(self._newest_s, now.time_s)
+        for_days, for_months = self._choose(before, now) if before else ((now,), (now,))
+        for each in for_months:
+            await self._shelves.add(archive.MONTHS, each.reading)
+        for each in for_days:
+            await self._shelves.add(archive.DAYS, each.reading)
+
+    def _choose(self, before: _Latest, now: _Latest) -> "tuple[Any, Any]":
+        for_days = for_months = ()  # type: Any
+        now.day_end_s = before.day_end_s or self._days.end_s(self._days.of(before.time_s))
+        if now.time_s >= now.day_end_s:
+            now.day_end_s = 0
+            for_days = _around_end(self._days, before, now)
+            for_months = _around_end(self._months, before, now)
+        now.breaks = 0 if for_months else before.breaks
+        if now.breaks < _MOST_BREAKS and now.breaks_with(before):
+            now.breaks += 1
+            for_days = for_months = (before, now)
+        return for_days, for_months
+
+    async def _put_away(self, latest: dict, carried: "archive.Writer | None") -> None:
+        for address in sorted(latest, key=lambda address: latest[address].reading.seq):
+            last = latest.pop(address)
+            if carried:
+                carried.add(last.reading, last.breaks)
+                if carried.has_batch():
+                    await self._shelves.flush(carried)
+            else:
+                await self._shelves.add(archive.MONTHS, last.reading)
+                await self._shelves.add(archive.DAYS, last.reading)
+
+
+def _around_end(periods: Periods, before: _Latest, now: _Latest) -> "tuple[_Latest, ...]":
+    """Where neither is near, the later one may hold the meter's own value for that end."""
+    period = periods.of(before.time_s)
+    end_s = periods.end_s(period)
+    if now.time_s < end_s:
+        return ()
+    early_s, late_s = end_s - before.time_s, now.time_s - end_s
+    if min(early_s, late_s) > NEAR_S or now.time_s >= periods.end_s(period + 1):
+        return before, now
+    return (before,) if early_s <= late_s else (now,)
+
+
+def first_unarchived(state: dict, log_id: str, time_steps: list) -> int:
+    """Readings whose time has been corrected are looked at again."""
+    if state.get("log") != log_id:
+        return 0
+    return min([state["cursor"]] + [step[0] for step in time_steps[state["time_steps"] :]])

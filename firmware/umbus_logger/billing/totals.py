@@ -1,0 +1,71 @@
+"""Which of a telegram's values are totals, and exact arithmetic on their text."""
+
+from umbus.values import decimal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus import Telegram
+
+_UNITS = ("kWh", "m³", "MJ", "Mcal", "kvarh", "kVAh", "kBTU", "ft³", "gal", "kg")
+_NO_TOTALS = (b"limit", b"average", b"future")  # words in the key of what has such a unit too
+_FUNCTION_BITS = 0x30  # of the DIF: a maximum, a minimum, or a value during an error
+_CODING_BITS = 0x0F
+_BINARY = (1, 2, 3, 4, 6, 7)
+_BCD = (9, 10, 11, 12, 14)
+
+
+def totals_in(telegram: "Telegram") -> list[int]:
+    """The indexes of its present counters."""
+    keys, current, body = telegram.keys, telegram.current, telegram.body
+    found = []
+    for index, unit in enumerate(telegram.units):
+        if current[index] and (unit in _UNITS or keys[index].startswith(b"hca_units")):
+            is_other = body[telegram.layout.starts[index]] & _FUNCTION_BITS
+            for word in _NO_TOTALS:
+                is_other = is_other or word in keys[index]
+            if not is_other:
+                found.append(index)
+    return found
+
+
+def values_of(telegram: "Telegram") -> dict:
+    """By key and unit: the text and the index of each total that has a value."""
+    values = {}
+    for index in totals_in(telegram):
+        value = telegram.json_value(index)
+        if value[-1:].isdigit():
+            values[telegram.keys[index], telegram.units[index]] = (value, index)
+    return values
+
+
+def difference(later: bytes, earlier: bytes) -> bytes:
+    """Numbers are decimal text throughout, since a board's floats hold 7 digits."""
+    whole, _, fraction = later.partition(b".")
+    earlier_whole, _, earlier_fraction = earlier.partition(b".")
+    places = max(len(fraction), len(earlier_fraction))
+    number = int(whole + fraction) * 10 ** (places - len(fraction))
+    number -= int(earlier_whole + earlier_fraction) * 10 ** (places - len(earlier_fraction))
+    return decimal(number, -places)
+
+
+def is_less(value: bytes, other: bytes) -> bool:
+    return value != other and difference(value, other).startswith(b"-")
+
+
+def roll_over(telegram: "Telegram", index: int, earlier: bytes) -> bytes:
+    """For a value that has fallen from `earlier`: the counter's range, if it has run over that.
+
+    It has if that leaves an advance of under a tenth of the range. Otherwise this gives nothing.
+    """
+    form = telegram.layout.formats[index]
+    coding = telegram.body[telegram.layout.starts[index]] & _CODING_BITS
+    steps = [100**form.size] if coding in _BCD else []
+    if coding in _BINARY:  # with its sign, or without
+        steps = [1 << 8 * form.size, 1 << 8 * form.size - 1]
+    fall = difference(earlier, telegram.json_value(index))
+    for count in steps:
+        span = decimal(count * form.factor, form.exponent)
+        if not is_less(span, fall):
+            if is_less(decimal(9 * count * form.factor, form.exponent - 1), fall):
+                return span
+    return b""

@@ -1,0 +1,123 @@
+"""The rarer work on the archives, the register and the alarms. Loaded for each task."""
+
+from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports, compactly
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+    from typing import Any
+
+    from umbus_logger.billing.shelves import Shelves
+    from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.alarms import Alarms
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.places import Places
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.timekeeper import Timekeeper
+
+_METERS_PER_GROUP = 24
+_SPARE_SHARE = 5  # the log is nearly full when under a fifth of it is sent or free
+_RESERVE_BYTES = 10 * 4096
+
+
+class Clerk:
+    def __init__(
+        self,
+        settings: "Settings",
+        bus: "Bus",
+        log: "FlashLog",
+        roster: "Roster",
+        places: "Places",
+        alarms: "Alarms",
+        time: "Timekeeper",
+        give_way: "Callable[[], Awaitable]",
+    ) -> None:
+        self._config = settings.current
+        self._bus = bus
+        self._log = log
+        self._roster = roster
+        self._places = places
+        self._alarms = alarms
+        self._time = time
+        self._give_way = give_way
+
+    async def update(self, attempt: int, midnights_s: tuple) -> dict:
+        """Returns the archives' state. Each further `attempt` needs less heap."""
+        log = self._log
+        with PassingImports():
+            shelves = compactly(self._shelves)
+            archiver = compactly(self._archiver, shelves)
+        done = {"segment": log.newest_first_seq(), "midnight_s": midnights_s and midnights_s[0]}
+        if log.untimed_from_seq:  # these may yet get their time
+            done["midnight_s"] = None
+        groups = 1 + len(self._roster.meters) // _METERS_PER_GROUP << attempt
+        end_seq = log.untimed_from_seq or log.end_seq
+        await archiver.run(end_seq, self._time.utc_s(), groups)
+        del archiver  # and with it its modules
+        async with self._bus.lock:
+            done["reported"] = dropped = shelves.state.get("dropped", 0)
+            if dropped != shelves.state.get("reported", 0):
+                detail = f"the flash is full; {dropped} archived read-outs have been given up"
+                self._alarms.report("month_ends_dropped", True, None, detail, again=True)
+            if any(shelves.state.get(name) != done[name] for name in done):
+                shelves.save_state(done)
+            self._check_backlog()
+            self._mend_files()
+        return shelves.state
+
+    async def watch_flow(self, meters: "list[Meter]") -> None:
+        with PassingImports():
+            from umbus_logger.polling.flow import FlowWatch
+        if self._time.offset_s is not None:
+            watch = FlowWatch(self._log, self._roster, self._alarms, self._time.offset_s)
+            async with self._bus.lock:
+                watch.review(meters)
+
+    async def fetch_past(self, meter: "Meter", months: object) -> dict:
+        """With the archives' lock."""
+        with PassingImports():
+            from umbus_logger.polling.past import fetch_past
+
+            shelves = self._shelves()
+        return await fetch_past(self._bus, shelves, meter, months)
+
+    def _shelves(self) -> "Shelves":
+        from umbus_logger.billing.shelves import Shelves
+
+        return Shelves(self._log, len(self._roster.meters), self._bus.lock, self._give_way)
+
+    def _archiver(self, shelves: "Shelves") -> "Any":
+        from umbus_logger.billing.archiver import Archiver
+        from umbus_logger.system.zone import Zone
+
+        zone, place_of = Zone(self._config["time_zone"]), self._places.place_of
+        return Archiver(self._log, shelves, zone, lambda of: place_of(of).key, self._roster.find)
+
+    def _check_backlog(self) -> None:
+        log, firsts = self._log, self._log.segments()
+        is_nearly_full = False
+        if self._config["mqtt"] and len(firsts) > 1 and log.cursor < firsts[-1]:
+            segment_bytes = files.size_bytes(f"{log.folder}/{firsts[-2]:08x}.seg") + 1
+            free = max(0, log.free_bytes() - _RESERVE_BYTES) // segment_bytes
+            sent = len([first for first in firsts[1:] if first <= log.cursor])
+            is_nearly_full = (free + sent) * _SPARE_SHARE <= free + len(firsts)
+        if is_nearly_full or not self._config["mqtt"]:
+            detail = f"{log.end_seq - log.cursor} readings are not yet uploaded"
+            self._alarms.report("log_nearly_full", is_nearly_full, None, detail)
+
+    def _mend_files(self) -> None:
+        with PassingImports():
+            from umbus_logger.polling.alarm_history import sweep
+        sweep(self._alarms, self._roster, self._time, bool(self._config["mqtt"]))
+        path = self._places.register.path
+        for _ in files.rows(path):
+            pass  # finds any damage
+        if path in files.damaged:
+            files.replace_rows(path, files.rows(path))
+            self._roster.revision += 1  # so that each meter is entered again
+        while files.damaged:
+            self._alarms.report("file_damaged", True, None, files.damaged[0], again=True)
+            files.damaged.pop(0)

@@ -1,0 +1,46 @@
+"""The alarms that one poll can raise or end."""
+
+import asyncio
+
+import umbus
+from umbus_logger.billing.totals import is_less, roll_over, values_of
+from umbus_logger.formats.messages import add_missing
+from umbus_logger.store.codec import each_frame
+from umbus_logger.store.register import meter_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.polling.alarms import Alarms
+    from umbus_logger.polling.meter import Meter
+
+_FAILURES_TO_SILENT = 3
+
+
+def inspect_failure(alarms: "Alarms", meter: "Meter", text: str) -> None:
+    if meter.failures >= _FAILURES_TO_SILENT:
+        alarms.report("meter_silent", True, meter, text)
+
+
+async def inspect_readout(
+    alarms: "Alarms", meter: "Meter", frames: list[bytes], before: bytes
+) -> None:
+    """`before` is the meter's last read-out, if that is known."""
+    alarms.report("meter_silent", False, meter)
+    faults: list[str] = []
+    for index, telegram in enumerate(umbus.decode_each(frames, meter.key(), iter)):
+        add_missing(faults, telegram.faults)
+        if index:
+            await asyncio.sleep_ms(0)
+        elif before and (fall := _fall(telegram, frames[0], next(each_frame(before)), meter)):
+            alarms.report("counter_fell", True, meter, fall)
+    alarms.report("meter_fault", bool(faults), meter, ", ".join(faults) or None)
+
+
+def _fall(telegram: "umbus.Telegram", frame: bytes, earlier_frame: bytes, meter: "Meter") -> str:
+    earlier = values_of(next(umbus.decode_each((earlier_frame,), meter.key(), iter)))
+    for (key, unit), (value, index) in values_of(telegram).items():
+        was = earlier.get((key, unit), (value,))[0]
+        if is_less(value, was) and meter_of(frame) == meter_of(earlier_frame):
+            if not roll_over(telegram, index, was):
+                return f"{key.decode()} fell from {was.decode()} to {value.decode()} {unit}"
+    return ""

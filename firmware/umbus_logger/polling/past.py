@@ -1,0 +1,100 @@
+"""Fetches the months that a meter has stored, so that a new installation starts with its past."""
+
+import umbus
+from umbus.commands.base import identify, variant
+from umbus.link import BusError
+from umbus_logger.billing.dated import month_ends
+from umbus_logger.store import archive
+from umbus_logger.store.codec import each_frame, pack_readout
+from umbus_logger.store.reader import Reading
+from umbus_logger.store.register import is_identifiable, meter_of
+from umbus_logger.system.memory import PassingImports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from umbus.master import Target
+    from umbus_logger.billing.shelves import Shelves
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.meter import Meter
+
+_USUAL_MONTHS = 37
+_MOST_MONTHS = 60
+_MONTHS_PER_TURN = 4  # of a Landis+Gyr, which takes 3 s for each: polls get the bus in between
+
+
+async def fetch_past(bus: "Bus", shelves: "Shelves", meter: "Meter", months: object) -> dict:
+    """Raises ValueError, or the master's errors. What was fetched until then is kept."""
+    months = _USUAL_MONTHS if months is None else months
+    if type(months) is not int or not 1 <= months <= _MOST_MONTHS:
+        raise ValueError(f"months: give a whole number from 1 to {_MOST_MONTHS}")
+    if shelves.is_full():
+        raise ValueError("the flash is full of month ends, and has no room for earlier ones")
+    target = variant(meter.target())
+    async with bus.lock:
+        first = await identify(bus.master, target)
+    if target.manufacturer not in ("LUG", "DFS") or not first:
+        raise ValueError("only a Landis+Gyr UH50 or a Danfoss gives its stored months")
+    known = set()
+    for stored in _stored_frames(shelves.root, meter.address, meter_of(first)):
+        known.update(_months_in(stored, target.key))
+        await shelves.give_way()
+    fetched = added = 0
+    while fetched < months:
+        frames: list[bytes] = []
+        failure = None
+        try:
+            async with bus.lock:
+                has_more = await _read(bus, target, fetched, months - fetched, frames)
+        except BusError as error:
+            failure, has_more = error, False
+        fetched += len(frames)
+        added += await _shelve(shelves, meter.address, target.key, frames, known)
+        if failure:
+            raise failure
+        if not has_more:
+            break
+    return {"fetched": fetched, "added": added}
+
+
+async def _read(bus: "Bus", target: "Target", skip: int, count: int, frames: list) -> bool:
+    """Returns whether the meter may have more."""
+    if target.manufacturer == "DFS":
+        with PassingImports():
+            from umbus.commands.danfoss import read_logger
+        await read_logger(bus.master, target, "months", count, frames.append)
+        return False
+    with PassingImports():
+        from umbus.commands.landis_gyr import read_months
+    count = min(count, _MONTHS_PER_TURN)
+    await read_months(bus.master, target, skip + 1, count, frames.append)
+    return len(frames) == count
+
+
+async def _shelve(
+    shelves: "Shelves", address: str, key: bytes | None, frames: list[bytes], known: set
+) -> int:
+    added = 0
+    while frames:
+        frame = frames.pop(0)
+        if new := [month for month in _months_in(frame, key) if month not in known]:
+            known.update(new)
+            await shelves.add(archive.PAST, Reading("", 0, 0, pack_readout(address, [frame])))
+            added += 1
+        await shelves.give_way()
+    await shelves.close()
+    return added
+
+
+def _stored_frames(root: str, address: str, meter: str) -> "Iterator[bytes]":
+    """An empty one for each of another meter."""
+    for segment in archive.segments_in(root + archive.PAST):
+        for entry in archive.entries(segment, []):
+            frame = next(each_frame(entry.readout))
+            is_own = is_identifiable(meter) or entry.address() == address
+            yield frame if is_own and meter_of(frame) == meter else b""
+
+
+def _months_in(frame: bytes, key: bytes | None) -> list[int]:
+    return [month for month, _ in month_ends(umbus.decode(frame, key))] if frame else []

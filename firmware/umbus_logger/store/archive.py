@@ -1,0 +1,97 @@
+"""Read-outs that outlast the log, in segments like the log's. The format is in docs/formats.md."""
+
+import os
+import struct
+
+from umbus_logger.store.flash_log import frame_batch
+from umbus_logger.store.reader import Reading, Segment, list_segments
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+# Beside the log's folder.
+DAYS = "days"
+MONTHS = "months"
+PAST = "past"  # what meters have stored themselves
+LATEST = "months/latest"  # each address's last reading so far, in one segment
+STATE = "months/state.json"
+
+_TAIL = "<IHB"  # behind a read-out: its seq, the log's time steps that it knows of, its breaks
+_TAIL_BYTES = 7
+_BATCH_BYTES = 1024
+_FRAMING_BYTES = 80  # of a record and its batch, and littlefs's pointers
+
+
+class Entry(Reading):
+    breaks = 0  # that have been archived for its address in its month
+
+
+def segments_in(folder: str) -> "list[Segment]":
+    try:
+        return [Segment(folder, first) for first in list_segments(folder)]
+    except OSError:
+        return []
+
+
+def lone_segment(path: str) -> Segment:
+    segment = Segment("", 0)
+    segment.path = path
+    return segment
+
+
+def entries(segment: Segment, time_steps: "list[tuple[int, int, int]]") -> "Iterator[Entry]":
+    """With their times as the log has corrected them since."""
+    for record in segment.readings():
+        seq, known, breaks = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
+        entry = Entry(record.log, seq, record.time_s, record.readout[:-_TAIL_BYTES])
+        for first_seq, end_seq, shift_s in time_steps[known:]:
+            if first_seq <= seq < end_seq:
+                entry.time_s += shift_s  # type: ignore[operator]
+        if breaks:
+            entry.breaks = breaks
+        yield entry
+
+
+class Writer:
+    """Gathers entries for a segment, which must have been read to its end."""
+
+    def __init__(self, segment: Segment, log_id: str, time_steps: int, keep_bytes: int) -> None:
+        self.segment = segment
+        self._log_id = log_id
+        self._time_steps = time_steps
+        self._keep_bytes = keep_bytes
+        self._records: list[bytes] = []
+        self._bytes = 0
+
+    def add(self, entry: Reading, breaks: int = 0) -> None:
+        content = entry.readout + struct.pack(_TAIL, entry.seq, self._time_steps, breaks)
+        record = self.segment.codec.encode(content, entry.time_s or 0, False, self._keep_bytes)
+        self._records.append(record)
+        self._bytes += len(record)
+
+    def has_batch(self) -> bool:
+        return self._bytes >= _BATCH_BYTES
+
+    def fits(self, entry: Reading, segment_bytes: int) -> bool:
+        used_bytes = self.segment.offset + self._bytes
+        has_room = used_bytes + len(entry.readout) + _FRAMING_BYTES <= segment_bytes
+        return not self.segment.damage and (has_room or not used_bytes)
+
+    def flush(self, make_room: "Callable[[], None]") -> None:
+        if self._records:
+            make_room()
+            pieces = frame_batch(self.segment, self._log_id, self._records)
+            make_folder(self.segment.path.rpartition("/")[0])
+            with open(self.segment.path, "ab") as file:
+                for piece in pieces:
+                    file.write(piece)
+            self.segment.offset += sum(map(len, pieces))
+            self._records, self._bytes = [], 0
+
+
+def make_folder(path: str) -> None:
+    try:
+        os.mkdir(path)
+    except OSError:
+        pass  # it exists; if not, writing into it fails next
