@@ -91,6 +91,7 @@ class _Ledger:
         self._past = past
         self._accounts: dict[str, Account] = {}
         self._labels: list[str] = []  # in the order in which they were met
+        self._last: dict[str, tuple] = {}  # the time and the seq
         self._held: dict[str, tuple] = {}  # the last read-out before the first period
 
     def add(self, label: str, reading: "Reading", place: "Place") -> "Iterator[Row | None]":
@@ -98,9 +99,9 @@ class _Ledger:
             self._accounts[label] = Account(self._query.periods, self._past)
             self._labels.append(label)
         account, time_s = self._accounts[label], reading.time_s or 0
-        held = self._held.get(label)
-        if time_s < (held[0].time_s if held else account.time_s):
-            return
+        if (time_s, reading.seq) <= self._last.get(label, ()):
+            return  # the archives may hold an entry twice
+        self._last[label] = (time_s, reading.seq)
         if time_s < self._query.start_s:
             self._held[label] = (reading, place)
         elif account.time_s < self._query.end_s:

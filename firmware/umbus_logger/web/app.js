@@ -5,6 +5,22 @@ const REFRESH_MS = 3000;
 const LEADING = ["energy", "heat_energy", "volume"];
 const PROMINENT = ["cooling_energy", "volume", "power", "volume_flow", "flow_temperature", "return_temperature"];
 const SERVICES = { mqtt: "MQTT", web: "The page", gateway: "The gateway", home_assistant: "Home Assistant" };
+const ALARMS = {
+  meter_silent: "Does not answer",
+  meter_fault: "Reports a fault",
+  meter_exchanged: "Exchanged",
+  meter_moved: "Another place's meter answers here",
+  counter_fell: "The counter fell",
+  leak: "Possible leak",
+  standstill: "Stands still",
+  log_nearly_full: "The log is nearly full of readings that are not uploaded",
+  battery_low: "The battery is low",
+  readings_lost: "Readings were lost from the flash",
+  month_ends_dropped: "The flash is full, and the oldest month ends were given up",
+  file_damaged: "A damaged file was made anew",
+};
+const SHOWN_EVENTS = 30;
+const MAKES_WITH_PAST = ["LUG", "DFS"];
 const unfolded = new Set();
 let shown = {};
 
@@ -72,12 +88,13 @@ function showStatus(status) {
     div("card", div("soft", name), make("b", { className }, value), div("soft", note));
   const lost = status.dropped ? `${status.dropped} dropped unsent` : `${status.next_seq - 1} logged in all`;
   const network = status.signal_dbm ? `Wi-Fi ${status.signal_dbm} dBm · ${status.address}` : `up ${span(status.uptime_s)}`;
+  const trouble = status.failing_meters ? `${status.failing_meters} failing` : status.meters_with_alarms && `${status.meters_with_alarms} with alarms`;
   document.title = `${status.name} · umbus`;
   $("#name").textContent = status.name;
   $("#about").textContent = `umbus ${status.version} on ${status.board}`;
   $("#health").replaceChildren(
-    tile("Meters", status.failing_meters ? `${status.failing_meters} failing` : status.meters ? "All well" : "None yet",
-      status.polling ? "reading now" : `${status.meters} on this logger`, status.failing_meters ? "bad" : "good"),
+    tile("Meters", trouble || (status.meters ? "All well" : "None yet"),
+      status.polling ? "reading now" : `${status.meters} on this logger`, trouble ? "bad" : "good"),
     tile("MQTT", words(status.mqtt), network, { connected: "good", offline: "bad" }[status.mqtt]),
     status.mqtt == "off"
       ? tile("Log", `${status.backlog} readings`, "on flash only")
@@ -86,6 +103,7 @@ function showStatus(status) {
   );
   const setClock = async () => void (await api("time", "PUT", { utc_s: Math.round(Date.now() / 1000) }));
   showNotices(
+    ...status.alarms.map((alarm) => ALARMS[alarm] + "."),
     status.uplink_error,
     ...Object.entries(status.paused || {}).map(([name, reason]) => `${SERVICES[name]} is paused, ${reason}. Logging goes on.`),
     status.config_error && `config.json is not in use: ${status.config_error}`,
@@ -116,6 +134,7 @@ function meterCard(meter) {
   return div("card meter",
     div("row", make("h2", {}, titleOf(meter)), div("soft age " + (failing ? "bad" : ""))),
     div("soft", [meter.manufacturer, meter.id, meter.address.length < 8 || !meter.id ? "address " + meter.address : ""].filter(Boolean).join(" · ")),
+    meter.alarms.map((alarm) => div("chip bad", ALARMS[alarm])),
     (meter.flags || []).map((flag) => div(meter.faults.includes(flag) ? "chip bad" : "chip", words(flag))),
     meter.last_error && div(failing ? "notice" : "soft", `Last error, ${span(meter.last_error_age_s)} ago: ${meter.last_error}`),
     meter.error && div("notice", meter.error),
@@ -123,13 +142,13 @@ function meterCard(meter) {
     prominent.map((value) => row(value)),
     rest.length && make("details", { open: unfolded.has(meter.address), ontoggle },
       make("summary", {}, `${rest.length} more values`), rest.map((value) => row(value))),
-    div("actions", button("Read now", () => read({ meter: meter.address })), make("button", { onclick: () => openEditor(meter) }, "Edit")),
+    div("actions", button("Read now", () => read({ address: meter.address })), make("button", { onclick: () => openEditor(meter) }, "Edit")),
   );
 }
 
 // Decoding costs the board time, so the meters are fetched again only when there is news.
 async function showMeters(status) {
-  const news = [status.next_seq, status.failing_meters, status.meters, !status.time].join();
+  const news = [status.next_seq, status.failing_meters, status.meters, status.last_alarm, !status.time].join();
   if (news != shown.news) {
     shown = { news, meters: await api("meters"), uptime_s: status.uptime_s };
     const empty = div("card", "No meters yet. ", make("a", { href: "#add" }, "Search the bus"));
@@ -141,12 +160,25 @@ async function showMeters(status) {
   });
 }
 
+async function showAlarms(status) {
+  const box = $("#alarms");
+  box.hidden = !status.last_alarm;
+  if (!box.open || box.lastAlarm == status.last_alarm) return;
+  const { events } = await api("alarms");
+  box.lastAlarm = status.last_alarm;
+  box.lastChild.replaceChildren(...events.slice(-SHOWN_EVENTS).reverse().map((event) => div("row",
+    div("", make("b", { className: event.active ? "bad" : "good" }, `${event.meter || "Logger"}: ${ALARMS[event.alarm]}${event.active ? "" : " (over)"}`),
+      div("soft", event.detail)),
+    div("soft", event.time && new Date(event.time).toLocaleString()),
+  )));
+}
+
 function openPlot(meter, value) {
   const note = $("#plot .soft"), period = $("#plot select");
   $("#plot h2").textContent = `${titleOf(meter)}: ${words(value.key)}${value.unit ? ` (${value.unit})` : ""}`;
   $("#plot").showModal();
   period.onchange = async () => {
-    const query = (note.query = new URLSearchParams({ meter: meter.address, key: value.key, hours: period.value }));
+    const query = (note.query = new URLSearchParams({ address: meter.address, key: value.key, hours: period.value }));
     note.textContent = "Reading the flash…";
     drawPlot($("#plot svg"), []);
     const { points = [], message } = await api("history?" + query).catch((error) => error);
@@ -163,7 +195,19 @@ function openEditor(meter) {
   $("#edit h2").textContent = `Meter ${meter.address}`;
   form.label.value = meter.name || "";
   form.interval.value = meter.interval_s || "";
-  form.onsubmit = action(() => change("PUT", { name: form.label.value.trim() || null, interval_s: form.interval.value || null }));
+  form.leak.checked = meter.leak;
+  form.standstill.value = meter.standstill_days || "";
+  form.onsubmit = action(() => change("PUT", {
+    name: form.label.value.trim() || null,
+    interval_s: form.interval.value || null,
+    leak: form.leak.checked || null,
+    standstill_days: form.standstill.value || null,
+  }));
+  $("#past").hidden = !MAKES_WITH_PAST.includes(meter.manufacturer);
+  $("#past").onclick = action(async () => {
+    toast("Fetching. This can take two minutes.");
+    return `${(await api("past", "POST", { address: meter.address })).added} months added.`;
+  });
   $("#remove").onclick = action(() => confirm("Stop reading this meter? Its readings stay on flash.") && change("DELETE"));
   $("#edit").showModal();
 }
@@ -181,8 +225,8 @@ async function showScan() {
 }
 
 async function showSettings() {
-  const form = $("#settings"), { name, interval_s, home_assistant, wifi, mqtt } = await api("settings");
-  const texts = { label: name, interval: interval_s, ssid: wifi?.ssid, host: mqtt?.host, port: mqtt?.port, user: mqtt?.user };
+  const form = $("#settings"), { name, interval_s, time_zone, home_assistant, wifi, mqtt } = await api("settings");
+  const texts = { label: name, interval: interval_s, zone: time_zone, ssid: wifi?.ssid, host: mqtt?.host, port: mqtt?.port, user: mqtt?.user };
   for (const field in texts) form[field].value = texts[field] ?? "";
   form.assistant.checked = home_assistant;
   Object.assign(form.wifiPassword, { value: "", placeholder: wifi?.has_password ? "unchanged" : "" });
@@ -194,6 +238,7 @@ async function saveSettings() {
   await api("settings", "PUT", {
     name: form.label.value.trim(),
     interval_s: form.interval.value,
+    time_zone: zoneRule(form.zone.value.trim()),
     home_assistant: form.assistant.checked,
     wifi: form.ssid.value ? { ssid: form.ssid.value, password: form.wifiPassword.value || undefined } : null,
     mqtt: host ? { host, port: form.port.value || null, user, password: form.mqttPassword.value || (user ? undefined : null) } : null,
@@ -207,6 +252,7 @@ async function refresh() {
     const status = await api("status");
     showStatus(status);
     if (!$("#meters").hidden) await showMeters(status);
+    await showAlarms(status);
     if (!$("#add").hidden) await showScan();
   } catch (error) {
     showNotices(error.message);
@@ -230,6 +276,9 @@ async function keepRefreshing() {
 }
 
 $("#read-all").onclick = action(() => read({}));
+$("#alarms").ontoggle = refresh;
+$("#zones").append(...Intl.supportedValuesOf("timeZone").map((value) => make("option", { value })));
+$("#own-zone").onclick = () => ($("#settings").zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone);
 $("#scan").onclick = action(async () => void (await api("scan", "POST")));
 $("#settings").onsubmit = action(saveSettings);
 $("#log-out").onclick = action(async () => void (await api("logout", "POST")));

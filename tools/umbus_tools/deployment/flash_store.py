@@ -89,12 +89,13 @@ class FlashStore:
 
     def consumption(self, query: Query, damaged: list[Segment]) -> list[Row]:
         """From the archives, and from the part of the log that is not in them yet."""
-        steps = read_time_steps(self._root + "log")
+        steps, now_s = read_time_steps(self._root + "log"), int(time.time())
         newest = max(self._latest.values(), key=lambda reading: reading.seq, default=None)
         state = files.load_or_empty(self._root + archive.STATE)
         from_seq = first_unarchived(state, newest.log if newest else "", steps)
-        latest_s = max(int(time.time()), newest and newest.time_s or 0) + _DAY_S
-        source = Consumption(self._root, steps, self.place_of, latest_s)
+        carried = archive.entries(archive.lone_segment(self._root + archive.LATEST), steps)
+        times_s = [reading.time_s or 0 for reading in (*carried, *filter(None, [newest]))]
+        source = Consumption(self._root, steps, self.place_of, max([now_s, *times_s]) + _DAY_S)
         unarchived = (reading for reading in self.readings(damaged) if reading.seq >= from_seq)
         rows = [row for row in source.rows(query, 1, unarchived) if row]
         self.damaged_archives = [path.removeprefix(self._root) for path in source.damaged]
