@@ -1,11 +1,12 @@
 """Each rise and each fall comes once, although the board starts anew at every wake."""
 
 import functools
+import random
 
 import pytest
 
 from support.building import Building, Counter, flats
-from support.site import full_meter, last_status
+from support.site import last_status
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.virtual_board import HOUR_MS
 
@@ -122,22 +123,18 @@ def test_a_low_battery_must_really_recover(building):
 
 
 def test_the_log_warns_before_it_gives_up_unsent_readings(building):
-    meter = full_meter(1)
-    meter.read_out = lambda: [page[:-4] + bytes([len(meter.sent) % 256]) * 4 for page in pages()]
-
-    def pages():  # of ever another length, so that nothing is compressed
-        return meter.pages[: 16 - len(meter.sent) % 3]
-
+    meter, generator = Counter(1, 11), random.Random(1)
+    meter.read_out = lambda: [b"\x0d\x7f\xbf" + generator.randbytes(191) for _ in range(16)]
     building = building([meter], flats(1), battery={"upload_every": 1000, "radio_limit_s": 600})
     building.wake()
     free_bytes = last_status(building.broker)["free_flash_bytes"]
-    building.change_flash({"ballast": bytes(free_bytes - 220 * 1024)})
+    building.change_flash({"ballast": bytes(free_bytes - 170 * 1024)})
     while not building.alarms():
         assert building.board.state.now_ms < 20 * HOUR_MS
         building.wake()
     building.wake()
     assert building.alarms() == rise_and_fall("log_nearly_full", None)
-    assert last_status(building.broker)["dropped"] == 0 and len(building.readings()) > 25
+    assert last_status(building.broker)["dropped"] == 0 and len(building.readings()) > 15
 
 
 def test_the_alarms_file_stays_short_and_forgets_no_alarm_that_is_on(building):

@@ -29,7 +29,9 @@ def fill(store, *readings):
 
 
 def test_a_row_is_as_the_interface_says(store):
-    fill(store, ("02-01", 1000), ("02-28T23:44", 1399), ("02-28T23:59", 1400), ("03-01T00:14", 1401))
+    fill(
+        store, ("02-01", 1000), ("02-28T23:44", 1399), ("02-28T23:59", 1400), ("03-01T00:14", 1401)
+    )
     assert store.rows()[0] == {
         "period": "2027-02",
         "meter": "flat-3",
@@ -50,7 +52,9 @@ def test_csv_has_the_same_columns_and_keeps_text_as_text(store):
     store.config["meters"] = [{"address": 1, "name": "=1;2"}]
     store.add("2027-06-01", ("0C 13", 12_345), id=4007311)
     store.add("2027-07-01", ("0C 13", 12_445), id=4007311)
-    head = "\ufeffperiod,meter,id,medium,key,label,unit,reading,consumption,read_at,note,address\r\n"
+    head = (
+        "\ufeffperiod,meter,id,medium,key,label,unit,reading,consumption,read_at,note,address\r\n"
+    )
     row = '''2027-06|"'=1;2"|"=""04007311"""|heat_return|volume|Volume|m³|12.445|0.1|'''
     row += "2027-07-01T00:00:00+02:00||1\r\n"
     assert export(store.image(), "--period", "month") == head + row.replace("|", ",")

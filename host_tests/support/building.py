@@ -2,8 +2,8 @@
 
 import json
 
-from support.books import exported
 from support.boards import online
+from support.books import exported
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.sites import readings_at
 from umbus_tools.simulator import Meter

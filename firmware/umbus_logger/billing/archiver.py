@@ -27,15 +27,18 @@ if TYPE_CHECKING:
     from umbus_logger.system.zone import Zone
 
 _MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
+# A carried entry's notes: its count of breaks, and which archives have it already.
+_BREAK_BITS = 0x3F
+_BIT_OF_ARCHIVE = {archive.DAYS: 0x40, archive.MONTHS: 0x80}
 
 
 class _Latest:
     """An address's last reading, with what the next is compared to."""
 
-    def __init__(self, reading: "Reading", key: bytes | None, breaks: int) -> None:
+    def __init__(self, reading: "Reading", key: bytes | None, notes: int) -> None:
         self.reading = reading
         self.time_s: int = reading.time_s or 0
-        self.breaks = breaks
+        self.breaks, self.archived_bits = notes & _BREAK_BITS, notes & ~_BREAK_BITS
         self.day_end_s = 0  # once it is known
         telegram = next(umbus.decode_each((next(each_frame(reading.readout)),), key, iter))
         self._meter = (telegram.id, telegram.manufacturer, telegram.medium)
@@ -116,7 +119,7 @@ class Archiver:
         latest = {}
         for entry in archive.entries(segment, self._shelves.time_steps):
             if (entry.time_s or 0) <= self._latest_s:
-                latest[entry.address()] = _Latest(entry, self._key_of(entry), entry.breaks)
+                latest[entry.address()] = _Latest(entry, self._key_of(entry), entry.notes)
             await self._shelves.give_way()
         if segment.damage:
             files.note_damage(self._path)
@@ -141,9 +144,14 @@ class Archiver:
         self._newest_s = max(self._newest_s, now.time_s)
         for_days, for_months = self._choose(before, now) if before else ((now,), (now,))
         for each in for_months:
-            await self._shelves.add(archive.MONTHS, each.reading)
+            await self._keep(archive.MONTHS, each)
         for each in for_days:
-            await self._shelves.add(archive.DAYS, each.reading)
+            await self._keep(archive.DAYS, each)
+
+    async def _keep(self, name: str, latest: _Latest) -> None:
+        if not latest.archived_bits & _BIT_OF_ARCHIVE[name]:
+            latest.archived_bits |= _BIT_OF_ARCHIVE[name]
+            await self._shelves.add(name, latest.reading)
 
     def _choose(self, before: _Latest, now: _Latest) -> "tuple[Any, Any]":
         for_days = for_months = ()  # type: Any
@@ -162,12 +170,12 @@ class Archiver:
         for address in sorted(latest, key=lambda address: latest[address].reading.seq):
             last = latest.pop(address)
             if carried:
-                carried.add(last.reading, last.breaks)
+                carried.add(last.reading, last.breaks | last.archived_bits)
                 if carried.has_batch():
                     await self._shelves.flush(carried)
             else:
-                await self._shelves.add(archive.MONTHS, last.reading)
-                await self._shelves.add(archive.DAYS, last.reading)
+                await self._keep(archive.MONTHS, last)
+                await self._keep(archive.DAYS, last)
 
 
 def _around_end(periods: Periods, before: _Latest, now: _Latest) -> "tuple[_Latest, ...]":

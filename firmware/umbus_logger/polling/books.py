@@ -49,7 +49,8 @@ class Books:
         self._alarms = alarms
         self._tasks = tasks
         self._load_clerk = load_clerk
-        self._config = settings.current  # at the last update
+        # At the last update. Any start but a wake may have brought another.
+        self._config = settings.current if board.reset_cause() == "deep_sleep" else None
         self._watched: list[Meter] = []
         self._has_news = asyncio.Event()
 
@@ -118,7 +119,8 @@ class Books:
 
     def _check_logger(self) -> None:
         alarms, log = self._alarms, self._log
-        millivolts, low_mv = self._board.battery_mv(), self._config["board"]["battery_low_mv"]
+        millivolts = self._board.battery_mv()
+        low_mv = self._settings.current["board"]["battery_low_mv"]
         if millivolts is not None:
             if alarms.alarm_bits & alarm_bit("battery_low"):
                 low_mv += _BATTERY_RECOVERY_MV

@@ -17,14 +17,14 @@ PAST = "past"  # what meters have stored themselves
 LATEST = "months/latest"  # each address's last reading so far, in one segment
 STATE = "months/state.json"
 
-_TAIL = "<IHB"  # behind a read-out: its seq, the log's time steps that it knows of, its breaks
+_TAIL = "<IHB"  # behind a read-out: its seq, the log's time steps that it knows of, notes
 _TAIL_BYTES = 7
 _BATCH_BYTES = 1024
 _FRAMING_BYTES = 80  # of a record and its batch, and littlefs's pointers
 
 
 class Entry(Reading):
-    breaks = 0  # that have been archived for its address in its month
+    notes = 0  # the archiver's
 
 
 def segments_in(folder: str) -> "list[Segment]":
@@ -43,13 +43,13 @@ def lone_segment(path: str) -> Segment:
 def entries(segment: Segment, time_steps: "list[tuple[int, int, int]]") -> "Iterator[Entry]":
     """With their times as the log has corrected them since."""
     for record in segment.readings():
-        seq, known, breaks = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
+        seq, known, notes = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
         entry = Entry(record.log, seq, record.time_s, record.readout[:-_TAIL_BYTES])
         for first_seq, end_seq, shift_s in time_steps[known:]:
             if first_seq <= seq < end_seq:
                 entry.time_s += shift_s  # type: ignore[operator]
-        if breaks:
-            entry.breaks = breaks
+        if notes:
+            entry.notes = notes
         yield entry
 
 
@@ -64,8 +64,8 @@ class Writer:
         self._records: list[bytes] = []
         self._bytes = 0
 
-    def add(self, entry: Reading, breaks: int = 0) -> None:
-        content = entry.readout + struct.pack(_TAIL, entry.seq, self._time_steps, breaks)
+    def add(self, entry: Reading, notes: int = 0) -> None:
+        content = entry.readout + struct.pack(_TAIL, entry.seq, self._time_steps, notes)
         record = self.segment.codec.encode(content, entry.time_s or 0, False, self._keep_bytes)
         self._records.append(record)
         self._bytes += len(record)

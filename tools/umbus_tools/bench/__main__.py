@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-_BENCHMARKS = ("decoder", "bus", "search", "flash", "battery", "month", "year", "fleet")
+_BENCHMARKS = ("decoder", "bus", "search", "flash", "archives", "battery", "month", "year", "fleet")
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 
 

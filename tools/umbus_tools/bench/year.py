@@ -52,7 +52,9 @@ class FlatMeter(Meter):
             ("42 6C", first.replace(tzinfo=None) - timedelta(days=1)),
             ("4C 13", self.litres(int(first.timestamp())) % _RANGE_LITRES),
         ]
-        return [records(("0C 13", self.litres(utc_s) % _RANGE_LITRES), *stored * self.stores_months)]
+        return [
+            records(("0C 13", self.litres(utc_s) % _RANGE_LITRES), *stored * self.stores_months)
+        ]
 
     def true_rows(self) -> Iterator[Row]:
         start_s = self.read_at_s[0]
@@ -89,7 +91,9 @@ def live_a_year(folder: Path, board_name: str, flats: int, interval_s: int) -> l
     def deploy() -> None:
         config = {"battery": True, "wifi": WIFI, "interval_s": interval_s}
         entries = [
-            {"address": meter.primary, "name": meter.flat} for meter in meters if meter in bus.meters
+            {"address": meter.primary, "name": meter.flat}
+            for meter in meters
+            if meter in bus.meters
         ]
         text = json.dumps(config | {"meters": entries, "time_zone": rule_for(_ZONE.key)})
         board.flash(read_files(board.image) | {"config.json": text.encode()})
