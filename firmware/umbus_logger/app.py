@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
-_BACKGROUND_PAUSE_MS = 200
 _UPLINK_BYTES = 24 * 1024  # which a battery logger loads for each visit
 _TLS_BYTES = 30 * 1024
 _PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
@@ -107,7 +106,7 @@ class _Wiring:
         from umbus_logger.system.supervisor import Supervisor
 
         self.board, self.settings, self.time = board, settings, time
-        self.tasks = tasks = Supervisor(board, time, lambda part: self.budget.make_room(part))
+        self.tasks = tasks = Supervisor(board, time, self._make_room)
         self.services = Services(tasks, time, lambda: self.budget.free_bytes())
         self.roster = roster = Roster(settings.current.pop("meters"))
         self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
@@ -133,7 +132,7 @@ class _Wiring:
         self.status.last_error = recovery.last_error()
         self.guests: list[Any] = []  # of the publisher
         self._sessions: list = []  # of the page
-        self._page: Port | None = None
+        self._ports: list[Port] = []
         self._scanner: Scanner | None = None
         poller.listeners += (self.budget.share, self.status.note_news, self.books.note_cycle)
 
@@ -158,7 +157,7 @@ class _Wiring:
     def _start_on_mains(self) -> None:
         config, wifi, tasks = self.settings.current, self.board.wifi, self.tasks
         has_page = _serves_page(config)
-        page = self._page = self._open_port(has_page, "web page", "web", self._refuse_page)
+        page = self._open_port(has_page, "web page", "web", self._refuse_page)
         gateway = self._open_port(config["gateway"], "gateway", "gateway", bytes)
         # In the order of their rank, each with the KiB that it needs to work in.
         add = self.services.add
@@ -171,7 +170,7 @@ class _Wiring:
         self.services.review()
         self.budget.share()
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
-        tasks.keep(self.books.run)
+        tasks.keep(lambda: self.books.run(self._are_services_busy))
         tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)
@@ -245,16 +244,19 @@ class _Wiring:
         from umbus_logger.polling.clerk import Clerk
 
         return Clerk(
-            self.settings, self.bus, self.log, self.roster, self.places, self.alarms, self.time,
-            self._let_services_go_first,
-        )  # fmt: skip
+            self.settings, self.bus, self.log, self.roster, self.places, self.alarms, self.time
+        )
 
-    def _let_services_go_first(self) -> "Any":
-        """To be awaited between pieces of the archives' work, for which nobody is waiting."""
+    def _are_services_busy(self) -> bool:
         is_uploading = self.status.mqtt_connected and self.log.cursor < self.log.end_seq
-        if (is_uploading or self._page and self._page.is_wanted()) and not self.books.is_awaited:
-            return asyncio.sleep_ms(_BACKGROUND_PAUSE_MS)
-        return self.bus.give_way()
+        return is_uploading or any(port.is_wanted() for port in self._ports)
+
+    def _make_room(self, for_whom: str) -> bool:
+        return self.books.interrupt() or self.budget.make_room(for_whom)
+
+    def _wake_service(self) -> None:
+        self.books.interrupt()
+        self.services.review()
 
     # The services.
 
@@ -308,7 +310,8 @@ class _Wiring:
             return None
         from umbus_logger.network.port import Port
 
-        port = Port(self.time, self.services.review, refusal)
+        port = Port(self.time, self._wake_service, refusal)
+        self._ports.append(port)
         number = self.settings.current[section]["port"] or self.board.web_port
         self.tasks.keep(
             lambda: port.listen(title, section + ".port", self.board.listen_host, number)

@@ -1,6 +1,5 @@
 """Runs under MicroPython. Cuts the power at each program and erase of the archives' work."""
 
-import asyncio
 import json
 import sys
 
@@ -25,8 +24,8 @@ counts = {"cuts": 0, "archiving": 0}
 
 
 def bring_up_to_date(log):
-    shelves = Shelves(log, METERS, asyncio.Lock(), lambda: asyncio.sleep_ms(0))
-    asyncio.run(Archiver(log, shelves, ZONE, lambda _: None, bool).run(log.end_seq, None, 2))
+    archiver = Archiver(log, Shelves(log, METERS), ZONE, lambda _: None, bool)
+    list(archiver.steps(log.end_seq, None, 2))
 
 
 def state():

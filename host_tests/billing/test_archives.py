@@ -81,6 +81,7 @@ def test_a_sample_with_archives_register_and_alarms_opens_whole(virtual_board, t
     board.install(config, read_files(image))
     board.run_for(20_000)
     alarms = Visitor(board, config).http("GET", "/api/alarms").json
-    assert [(each["alarm"], each["meter"]) for each in alarms["events"]] == [
-        ("meter_exchanged", "flat-1")
+    assert [(each["alarm"], each["active"], each["time"]) for each in alarms["events"]] == [
+        ("meter_exchanged", True, "2027-02-02T23:00:00Z"),
+        ("meter_exchanged", False, "2027-02-03T23:00:01Z"),
     ]

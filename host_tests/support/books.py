@@ -1,6 +1,5 @@
 """A logger's store in a folder on this PC, filled with readings that a test makes up."""
 
-import asyncio
 import contextlib
 import io
 import json
@@ -59,13 +58,10 @@ class Store:
         self.log.commit()
 
     def archive(self, groups=1, now_s=None):
-        async def run():
-            shelves = Shelves(self.log, 1, asyncio.Lock(), lambda: asyncio.sleep(0))
-            polled = [str(entry["address"]) for entry in self.config["meters"]]
-            archiver = Archiver(self.log, shelves, Zone(BERLIN), lambda _: None, polled.count)
-            await archiver.run(self.log.end_seq, now_s, groups)
-
-        asyncio.run(run())
+        polled = [str(entry["address"]) for entry in self.config["meters"]]
+        shelves = Shelves(self.log, 1)
+        archiver = Archiver(self.log, shelves, Zone(BERLIN), lambda _: None, polled.count)
+        list(archiver.steps(self.log.end_seq, now_s, groups))
 
     def image(self):
         paths = [path for path in self.folder.rglob("*") if path.is_file()]

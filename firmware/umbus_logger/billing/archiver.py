@@ -18,7 +18,7 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from umbus_logger.billing.shelves import Shelves
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from umbus_logger.store.reader import Reading
     from umbus_logger.system.zone import Zone
 
+_READINGS_PER_STRETCH = 300  # for each group: worth rewriting the latest readings for
+_SMALL_INT = 0x3FFFFFFF  # takes no heap
 _MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
 # A carried entry's notes: its count of breaks, and which archives have it already.
 _BREAK_BITS = 0x3F
@@ -37,20 +39,24 @@ class _Latest:
 
     def __init__(self, reading: "Reading", key: bytes | None, notes: int) -> None:
         self.reading = reading
-        self.time_s: int = reading.time_s or 0
-        self.breaks, self.archived_bits = notes & _BREAK_BITS, notes & ~_BREAK_BITS
+        self.notes = notes
         self.day_end_s = 0  # once it is known
         telegram = next(umbus.decode_each((next(each_frame(reading.readout)),), key, iter))
-        self._meter = (telegram.id, telegram.manufacturer, telegram.medium)
-        self._totals = values_of(telegram)
+        totals = sorted(values_of(telegram).items())
+        # As little heap as will do, since a group of meters is held at a time.
+        kind = crc32(f"{telegram.id} {telegram.manufacturer} {telegram.medium}".encode())
+        for (total, unit), _ in totals:
+            kind = crc32(total + unit.encode(), kind)
+        self.kind = kind & _SMALL_INT
+        self.values = b" ".join([value for _, (value, _) in totals])
+
+    def time_s(self) -> int:
+        return self.reading.time_s or 0
 
     def breaks_with(self, earlier: "_Latest") -> bool:
-        if self._meter != earlier._meter or len(self._totals) != len(earlier._totals):
+        if self.kind != earlier.kind:
             return True
-        for total, (value, _) in self._totals.items():
-            if total not in earlier._totals or is_less(value, earlier._totals[total][0]):
-                return True
-        return False
+        return any(map(is_less, self.values.split(), earlier.values.split()))
 
 
 class Archiver:
@@ -71,40 +77,42 @@ class Archiver:
         self._latest_s = 0  # no reading can be later
         self._newest_s = 0  # of those that were met
 
-    async def run(self, end_seq: int, now_s: int | None, groups: int) -> None:
-        """Up to `end_seq`. To bound the heap, it takes the addresses in so many `groups`."""
+    def steps(self, end_seq: int, now_s: int | None, groups: int) -> "Iterator[None]":
+        """Works up to `end_seq` in short steps, and may be given up after any.
+
+        To bound the heap, it takes the addresses in so many `groups`.
+        """
         shelves, log = self._shelves, self._log
         self._latest_s = now_s + NEAR_S if now_s else 1 << 33
         cursor = first_unarchived(shelves.state, log.id, shelves.time_steps)
-        while cursor < end_seq and (firsts := log.segments()):
-            first = max([firsts[0]] + [each for each in firsts if each <= cursor])
-            until = min([end_seq] + [each for each in firsts if each > first])
-            await self._step(first, cursor, until, groups)
+        while cursor < end_seq and log.segments():
+            least_seq = cursor + groups * _READINGS_PER_STRETCH
+            until = min([end_seq] + [first for first in log.segments() if first >= least_seq])
+            yield from self._go_through(cursor, until, groups)
             cursor = until
-        await shelves.trim_days(self._newest_s)
+        shelves.trim_days(self._newest_s)
 
-    async def _step(self, first_seq: int, from_seq: int, until_seq: int, groups: int) -> None:
-        """Within one segment of the log."""
+    def _go_through(self, from_seq: int, until_seq: int, groups: int) -> "Iterator[None]":
+        """One stretch of the log. Only at its end does the work count as done."""
         shelves = self._shelves
-        async with shelves.lock:
-            archive.make_folder(shelves.root + archive.MONTHS)
-            open(self._path + ".new", "wb").close()
+        archive.make_folder(shelves.root + archive.MONTHS)
+        open(self._path + ".new", "wb").close()
+        yield None
         carried = shelves.new_writer(archive.lone_segment(self._path + ".new"), 0)
         # Addresses that were given up come first, so that a meter's entries stay in order.
         for is_polled in (False, True):
             for group in range(groups):
-                wants = self._filter(group, groups, is_polled)
-                latest = await self._load_latest(wants)
-                segment = Segment(self._log.folder, first_seq)
-                segment.codec.wants = wants
-                await self._follow(segment, from_seq, until_seq, latest)
-                await self._put_away(latest, carried if is_polled else None)
-        await shelves.close()
-        await shelves.flush(carried)
-        async with shelves.lock:
-            os.rename(self._path + ".new", self._path)
-            steps = len(shelves.time_steps)
-            shelves.save_state({"log": self._log.id, "cursor": until_seq, "time_steps": steps})
+                wants, latest = self._filter(group, groups, is_polled), {}  # type: Any, dict
+                yield from self._load_latest(wants, latest)
+                yield from self._follow(wants, from_seq, until_seq, latest)
+                yield from self._put_away(latest, carried if is_polled else None)
+        yield from shelves.close()
+        carried.flush(shelves.make_room)
+        yield None
+        os.rename(self._path + ".new", self._path)
+        steps = len(shelves.time_steps)
+        shelves.save_state({"log": self._log.id, "cursor": until_seq, "time_steps": steps})
+        yield None
 
     def _filter(self, group: int, groups: int, is_polled: bool) -> "Callable[[bytes], bool]":
         def wants(readout: bytes) -> bool:
@@ -113,79 +121,85 @@ class Archiver:
 
         return wants
 
-    async def _load_latest(self, wants: "Callable[[bytes], bool]") -> "dict[str, _Latest]":
+    def _load_latest(self, wants: "Callable[[bytes], bool]", latest: dict) -> "Iterator[None]":
         segment = archive.lone_segment(self._path)
         segment.codec.wants = wants
-        latest = {}
         for entry in archive.entries(segment, self._shelves.time_steps):
-            if (entry.time_s or 0) <= self._latest_s:
+            if entry and (entry.time_s or 0) <= self._latest_s:
                 latest[entry.address()] = _Latest(entry, self._key_of(entry), entry.notes)
-            await self._shelves.give_way()
+            yield None
         if segment.damage:
             files.note_damage(self._path)
-        return latest
 
-    async def _follow(self, segment: Segment, from_seq: int, until_seq: int, latest: dict) -> None:
-        for batch in segment.read_ahead():
-            for reading in segment.decode(batch):
-                if reading.seq >= until_seq:
-                    return
-                if reading.seq >= from_seq and 0 < (reading.time_s or 0) <= self._latest_s:
-                    await self._take(reading, latest)
-                    await self._shelves.give_way()
-            await self._shelves.give_way()
+    def _follow(
+        self, wants: "Callable[[bytes], bool]", from_seq: int, until_seq: int, latest: dict
+    ) -> "Iterator[None]":
+        firsts = self._log.segments()
+        start = max([0] + [first for first in firsts if first <= from_seq])
+        for first in [first for first in firsts if start <= first < until_seq]:
+            segment = Segment(self._log.folder, first)
+            segment.codec.wants = wants
+            for batch in segment.read_ahead():
+                for reading in segment.decode(batch):
+                    if from_seq <= reading.seq < until_seq:
+                        yield from self._take(reading, latest)
+                    yield None
+                yield None
 
-    async def _take(self, reading: "Reading", latest: "dict[str, _Latest]") -> None:
-        address = reading.address()
+    def _take(self, reading: "Reading", latest: "dict[str, _Latest]") -> "Iterator[None]":
+        address, time_s = reading.address(), reading.time_s or 0
         before = latest.get(address)
-        if before and (reading.time_s or 0, reading.seq) <= (before.time_s, before.reading.seq):
-            return
-        now = latest[address] = _Latest(reading, self._key_of(reading), 0)
-        self._newest_s = max(self._newest_s, now.time_s)
-        for_days, for_months = self._choose(before, now) if before else ((now,), (now,))
-        for each in for_months:
-            await self._keep(archive.MONTHS, each)
-        for each in for_days:
-            await self._keep(archive.DAYS, each)
+        is_newer = not before or (time_s, reading.seq) > (before.time_s(), before.reading.seq)
+        if is_newer and 0 < time_s <= self._latest_s:
+            now = latest[address] = _Latest(reading, self._key_of(reading), 0)
+            self._newest_s = time_s
+            for_days, for_months = self._choose(before, now) if before else ((now,), (now,))
+            for each in for_months:
+                yield from self._keep(archive.MONTHS, each)
+            for each in for_days:
+                yield from self._keep(archive.DAYS, each)
 
-    async def _keep(self, name: str, latest: _Latest) -> None:
-        if not latest.archived_bits & _BIT_OF_ARCHIVE[name]:
-            latest.archived_bits |= _BIT_OF_ARCHIVE[name]
-            await self._shelves.add(name, latest.reading)
+    def _keep(self, name: str, latest: _Latest) -> "Iterator[None]":
+        if not latest.notes & _BIT_OF_ARCHIVE[name]:
+            latest.notes |= _BIT_OF_ARCHIVE[name]
+            yield from self._shelves.open(name)
+            self._shelves.add(name, latest.reading)
+            yield None
 
     def _choose(self, before: _Latest, now: _Latest) -> "tuple[Any, Any]":
         for_days = for_months = ()  # type: Any
-        now.day_end_s = before.day_end_s or self._days.end_s(self._days.of(before.time_s))
-        if now.time_s >= now.day_end_s:
+        now.day_end_s = before.day_end_s or self._days.end_s(self._days.of(before.time_s()))
+        if now.time_s() >= now.day_end_s:
             now.day_end_s = 0
             for_days = _around_end(self._days, before, now)
             for_months = _around_end(self._months, before, now)
-        now.breaks = 0 if for_months else before.breaks
-        if now.breaks < _MOST_BREAKS and now.breaks_with(before):
-            now.breaks += 1
+        now.notes = 0 if for_months else before.notes & _BREAK_BITS
+        if now.notes < _MOST_BREAKS and now.breaks_with(before):
+            now.notes += 1
             for_days = for_months = (before, now)
         return for_days, for_months
 
-    async def _put_away(self, latest: dict, carried: "archive.Writer | None") -> None:
+    def _put_away(self, latest: dict, carried: "archive.Writer | None") -> "Iterator[None]":
         for address in sorted(latest, key=lambda address: latest[address].reading.seq):
             last = latest.pop(address)
             if carried:
-                carried.add(last.reading, last.breaks | last.archived_bits)
+                carried.add(last.reading, last.notes)
                 if carried.has_batch():
-                    await self._shelves.flush(carried)
+                    carried.flush(self._shelves.make_room)
+                yield None
             else:
-                await self._keep(archive.MONTHS, last)
-                await self._keep(archive.DAYS, last)
+                yield from self._keep(archive.MONTHS, last)
+                yield from self._keep(archive.DAYS, last)
 
 
 def _around_end(periods: Periods, before: _Latest, now: _Latest) -> "tuple[_Latest, ...]":
     """Where neither is near, the later one may hold the meter's own value for that end."""
-    period = periods.of(before.time_s)
+    period = periods.of(before.time_s())
     end_s = periods.end_s(period)
-    if now.time_s < end_s:
+    if now.time_s() < end_s:
         return ()
-    early_s, late_s = end_s - before.time_s, now.time_s - end_s
-    if min(early_s, late_s) > NEAR_S or now.time_s >= periods.end_s(period + 1):
+    early_s, late_s = end_s - before.time_s(), now.time_s() - end_s
+    if min(early_s, late_s) > NEAR_S or now.time_s() >= periods.end_s(period + 1):
         return before, now
     return (before,) if early_s <= late_s else (now,)
 

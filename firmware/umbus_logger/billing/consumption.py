@@ -73,7 +73,7 @@ class Consumption:
     def _entries(self, segments: "list[Segment]") -> "Iterator[Reading]":
         while segments:
             segment = segments.pop(0)  # with the read-outs that it keeps
-            yield from archive.entries(segment, self._time_steps)
+            yield from filter(None, archive.entries(segment, self._time_steps))
             if segment.damage and segment.path not in self.damaged:
                 self.damaged.append(segment.path)
 

@@ -8,8 +8,7 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    import asyncio
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Iterator
 
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
@@ -21,44 +20,43 @@ _MOST_KEPT_BYTES = 6144  # of RAM, to compress with
 _LEAST_LOG_SEGMENTS = 3
 _DAYS_PERCENT = 45  # of the flash, at most
 _DAYS_KEPT_S = 401 * 86400
-_ENTRIES_BETWEEN_PAUSES = 16
 
 
 class Shelves:
-    def __init__(
-        self,
-        log: "FlashLog",
-        meter_count: int,
-        lock: "asyncio.Lock",
-        give_way: "Callable[[], Awaitable]",
-    ) -> None:
-        """Flash is written only with the `lock`."""
+    def __init__(self, log: "FlashLog", meter_count: int) -> None:
+        """Its methods write to flash, so they need the bus's lock."""
         self.root = log.folder.rpartition("/")[0] + "/"
         self.state = files.load_or_empty(self.root + archive.STATE)
         self.time_steps = log.time_steps()
-        self.lock = lock
-        self.give_way = give_way
         self._log = log
         self._month_blocks = min(1 + meter_count // _METERS_PER_MONTH_BLOCK, _MOST_SEGMENT_BLOCKS)
         self._writers: dict[str, archive.Writer] = {}
 
-    async def add(self, name: str, entry: "Reading") -> None:
+    def open(self, name: str) -> "Iterator[None]":
+        """To be gone through before `add`. It reads the newest segment, a step at a time."""
+        if name not in self._writers:
+            folder = self.root + name
+            segment = (archive.segments_in(folder) or [Segment(folder, 1)])[-1]
+            for _ in segment.readings():
+                yield None
+            if segment.damage:
+                files.note_damage(segment.path)
+            self._begin(name, segment)
+
+    def add(self, name: str, entry: "Reading") -> None:
         blocks = self._month_blocks if name == archive.MONTHS else _MOST_SEGMENT_BLOCKS
-        writer = self._writers.get(name) or await self._open(name)
+        writer = self._writers[name]
         if not writer.fits(entry, blocks * _BLOCK_BYTES):
-            await self.flush(writer)
+            writer.flush(self.make_room)
             writer = self._begin(name, Segment(self.root + name, writer.segment.first_seq + 1))
         writer.add(entry)
         if writer.has_batch():
-            await self.flush(writer)
-
-    async def flush(self, writer: archive.Writer) -> None:
-        async with self.lock:
             writer.flush(self.make_room)
 
-    async def close(self) -> None:
+    def close(self) -> "Iterator[None]":
         while self._writers:
-            await self.flush(self._writers.popitem()[1])
+            self._writers.popitem()[1].flush(self.make_room)
+            yield None
 
     def new_writer(self, segment: Segment, keep_bytes: int) -> archive.Writer:
         return archive.Writer(segment, self._log.id, len(self.time_steps), keep_bytes)
@@ -91,28 +89,18 @@ class Shelves:
         has_spare = has_spare or len(self._log.segments()) > _LEAST_LOG_SEGMENTS
         return self._log.is_short_of_room() and not has_spare
 
-    async def trim_days(self, newest_s: int) -> None:
+    def trim_days(self, newest_s: int) -> None:
         """A segment goes when the next is old enough, or they take more than their share."""
         days = archive.segments_in(self.root + archive.DAYS)
         most_segments = os.statvfs(self.root)[2] * _DAYS_PERCENT // 100 // _MOST_SEGMENT_BLOCKS
         while len(days) > 1:
             start_s = newest_s
             for entry in archive.entries(days[1], self.time_steps):
-                start_s = entry.time_s or start_s
+                start_s = entry and entry.time_s or start_s
                 break
             if len(days) <= max(most_segments, 2) and newest_s - start_s < _DAYS_KEPT_S:
                 return
-            async with self.lock:
-                os.remove(days.pop(0).path)
-
-    async def _open(self, name: str) -> archive.Writer:
-        segment = (archive.segments_in(self.root + name) or [Segment(self.root + name, 1)])[-1]
-        for record in segment.readings():
-            if record.seq % _ENTRIES_BETWEEN_PAUSES == 0:
-                await self.give_way()
-        if segment.damage:
-            files.note_damage(segment.path)
-        return self._begin(name, segment)
+            os.remove(days.pop(0).path)
 
     def _begin(self, name: str, segment: Segment) -> archive.Writer:
         keep_bytes = min(self._log.keep_limit_bytes // 2, _MOST_KEPT_BYTES)

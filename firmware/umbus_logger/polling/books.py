@@ -1,6 +1,7 @@
 """What follows a cycle: the logger's own alarms, and now and then the archives."""
 
 import asyncio
+import time
 
 from umbus_logger.polling.alarms import alarm_bit
 from umbus_logger.system import files
@@ -8,7 +9,7 @@ from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from umbus_logger.board import Board
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 _STATE_PATH = "/months/state.json"
 _BATTERY_RECOVERY_MV = 150  # a battery's voltage swings with its load and the temperature
-_TRIES = 4  # each with half as many meters in the heap
+# After each lack of heap an update holds half as many meters, and ranks higher.
+_RANKS = ("home_assistant", "web", "web", "the log")
+_PATIENCE_S = 600
+_TURN_MS = 15  # fits into the rest between two meters
 
 
 class Books:
@@ -40,7 +44,6 @@ class Books:
         """`load_clerk` imports and makes what does the rarer work."""
         self.state = files.load_or_empty(_STATE_PATH)  # the archives'; each update replaces it
         self.lock = asyncio.Lock()  # of the archives
-        self.is_awaited = False  # so that the work does not give way to the one who waits for it
         self._board = board
         self._settings = settings
         self._bus = bus
@@ -51,6 +54,10 @@ class Books:
         self._load_clerk = load_clerk
         # At the last update. Any start but a wake may have brought another.
         self._config = settings.current if board.reset_cause() == "deep_sleep" else None
+        self._work: Iterator[dict] | None = None  # of a running update
+        self._patience_s = 0
+        self._are_services_busy: Callable[[], object] = bool
+        self._checked_segment = log.newest_first_seq()
         self._watched: list[Meter] = []
         self._has_news = asyncio.Event()
 
@@ -61,7 +68,9 @@ class Books:
                     self._watched.append(meter)
         self._has_news.set()
 
-    async def run(self) -> None:
+    async def run(self, are_services_busy: "Callable[[], object]") -> None:
+        """The archives wait for the services, and give them their heap, for a limited time."""
+        self._are_services_busy = are_services_busy
         while True:
             await self._has_news.wait()
             self._has_news.clear()
@@ -73,36 +82,66 @@ class Books:
             if self._watched:
                 watched, self._watched = self._watched, []
                 await self.clerk().watch_flow(watched)
-            has_damage = bool(files.damaged)
             async with self._bus.lock:
                 self._check_logger()
-            if has_damage or self._is_update_due():
-                await self.update()
+            if self._is_update_due():
+                self._patience_s = _PATIENCE_S
+                await self._update()
         except MemoryError:
             await self._tasks.make_room("the log")
         except OSError as error:
             print("the archives cannot be written:", error)
 
-    async def update(self) -> None:
-        """Brings the archives up to the log's end."""
-        async with self.lock:
-            self._config = self._settings.current
-            for attempt in range(_TRIES):
-                try:
-                    midnights_s = self._schedule.midnights_s()
-                    self.state = await on_fresh_stack(self.clerk().update(attempt, midnights_s))
-                    return
-                except MemoryError:
-                    await self._tasks.make_room("mqtt" if attempt < _TRIES - 2 else "the log")
-            raise MemoryError
-
     async def update_now(self) -> None:
-        self.is_awaited = True
-        try:
-            if self.lock.locked() or self.state.get("cursor") != self._log.end_seq:
-                await self.update()
-        finally:
-            self.is_awaited = False
+        """Brings the archives up to the log's end."""
+        self._patience_s = 0
+        if self.state.get("cursor") != self._log.end_seq:
+            await self._update()
+
+    def interrupt(self) -> bool:
+        """Frees the heap of a running update at once, which starts again later. False if none."""
+        had_work, self._work = self._work is not None, None
+        return had_work
+
+    async def _update(self) -> None:
+        attempt = 0
+        while True:
+            while self._should_wait():
+                self._patience_s -= 1
+                await asyncio.sleep(1)
+            async with self.lock:
+                try:
+                    if await on_fresh_stack(self._work_through(attempt)):
+                        return
+                except MemoryError:
+                    self._work = None
+                    if attempt == len(_RANKS):
+                        raise
+                    attempt += 1
+                    await self._tasks.make_room(_RANKS[attempt - 1])
+            await asyncio.sleep(1)
+
+    async def _work_through(self, attempt: int) -> bool:
+        """Returns whether it has come to the end."""
+        config, midnights_s = self._settings.current, self._schedule.midnights_s()
+        self._work = self.clerk().update(attempt, midnights_s[0] if midnights_s else None)
+        while True:
+            async with self._bus.lock:
+                began_ms = time.ticks_ms()
+                if not self._work or self._should_wait():
+                    self._work = None
+                    return False
+                for state in self._work:
+                    self.state = state
+                    if time.ticks_diff(time.ticks_ms(), began_ms) >= _TURN_MS:
+                        break
+                else:
+                    self._work, self._config = None, config
+                    return True
+            await asyncio.sleep_ms(0)
+
+    def _should_wait(self) -> bool:
+        return self._patience_s > 0 and bool(self._are_services_busy())
 
     def clerk(self) -> "Any":
         with PassingImports():
@@ -111,11 +150,12 @@ class Books:
     def _is_update_due(self) -> bool:
         """With a new day, and before the log can give up a segment that is not yet archived."""
         log, state, midnights_s = self._log, self.state, self._schedule.midnights_s()
-        if self._config is not self._settings.current:
+        if files.damaged or self._config is not self._settings.current:
             return True
         if midnights_s and midnights_s[0] != state.get("midnight_s"):
             return True
-        return state.get("segment", 1) != log.newest_first_seq()
+        has_new_segment = state.get("segment", 1) != log.newest_first_seq()
+        return has_new_segment and log.end_seq >= state.get("due_seq", 0)
 
     def _check_logger(self) -> None:
         alarms, log = self._alarms, self._log
@@ -125,8 +165,11 @@ class Books:
             if alarms.alarm_bits & alarm_bit("battery_low"):
                 low_mv += _BATTERY_RECOVERY_MV
             alarms.report("battery_low", millivolts < low_mv, None, f"{millivolts} mV")
-        if log.cursor >= log.newest_first_seq():
+        if log.cursor >= log.newest_first_seq() or not self._settings.current["mqtt"]:
             alarms.report("log_nearly_full", False)
+        elif self._checked_segment != log.newest_first_seq():
+            self.clerk().check_backlog()
+        self._checked_segment = log.newest_first_seq()
         while log.losses:
             alarms.report("readings_lost", True, None, log.losses[0], again=True)
             log.losses.pop(0)

@@ -1,11 +1,12 @@
 """The rarer work on the archives, the register and the alarms. Loaded for each task."""
 
+from umbus_logger.store.reader import segment_path
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, compactly
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Iterator
     from typing import Any
 
     from umbus_logger.billing.shelves import Shelves
@@ -33,7 +34,6 @@ class Clerk:
         places: "Places",
         alarms: "Alarms",
         time: "Timekeeper",
-        give_way: "Callable[[], Awaitable]",
     ) -> None:
         self._config = settings.current
         self._bus = bus
@@ -42,31 +42,45 @@ class Clerk:
         self._places = places
         self._alarms = alarms
         self._time = time
-        self._give_way = give_way
 
-    async def update(self, attempt: int, midnights_s: tuple) -> dict:
-        """Returns the archives' state. Each further `attempt` needs less heap."""
+    def update(self, attempt: int, midnight_s: int | None) -> "Iterator[dict]":
+        """In steps that need the bus's lock, each of which gives the archives' state.
+
+        Each further `attempt` needs less heap.
+        """
         log = self._log
         with PassingImports():
             shelves = compactly(self._shelves)
             archiver = compactly(self._archiver, shelves)
-        done = {"segment": log.newest_first_seq(), "midnight_s": midnights_s and midnights_s[0]}
-        if log.untimed_from_seq:  # these may yet get their time
-            done["midnight_s"] = None
+        end_seq = log.untimed_from_seq or log.end_seq  # these may yet get their time
+        done = {
+            "segment": log.newest_first_seq(),
+            "midnight_s": None if log.untimed_from_seq else midnight_s,
+            "due_seq": log.end_seq + (log.end_seq - min(log.segments() or [0])) // 2,
+        }
         groups = 1 + len(self._roster.meters) // _METERS_PER_GROUP << attempt
-        end_seq = log.untimed_from_seq or log.end_seq
-        await archiver.run(end_seq, self._time.utc_s(), groups)
+        yield shelves.state
+        for _ in archiver.steps(end_seq, self._time.utc_s(), groups):
+            yield shelves.state
         del archiver  # and with it its modules
-        async with self._bus.lock:
-            done["reported"] = dropped = shelves.state.get("dropped", 0)
-            if dropped != shelves.state.get("reported", 0):
-                detail = f"the flash is full; {dropped} archived read-outs have been given up"
-                self._alarms.report("month_ends_dropped", True, None, detail, again=True)
-            if any(shelves.state.get(name) != done[name] for name in done):
-                shelves.save_state(done)
-            self._check_backlog()
-            self._mend_files()
-        return shelves.state
+        done["reported"] = dropped = shelves.state.get("dropped", 0)
+        if dropped != shelves.state.get("reported", 0):
+            detail = f"the flash is full; {dropped} archived read-outs have been given up"
+            self._alarms.report("month_ends_dropped", True, None, detail, again=True)
+        shelves.save_state(done)
+        yield shelves.state
+        self._mend_files()
+
+    def check_backlog(self) -> None:
+        """Needs the bus's lock."""
+        log, firsts = self._log, self._log.segments()
+        if len(firsts) > 1:
+            segment_bytes = files.size_bytes(segment_path(log.folder, firsts[-2])) + 1
+            free = max(0, log.free_bytes() - _RESERVE_BYTES) // segment_bytes
+            sent = len([first for first in firsts[1:] if first <= log.cursor])
+            if (free + sent) * _SPARE_SHARE <= free + len(firsts):
+                detail = f"{log.end_seq - log.cursor} readings are not yet uploaded"
+                self._alarms.report("log_nearly_full", True, None, detail)
 
     async def watch_flow(self, meters: "list[Meter]") -> None:
         with PassingImports():
@@ -87,7 +101,7 @@ class Clerk:
     def _shelves(self) -> "Shelves":
         from umbus_logger.billing.shelves import Shelves
 
-        return Shelves(self._log, len(self._roster.meters), self._bus.lock, self._give_way)
+        return Shelves(self._log, len(self._roster.meters))
 
     def _archiver(self, shelves: "Shelves") -> "Any":
         from umbus_logger.billing.archiver import Archiver
@@ -95,18 +109,6 @@ class Clerk:
 
         zone, place_of = Zone(self._config["time_zone"]), self._places.place_of
         return Archiver(self._log, shelves, zone, lambda of: place_of(of).key, self._roster.find)
-
-    def _check_backlog(self) -> None:
-        log, firsts = self._log, self._log.segments()
-        is_nearly_full = False
-        if self._config["mqtt"] and len(firsts) > 1 and log.cursor < firsts[-1]:
-            segment_bytes = files.size_bytes(f"{log.folder}/{firsts[-2]:08x}.seg") + 1
-            free = max(0, log.free_bytes() - _RESERVE_BYTES) // segment_bytes
-            sent = len([first for first in firsts[1:] if first <= log.cursor])
-            is_nearly_full = (free + sent) * _SPARE_SHARE <= free + len(firsts)
-        if is_nearly_full or not self._config["mqtt"]:
-            detail = f"{log.end_seq - log.cursor} readings are not yet uploaded"
-            self._alarms.report("log_nearly_full", is_nearly_full, None, detail)
 
     def _mend_files(self) -> None:
         with PassingImports():

@@ -39,7 +39,7 @@ async def fetch_past(bus: "Bus", shelves: "Shelves", meter: "Meter", months: obj
     known = set()
     for stored in _stored_frames(shelves.root, meter.address, meter_of(first)):
         known.update(_months_in(stored, target.key))
-        await shelves.give_way()
+        await bus.give_way()
     fetched = added = 0
     while fetched < months:
         frames: list[bytes] = []
@@ -50,7 +50,7 @@ async def fetch_past(bus: "Bus", shelves: "Shelves", meter: "Meter", months: obj
         except BusError as error:
             failure, has_more = error, False
         fetched += len(frames)
-        added += await _shelve(shelves, meter.address, target.key, frames, known)
+        added += await _shelve(bus, shelves, meter.address, target.key, frames, known)
         if failure:
             raise failure
         if not has_more:
@@ -73,24 +73,28 @@ async def _read(bus: "Bus", target: "Target", skip: int, count: int, frames: lis
 
 
 async def _shelve(
-    shelves: "Shelves", address: str, key: bytes | None, frames: list[bytes], known: set
+    bus: "Bus", shelves: "Shelves", address: str, key: bytes | None, frames: list, known: set
 ) -> int:
     added = 0
+    for _ in shelves.open(archive.PAST):
+        await bus.give_way()
     while frames:
         frame = frames.pop(0)
         if new := [month for month in _months_in(frame, key) if month not in known]:
             known.update(new)
-            await shelves.add(archive.PAST, Reading("", 0, 0, pack_readout(address, [frame])))
+            async with bus.lock:
+                shelves.add(archive.PAST, Reading("", 0, 0, pack_readout(address, [frame])))
             added += 1
-        await shelves.give_way()
-    await shelves.close()
+        await bus.give_way()
+    async with bus.lock:
+        list(shelves.close())
     return added
 
 
 def _stored_frames(root: str, address: str, meter: str) -> "Iterator[bytes]":
     """An empty one for each of another meter."""
     for segment in archive.segments_in(root + archive.PAST):
-        for entry in archive.entries(segment, []):
+        for entry in filter(None, archive.entries(segment, [])):
             frame = next(each_frame(entry.readout))
             is_own = is_identifiable(meter) or entry.address() == address
             yield frame if is_own and meter_of(frame) == meter else b""

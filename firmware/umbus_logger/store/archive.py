@@ -40,17 +40,19 @@ def lone_segment(path: str) -> Segment:
     return segment
 
 
-def entries(segment: Segment, time_steps: "list[tuple[int, int, int]]") -> "Iterator[Entry]":
-    """With their times as the log has corrected them since."""
-    for record in segment.readings():
-        seq, known, notes = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
-        entry = Entry(record.log, seq, record.time_s, record.readout[:-_TAIL_BYTES])
-        for first_seq, end_seq, shift_s in time_steps[known:]:
-            if first_seq <= seq < end_seq:
-                entry.time_s += shift_s  # type: ignore[operator]
-        if notes:
-            entry.notes = notes
-        yield entry
+def entries(segment: Segment, time_steps: list) -> "Iterator[Entry | None]":
+    """With their times as the log has corrected them since. None follows each batch."""
+    for batch in segment.read_ahead():
+        for record in segment.decode(batch):
+            seq, known, notes = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
+            entry = Entry(record.log, seq, record.time_s, record.readout[:-_TAIL_BYTES])
+            for first_seq, end_seq, shift_s in time_steps[known:]:
+                if first_seq <= seq < end_seq:
+                    entry.time_s += shift_s
+            if notes:
+                entry.notes = notes
+            yield entry
+        yield None
 
 
 class Writer:

@@ -88,5 +88,5 @@ class BillingCalls:
             yield row_format.line(row) if row else b""
         if source.damaged:
             raise HttpError(500, "a part of the archive is damaged; all other rows are here")
-        if self._books.lock.locked() or cursor != self._books.state.get("cursor"):
+        if cursor != self._books.state.get("cursor"):
             raise HttpError(503, "the archive has changed meanwhile; download again")

@@ -13,7 +13,7 @@ _DAY_S = 86400
 _START_S = 1_798_761_600  # 2027-01-01
 _YEARS_S = 1218 * _DAY_S  # 40 months
 _SCRIPT = """
-import asyncio, json, sys
+import json, sys
 import ram_flash
 from frames import FRAMES
 from umbus_logger.billing.archiver import Archiver
@@ -30,7 +30,7 @@ with open("/flash/firmware", "wb") as file:
 log = FlashLog("/flash/log", lambda reading: None)
 log.share_heap(spare_bytes)
 
-async def main():
+def main():
     done = None
     for stamp in FRAMES:
         time_s = int.from_bytes(stamp, "big")
@@ -39,19 +39,20 @@ async def main():
         log.commit()
         log.cursor = log.end_seq
         if done != (done := (time_s // 86400, log.newest_first_seq())):
-            shelves = Shelves(log, meters, asyncio.Lock(), lambda: asyncio.sleep_ms(0))
+            shelves = Shelves(log, meters)
             archiver = Archiver(log, shelves, Zone("UTC0"), lambda reading: None, bool)
-            await archiver.run(log.end_seq, None, 1)
+            for _ in archiver.steps(log.end_seq, None, 1):
+                pass
 
 def held(name, period_of):
     counts = {}
     for segment in archive.segments_in("/flash/" + name):
         for entry in archive.entries(segment, []):
-            if entry.time_s % 86400 < 3600:
+            if entry and entry.time_s % 86400 < 3600:
                 counts.setdefault(period_of(entry.time_s // 86400), set()).add(entry.address())
     return sum(len(addresses) == meters for addresses in counts.values())
 
-asyncio.run(main())
+main()
 print(json.dumps({
     "months": held("months", month_of),
     "days": held("days", int),
