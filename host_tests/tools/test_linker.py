@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from umbus_tools.deployment import linker
-from umbus_tools.deployment.micropython import run_script, write_tree
+from umbus_tools.deployment import linker, start_up
+from umbus_tools.deployment.interning import intern_texts
+from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.deployment.sources import package_sources
 
 # Both members use the same private names, each for something of its own.
@@ -73,7 +74,8 @@ def test_linked_code_behaves_as_its_source(tmp_path, prepare):
 
 def test_members_become_one_module_without_their_private_names():
     linked = linker.link(SHOP)
-    assert sorted(linked) == ["shop/__init__.py", "shop/extra.py"]
+    assert linked["shop/till.py"] == "from shop import Till"
+    assert "shop.prices" not in linked["shop/__init__.py"] + linked["shop/extra.py"]
     assert not any(name in linked["shop/__init__.py"] for name in ("_scale", "_names", "amount"))
 
 
@@ -119,3 +121,133 @@ for name, wanted in MODULES.items():
     printed = micropython(f"MODULES = {modules!r}{script}")
     assert dict(map(json.loads, printed.splitlines())) == modules
     assert "decode" in modules["umbus.decoder"]
+
+
+def run_linked(tmp_path, sources, script, prepare=linker.link):
+    write_tree(tmp_path, {path: text.encode() for path, text in prepare(sources).items()})
+    return run_script(script, tmp_path)
+
+
+@pytest.mark.parametrize("prepare", [dict, linker.link], ids=["source", "linked"])
+def test_imports_texts_and_classes_keep_their_meaning(tmp_path, prepare):
+    sources = {
+        "shop/__init__.py": "",
+        "shop/prices.py": "def price(): return 5\nclass SoldOutError(Exception): 'Gone.'\n",
+        "shop/till.py": """
+from shop import prices
+from shop.prices import SoldOutError, price as cost
+width: int = 4
+def bill(names: 'Missing'):
+    return f"{{{cost():>{width}}}} {names['a']!r}\\t{prices.price():02x} {SoldOutError.__name__}"
+""",
+    }
+    script = "from shop.till import bill\nprint(bill({'a': 'b'}))"
+    assert run_linked(tmp_path, sources, script, prepare) == "{   5} 'b'\t05 SoldOutError\n"
+
+
+def test_the_library_has_its_members_without_an_import(micropython):
+    script = "import umbus; print(umbus.cache.LAYOUTS.fields(), umbus.errors.Error is umbus.Error)"
+    assert micropython(script) == "0 True\n"
+
+
+# A logger in small, with each way in which a function is still needed once the loop runs.
+LOGGER = {
+    "umbus_boards/__init__.py": "",
+    "umbus_boards/microcontroller.py": "",
+    "umbus_logger/__init__.py": "",
+    "umbus_logger/late.py": "from umbus_logger.parts import imported\n",
+    "umbus_logger/parts.py": """
+def prepared(): return "start"
+def unused(): pass
+def imported(): pass
+def handed_on(): return _helper()
+def _helper(): return "handed on"
+def in_lambda(): return "lambda"
+def in_generator(): return "generator"
+def afterwards(): return "afterwards"
+def lazily(): yield in_generator()
+class Once:
+    def __init__(self): self.text = prepared()
+    def by_text(self): return "by text"
+    def first(self): return "alias"
+    second = first
+    def write(self, data): pass
+class Again:
+    def __init__(self): self.text = "again"
+class Breeding:
+    def __init__(self): self.text = "bred"
+    def child(self): return type(self)()
+""",
+    "umbus_logger/app.py": """
+import asyncio
+from umbus_logger import parts
+async def work(once, breeding, calls, pending):
+    import umbus_logger.late
+    print(once.text, getattr(once, "by_text")(), once.second(), parts.Again().text, sep=", ")
+    print(breeding.child().text, *[call() for call in calls], *pending, sep=", ")
+def run():
+    calls = parts.handed_on, lambda: parts.in_lambda()
+    task = work(parts.Once(), parts.Breeding(), calls, parts.lazily())
+    asyncio.run(task)
+    print(parts.afterwards())
+""",
+}
+
+
+def test_only_functions_that_nothing_can_call_are_dropped(tmp_path):
+    script = """
+import sys
+from umbus_logger import app, parts
+def names():
+    return {name for each in (parts, parts.Once, parts.Again) for name in each.__dict__.items()}
+before = names()
+app.run()
+print(sorted(name for name, _ in before - names()), [m for m in sys.modules if "spent" in m])
+"""
+    assert run_linked(tmp_path, LOGGER, script).splitlines() == [
+        "start, by text, alias, again",
+        "bred, handed on, lambda, generator",
+        "afterwards",
+        "['__init__', 'lazily', 'prepared', 'unused'] []",
+    ]
+
+
+def test_a_pc_keeps_every_function():
+    sources = {path: text for path, text in LOGGER.items() if "umbus_boards" not in path}
+    assert not any(start_up.MODULE in path + text for path, text in linker.link(sources).items())
+
+
+@pytest.mark.parametrize("known", [0, 1200, 1400])
+def test_the_table_of_names_has_grown_before_the_loop(tmp_path, known):
+    script = f"""
+import micropython
+hasattr(micropython, "umbus_" + "loader".lower())
+for number in range({known}):
+    hasattr(micropython, "known%d" % number)
+exec({start_up.GROW_NAMES.replace('"umbus_loader"', '"umbus_" + "loader".lower()')!r})
+micropython.qstr_info()
+for number in range(1000):
+    hasattr(micropython, "later%d" % number)
+micropython.qstr_info()
+"""
+    pools = [line.split()[2] for line in run_script(script, tmp_path).splitlines()]
+    assert pools == ["n_pool=7,"] * 2  # of 20, 40, ... and 1280 names
+
+
+def test_interned_texts_are_the_same_and_take_less_heap(tmp_path):
+    texts = [f"the text number {number}, in m³" for number in range(200)] + ["x" * 300, "a\0b"]
+    plain = compile_sources({"plain.py": f"TEXTS = {tuple(texts)!r}"})["plain.mpy"]
+    write_tree(tmp_path, {"plain.mpy": plain, "interned.mpy": intern_texts(plain, texts)})
+    script = """
+import gc, json, sys
+gc.collect()
+before = gc.mem_alloc()
+texts = __import__(sys.argv[1]).TEXTS
+gc.collect()
+print(json.dumps([gc.mem_alloc() - before, texts]))
+"""
+    as_objects, as_names = (
+        json.loads(run_script(script, tmp_path, name)) for name in ("plain", "interned")
+    )
+    assert as_objects[1] == as_names[1] == texts
+    assert as_names[0] < as_objects[0] - 10 * len(texts)

@@ -11,7 +11,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from umbus_tools.deployment import start_up, texts, units
+from umbus_tools.deployment import start_up, units
 from umbus_tools.deployment.sources import fold_constants
 from umbus_tools.deployment.syntax import (
     WORD,
@@ -19,6 +19,7 @@ from umbus_tools.deployment.syntax import (
     assigned_names,
     imported_names,
     parse,
+    strings,
 )
 
 # By package: the modules that go into its __init__, each after those that it imports.
@@ -40,7 +41,16 @@ UNITS = {
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
 _CALLED_BY_OTHERS = ("umbus/", "umbus_logger/app.py")  # who may name any public parameter
 _ENTRY = "umbus_logger/app.py"
-_ALSO_STAYING = (_ENTRY, "umbus/link.py", "umbus/master.py")
+# What a board keeps loaded beside the units.
+_ALSO_STAYING = (
+    _ENTRY,
+    "umbus/address.py",
+    "umbus/link.py",
+    "umbus/master.py",
+    "umbus_logger/network/connection.py",
+    "umbus_logger/network/dialer.py",
+    "umbus_logger/network/port.py",
+)
 _ON_BOARDS_ONLY = "umbus_boards/microcontroller.py"
 
 
@@ -55,7 +65,7 @@ def link(sources: dict[str, str]) -> dict[str, str]:
     }
     units.redirect_imports(trees, members)
     if is_for_board:
-        start_up.mark_spent_functions(trees, _ENTRY)
+        start_up.mark_spent_functions(trees, _ENTRY, fixed)
     imported = {name for tree in trees.values() for name in units.whole_imports(tree)}
     linked: dict[str, ast.Module] = {}
     for folder, names in members.items():
@@ -66,13 +76,17 @@ def link(sources: dict[str, str]) -> dict[str, str]:
             linked |= units.merge(parts, imported)
     linked |= {path: _shorten(path, tree, fixed, itertools.count()) for path, tree in trees.items()}
     if is_for_board:
-        dropper = start_up.dropper(linked)
-        staying = {f"{folder}/__init__.py" for folder in UNITS} | set(_ALSO_STAYING)
-        texts.gather_short_texts(linked, staying & linked.keys())
-        linked[start_up.MODULE + ".py"] = dropper
+        linked[start_up.MODULE + ".py"] = start_up.dropper(linked)
     for tree in linked.values():
         _slim_classes(tree)
     return {path: ast.unparse(tree) for path, tree in linked.items()}
+
+
+def lasting_texts(linked: dict[str, str], path: str) -> set[str]:
+    """The texts of a linked module that a board would hold for good in any case."""
+    stays = path in _ALSO_STAYING or path.removesuffix("/__init__.py") in UNITS
+    is_for_board = start_up.MODULE + ".py" in linked
+    return set(strings(ast.parse(linked[path]))) if stays and is_for_board else set()
 
 
 def _slim_classes(tree: ast.Module) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 import mpy_cross
 
 from umbus_tools.deployment import linker
+from umbus_tools.deployment.interning import intern_texts
 from umbus_tools.deployment.sources import fold_constants, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
 from umbus_tools.errors import CommandError
@@ -77,18 +78,20 @@ def _compile_text(text: str, name: str) -> bytes:
 def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
     """From source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
     return {
-        name.removesuffix(".py") + ".mpy": _compile_text(text, name)
-        for name, text in _link(sources).items()
+        name.removesuffix(".py") + ".mpy": intern_texts(_compile_text(text, name), lasting)
+        for name, (text, lasting) in _link(sources).items()
     }
 
 
-def _link(sources: dict[str, str]) -> dict[str, str]:
-    """Linking takes a second, which each `umbus run` would wait for."""
+def _link(sources: dict[str, str]) -> dict[str, tuple[str, list[str]]]:
+    """Each module with its lasting texts. It takes seconds, which each run would wait for."""
     rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     digest = hashlib.sha256(json.dumps(sources).encode() + b"".join(rules)).hexdigest()
     cached = cache_folder() / f"{digest}.json"
     if not cached.exists():
-        write_atomically(cached, json.dumps(linker.link(sources)).encode())
+        linked = linker.link(sources)
+        modules = {name: (linked[name], [*linker.lasting_texts(linked, name)]) for name in linked}
+        write_atomically(cached, json.dumps(modules).encode())
     return json.loads(cached.read_bytes())
 
 

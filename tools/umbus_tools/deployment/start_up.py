@@ -25,13 +25,34 @@ for module, owner, names in {table!r}:
     if module in sys.modules:
         owner = getattr(sys.modules[module], owner) if owner else sys.modules[module]
         for name in names.split():
+            setattr(owner, name, None)  # or the class's table would still hold on to it
             delattr(owner, name)
 del sys.modules[__name__]
+if sys.modules.pop("rp2", None):  # a Pico has loaded it only to mount its flash
+    __import__("__main__").rp2 = None
+"""
+# MicroPython's table of names grows in steps. That after 1260 names takes 8 kB in one piece, and
+# a logger would come to it at any moment, with its heap in pieces. So names are made up until it
+# is taken. A name's `id` rises evenly with its place, and the loader's is among the first.
+GROW_NAMES = """
+def place(name):
+    hasattr(place, name)  # makes it a name
+    return id(name[:1] + name[1:])
+try:
+    first = place("~%x" % 4096)
+    step = place("~%x" % 4097) - first
+    for number in range(1260 - (first - place("umbus_loader")) // step):
+        place("~%x" % number)
+except MemoryError:
+    pass
 """
 
 
-def mark_spent_functions(trees: dict[str, ast.Module], entry: str) -> None:
-    """`entry` is the module that starts the loop. It hands none of its own objects on."""
+def mark_spent_functions(trees: dict[str, ast.Module], entry: str, shared: set[str]) -> None:
+    """`entry` is the module that starts the loop. It hands none of its own objects on.
+
+    A private name counts within its module, unless it is among the `shared`.
+    """
     starter, block, statement = _find_loop(trees[entry])
     later: dict[str, set[str]] = {path: set() for path in trees}  # what each module mentions
     spent: dict[Function, tuple[str, ast.ClassDef | None]] = {}
@@ -48,11 +69,12 @@ def mark_spent_functions(trees: dict[str, ast.Module], entry: str) -> None:
                 later[path] |= _mentions(node)
     while True:
         anywhere = set[str]().union(*later.values())
-        needed = [
-            node
-            for node, (path, owner) in spent.items()
-            if _ways_to_call(node, owner) & (later[path] if owner and path == entry else anywhere)
-        ]
+        needed = []
+        for node, (path, owner) in spent.items():
+            is_private = re.match("_[^_]", node.name) and node.name not in shared
+            mentions = later[path] if is_private or owner and path == entry else anywhere
+            if _ways_to_call(node, owner) & mentions:
+                needed.append(node)
         if not needed:
             break
         for node in needed:
@@ -72,7 +94,7 @@ def dropper(trees: dict[str, ast.Module]) -> ast.Module:
                 place = module_name(path), owner.name if owner else ""
                 names.setdefault(place, []).append(node.name)
     table = tuple((*place, " ".join(each)) for place, each in names.items())
-    return ast.parse(_DROP.format(table=table))
+    return ast.parse(_DROP.format(table=table) + GROW_NAMES)
 
 
 def _find_loop(tree: ast.Module) -> tuple[ast.stmt, list[ast.stmt], ast.stmt]:

@@ -91,14 +91,3 @@ def defined_names(tree: ast.Module | ast.ClassDef) -> list[str]:
     return [node.name for node in tree.body if isinstance(node, Definition)] + [
         *assigned_names(tree)
     ]
-
-
-def identifiers(tree: ast.Module) -> Iterator[str]:
-    """Those that the compiled module holds, which a local variable's is not."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute):
-            yield node.attr
-        elif isinstance(node, Definition | ast.alias):
-            yield node.name
-        elif isinstance(node, ast.arg | ast.keyword) and node.arg:
-            yield node.arg

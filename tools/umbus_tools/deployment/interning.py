@@ -1,0 +1,48 @@
+"""Turns the texts of a compiled module into names, for a module that stays loaded anyway.
+
+A text as an object takes two blocks or more, some 25 bytes beyond its letters. MicroPython makes
+no object for a text that it already has as a name, and loads a module's names first.
+"""
+
+from collections.abc import Iterable
+
+_SIGNATURE = b"M\x06"  # of the .mpy format, which goes on: flags, 2 counts, names, objects, code
+_HEADER_BYTES = 4
+_LONGEST_NAME_BYTES = 255
+
+
+def intern_texts(module: bytes, texts: Iterable[str]) -> bytes:
+    """Adds them at the end of the module's names, so that the code's indexes still hold."""
+    if not module.startswith(_SIGNATURE):
+        raise ValueError("mpy-cross has written an unknown format; install the pinned version")
+    name_count, counted_at = _read_number(module, _HEADER_BYTES)
+    _, at = _read_number(module, counted_at)
+    added = {text.encode() for text in texts}
+    for _ in range(name_count):
+        number, at = _read_number(module, at)
+        if not number & 1:  # or it is one of MicroPython's own, by its number
+            added.discard(module[at : at + number // 2])
+            at += number // 2 + 1
+    names = [
+        _number(2 * len(text)) + text + b"\0"
+        for text in sorted(added)
+        if 0 < len(text) <= _LONGEST_NAME_BYTES and text + b"\0" in module[at:]
+    ]
+    head = module[:_HEADER_BYTES] + _number(name_count + len(names)) + module[counted_at:at]
+    return head + b"".join(names) + module[at:]
+
+
+def _read_number(module: bytes, at: int) -> tuple[int, int]:
+    """Seven bits a byte, the highest first. Also gives where it ends."""
+    number = module[at] & 0x7F
+    while module[at] & 0x80:
+        at += 1
+        number = number << 7 | module[at] & 0x7F
+    return number, at + 1
+
+
+def _number(number: int) -> bytes:
+    coded = bytes([number & 0x7F])
+    while number := number >> 7:
+        coded = bytes([number & 0x7F | 0x80]) + coded
+    return coded
