@@ -4,10 +4,12 @@ import json
 
 import pytest
 
-from umbus_tools.deployment import linker, start_up
-from umbus_tools.deployment.interning import intern_texts
+from umbus_tools.deployment import bundle, linker, start_up
+from umbus_tools.deployment.interning import intern_texts, read_names
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.deployment.sources import package_sources
+
+FORWARDER_BYTES = 300
 
 # Both members use the same private names, each for something of its own.
 SHOP = {
@@ -145,6 +147,16 @@ def bill(names: 'Missing'):
     assert run_linked(tmp_path, sources, script, prepare) == "{   5} 'b'\t05 SoldOutError\n"
 
 
+def test_a_member_does_not_replace_the_module_whose_name_it_has(tmp_path, monkeypatch):
+    monkeypatch.setitem(linker.UNITS, "shop", "esp32")
+    sources = {
+        "esp32.py": "PINS = 40",
+        "shop/__init__.py": "",
+        "shop/esp32.py": "import esp32\ndef pins(): return esp32.PINS",
+    }
+    assert run_linked(tmp_path, sources, "from shop.esp32 import pins; print(pins())") == "40\n"
+
+
 def test_the_library_has_its_members_without_an_import(micropython):
     script = "import umbus; print(umbus.cache.LAYOUTS.fields(), umbus.errors.Error is umbus.Error)"
     assert micropython(script) == "0 True\n"
@@ -251,3 +263,11 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
     )
     assert as_objects[1] == as_names[1] == texts
     assert as_names[0] < as_objects[0] - 10 * len(texts)
+
+
+def test_the_firmware_stays_below_the_second_step_of_the_table_of_names():
+    """Counts too many: MicroPython has some in ROM, and no logger loads every module."""
+    files = bundle.library_files("rp2")
+    names = {name for module in files.values() for name in read_names(module)[0]}
+    by_importing = 3 * sum(len(module) > FORWARDER_BYTES for module in files.values())
+    assert 1260 < len(names) + by_importing < 2540

@@ -13,23 +13,30 @@ _LONGEST_NAME_BYTES = 255
 
 def intern_texts(module: bytes, texts: Iterable[str]) -> bytes:
     """Adds them at the end of the module's names, so that the code's indexes still hold."""
-    if not module.startswith(_SIGNATURE):
-        raise ValueError("mpy-cross has written an unknown format; install the pinned version")
-    name_count, counted_at = _read_number(module, _HEADER_BYTES)
-    _, at = _read_number(module, counted_at)
-    added = {text.encode() for text in texts}
-    for _ in range(name_count):
-        number, at = _read_number(module, at)
-        if not number & 1:  # or it is one of MicroPython's own, by its number
-            added.discard(module[at : at + number // 2])
-            at += number // 2 + 1
+    known, end = read_names(module)
+    count, counted_at = _read_number(module, _HEADER_BYTES)
     names = [
         _number(2 * len(text)) + text + b"\0"
-        for text in sorted(added)
-        if 0 < len(text) <= _LONGEST_NAME_BYTES and text + b"\0" in module[at:]
+        for text in sorted({text.encode() for text in texts} - known)
+        if 0 < len(text) <= _LONGEST_NAME_BYTES and text + b"\0" in module[end:]
     ]
-    head = module[:_HEADER_BYTES] + _number(name_count + len(names)) + module[counted_at:at]
-    return head + b"".join(names) + module[at:]
+    head = module[:_HEADER_BYTES] + _number(count + len(names)) + module[counted_at:end]
+    return head + b"".join(names) + module[end:]
+
+
+def read_names(module: bytes) -> tuple[set[bytes], int]:
+    """Those that are spelled out, and where they end."""
+    if not module.startswith(_SIGNATURE):
+        raise ValueError("mpy-cross has written an unknown format; install the pinned version")
+    count, at = _read_number(module, _HEADER_BYTES)
+    _, at = _read_number(module, at)
+    names = set()
+    for _ in range(count):
+        number, at = _read_number(module, at)
+        if not number & 1:  # or it is one of MicroPython's own, by its number
+            names.add(module[at : at + number // 2])
+            at += number // 2 + 1
+    return names, at
 
 
 def _read_number(module: bytes, at: int) -> tuple[int, int]:

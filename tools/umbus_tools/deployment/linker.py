@@ -2,7 +2,7 @@
 
 Modules that are always loaded together become one, and what only one module knows gets a short
 name that all modules share. Public names, classes and coroutines keep theirs, and tracebacks show
-them. The code means the same either way.
+them. A board also drops what has only served its start. The code means the same either way.
 """
 
 import ast

@@ -47,7 +47,8 @@ def merge(parts: dict[str, ast.Module], imported: set[str]) -> dict[str, ast.Mod
     *paths, package_path = parts
     package = module_name(package_path)
     names = {path: module_name(path).rpartition(".")[2] for path in paths}
-    aliased = tuple(names[path] for path in paths if module_name(path) in imported)
+    # A forwarder, once imported, would also replace MicroPython's module of the same name.
+    aliased = tuple(names[path] for path in paths if {module_name(path), names[path]} & imported)
     merged = ast.parse(_ALIASES.format(members=aliased) if aliased else "")
     if package == "umbus":  # `import umbus` is enough for `umbus.cache.LAYOUTS`, as on a PC
         merged.body += ast.parse(" = ".join([*names.values(), "__import__(__name__)"])).body
