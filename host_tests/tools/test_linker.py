@@ -10,6 +10,7 @@ from umbus_tools.deployment.micropython import compile_sources, run_script, writ
 from umbus_tools.deployment.sources import package_sources
 
 FORWARDER_BYTES = 300
+NAMES_IN_ROM = 200  # of those that the firmware spells out, on a Pico W
 
 # Both members use the same private names, each for something of its own.
 SHOP = {
@@ -164,6 +165,7 @@ def test_the_library_has_its_members_without_an_import(micropython):
 
 # A logger in small, with each way in which a function is still needed once the loop runs.
 LOGGER = {
+    "umbus/__init__.py": "def at_the_prompt(): pass",
     "umbus_boards/__init__.py": "",
     "umbus_boards/microcontroller.py": "",
     "umbus_logger/__init__.py": "",
@@ -208,10 +210,11 @@ def run():
 
 def test_only_functions_that_nothing_can_call_are_dropped(tmp_path):
     script = """
-import sys
+import sys, umbus
 from umbus_logger import app, parts
 def names():
-    return {name for each in (parts, parts.Once, parts.Again) for name in each.__dict__.items()}
+    owners = umbus, parts, parts.Once, parts.Again
+    return {name for each in owners for name in each.__dict__.items()}
 before = names()
 app.run()
 print(sorted(name for name, _ in before - names()), [m for m in sys.modules if "spent" in m])
@@ -266,8 +269,8 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
 
 
 def test_the_firmware_stays_below_the_second_step_of_the_table_of_names():
-    """Counts too many: MicroPython has some in ROM, and no logger loads every module."""
+    """Counts too many, since no logger loads every module."""
     files = bundle.library_files("rp2")
     names = {name for module in files.values() for name in read_names(module)[0]}
     by_importing = 3 * sum(len(module) > FORWARDER_BYTES for module in files.values())
-    assert 1260 < len(names) + by_importing < 2540
+    assert 1260 < len(names) + by_importing - NAMES_IN_ROM < 2540

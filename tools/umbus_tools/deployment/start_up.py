@@ -1,6 +1,6 @@
 """Has the logger drop, just before its loop starts, each function that nothing can call any more.
 
-Those are what only starts it, and what only a PC or a prompt calls. It goes by names alone, so
+Those are what only starts it, and what only a PC calls. It goes by names alone, so
 a function stays if anything that runs later mentions its name, even in a string.
 """
 
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from umbus_tools.deployment.syntax import Function, module_name, words_in_strings
 
 MODULE = "umbus_spent"  # generated
+_LIBRARY = "umbus/"
 _LOOP = "asyncio.run"
 _MARK = "__spent__"  # a decorator, which stays with its function while that is renamed and moved
 _MAKES_ITS_OWN_KIND = re.compile(r"\bcls\b|type\(self\)|__class__|self\.__init__")
@@ -60,7 +61,7 @@ def mark_spent_functions(trees: dict[str, ast.Module], entry: str, shared: set[s
         for owner, node in _members(tree):
             if node is starter:
                 later[path] |= _left_behind(starter, statement.lineno)
-            elif isinstance(node, Function) and _can_go(node, owner):
+            elif isinstance(node, Function) and _can_go(node, owner, path):
                 spent[node] = path, owner
                 later[path] |= _left_behind(node)
             elif owner and not isinstance(node, Function):  # such as `umount = mount`
@@ -118,9 +119,9 @@ def _members(tree: ast.Module) -> Iterator[tuple[ast.ClassDef | None, ast.AST]]:
             yield None, node
 
 
-def _can_go(function: Function, owner: ast.ClassDef | None) -> bool:
-    """Not if MicroPython itself may call it."""
-    if function.decorator_list:
+def _can_go(function: Function, owner: ast.ClassDef | None, path: str) -> bool:
+    """Not if MicroPython itself may call it, or someone at the prompt after Ctrl-C."""
+    if function.decorator_list or path.startswith(_LIBRARY):
         return False
     if owner and function.name == "__init__":
         return not _MAKES_ITS_OWN_KIND.search(ast.unparse(owner))
