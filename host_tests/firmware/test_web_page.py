@@ -111,6 +111,41 @@ def test_an_installer_sets_the_logger_up(site, tab):
     look(tab, "login")
 
 
+def test_alarms_consumption_and_the_time_zone(site, tab):
+    meters = [Meter(1, 11, pages=(ENERGY_RECORD,), status=0x04), demo_meters()[2]]
+    site.connect(meters, interval_s=86400)
+    site.config["meters"] = [{"address": 1, "name": str(meters[1].primary)}, meters[1].primary]
+    site.with_page()
+    log_in(tab, site)
+    expect(tab.locator("#health")).to_contain_text("1 with alarms")
+    expect(tab.locator(".meter").first).to_contain_text("Reports a fault")
+    tab.get_by_text("Recent alarms").click()
+    expect(tab.locator("#alarms")).to_contain_text("power_low")
+    look(tab, "alarms")
+    with tab.expect_download() as download:
+        tab.get_by_role("link", name="Consumption by month").click()
+    assert ",Energy,kWh,12345.67," in download.value.path().read_text("utf-8")
+
+    tab.get_by_role("button", name="Edit").last.click()
+    expect(tab.get_by_role("button", name="Fetch stored months")).to_be_visible()
+    look(tab, "editor")
+    tab.on("dialog", lambda dialog: dialog.accept())
+    tab.get_by_role("button", name="Remove").click()
+    expect(tab.locator(".meter")).to_have_count(1)
+    expect(tab.locator(".meter")).to_contain_text("00000011")
+
+    tab.get_by_role("link", name="Settings").click()
+    expect(tab.get_by_label("Time zone")).to_have_value("UTC0")
+    for name, rule in (
+        ("Europe/Berlin", "<+01>-1<+02>-2,M3.5.0/2,M10.5.0/3"),
+        ("Australia/Adelaide", "<+09>-9:30<+10>-10:30,M10.1.0/2,M4.1.0/3"),
+        ("America/Sao_Paulo", "<-03>3"),
+    ):
+        tab.get_by_label("Time zone").fill(name)
+        tab.locator("#settings").get_by_role("button", name="Save").click()
+        expect(tab.get_by_label("Time zone")).to_have_value(rule)
+
+
 def test_the_page_comes_back_when_told_to_and_shows_what_is_paused(site, tab):
     def busy_at_first(route):
         asked.append(route.request.url)

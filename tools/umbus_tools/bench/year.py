@@ -48,7 +48,7 @@ class FlatMeter(Meter):
         utc_s = _START_S + int(self.time_s)
         self.read_at_s.append(utc_s)
         first = datetime.fromtimestamp(utc_s, _ZONE).replace(day=1, hour=0, minute=0, second=0)
-        stored = [
+        stored: list[tuple[str, int | datetime]] = [
             ("42 6C", first.replace(tzinfo=None) - timedelta(days=1)),
             ("4C 13", self.litres(int(first.timestamp())) % _RANGE_LITRES),
         ]
