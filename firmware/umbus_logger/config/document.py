@@ -1,17 +1,24 @@
 """Parses a JSON document, in the encodings that editors save."""
 
 import json
+import sys
+
+from umbus_logger.system.memory import PassingImports
 
 CONFIG_PATH = "/config.json"
 LAST_GOOD_PATH = "/config.good.json"
+_IS_STRICT_PYTHON = sys.implementation.name != "micropython"
 
 
 class ConfigError(Exception):
     """The configuration cannot be used. The text names the field and what it allows."""
 
 
-def parse(raw: bytes) -> dict:
-    """The JSON object in a file's bytes."""
+def parse(raw: bytes, is_strict: bool = False) -> dict:
+    """The JSON object in a file's bytes, with valid text throughout.
+
+    A broken character must not keep a logger from starting, so only `is_strict` refuses one.
+    """
     try:
         document = json.loads(decode_text(raw))
     except ValueError as error:
@@ -20,6 +27,13 @@ def parse(raw: bytes) -> dict:
         )
     if not isinstance(document, dict):
         raise ConfigError('expected one JSON object, such as {"meters": [{"address": 5}]}')
+    if b"\\u" in raw or b"\0" in raw or max(raw) > 0x7F:
+        with PassingImports():
+            from umbus_logger.config.unicode import mend_texts
+        try:
+            mend_texts(document, is_strict)
+        except ValueError:
+            raise ConfigError("a text holds a broken character, such as half an emoji; retype it")
     return document
 
 
@@ -33,6 +47,7 @@ def decode_text(raw: bytes) -> str:
             from umbus_logger.config import utf16
 
             return utf16.decode(raw)
-        return raw.decode()
+        # A board has stored an escaped emoji as two surrogates, which a PC must be told to pass.
+        return raw.decode("utf-8", "surrogatepass") if _IS_STRICT_PYTHON else raw.decode()
     except (ValueError, IndexError):
         raise ConfigError("the file is neither UTF-8 nor UTF-16; save it as UTF-8")

@@ -8,9 +8,11 @@ def decode(raw: bytes) -> str:
     lead = 0
     for at in range(0, len(raw), 2):
         unit = raw[at + high] << 8 | raw[at + 1 - high]
-        if 0xD800 <= unit < 0xDC00:
-            lead = unit - 0xD800 + 0x40 << 10
+        if lead and 0xDC00 <= unit < 0xE000:
+            text[-3:] = chr(lead | unit & 0x3FF).encode()
+        elif 0xD800 <= unit < 0xE000:
+            text += "\ufffd".encode()  # unless its other half follows
         elif unit != 0xFEFF:
-            text += chr(lead | unit & 0x3FF if lead else unit).encode()
-            lead = 0
+            text += chr(unit).encode()
+        lead = unit - 0xD800 + 0x40 << 10 if 0xD800 <= unit < 0xDC00 else 0
     return text.decode()

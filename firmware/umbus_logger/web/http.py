@@ -3,6 +3,7 @@
 import json
 
 from umbus_logger.config.document import parse
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,13 +42,13 @@ class Request:
         try:
             method, target, version = lines.pop(0).split()
             path, _, query = target.partition(b"?")
-            self.method, self.path = method.decode(), _unquote(path)
+            self.method, self.path = _unquote(method), _unquote(path)
             self.args: dict[str, str] = {}
             for pair in query.replace(b"+", b" ").split(b"&"):
                 name, _, value = pair.partition(b"=")
                 self.args.setdefault(_unquote(name), _unquote(value))
         except ValueError:
-            raise HttpError(400, "this is no HTTP request")
+            raise HttpError(400, "this is no HTTP request, or its URL is not in UTF-8")
         self.takes_chunks = version == b"HTTP/1.1"
         self.headers: dict[bytes, bytes] = {}  # by their names in lower case
         for line in lines:
@@ -64,7 +65,7 @@ class Request:
         return int(length)
 
     def json(self) -> dict:
-        return parse(self.body or b"{}")
+        return parse(self.body or b"{}", True)
 
 
 class Answer:
@@ -111,4 +112,9 @@ def _unquote(text: bytes) -> str:
     parts = text.split(b"%")
     for index in range(1, len(parts)):
         parts[index] = bytes((int(parts[index][:2], 16),)) + parts[index][2:]
-    return b"".join(parts).decode()
+    text = b"".join(parts)
+    if text and max(text) > 0x7F:
+        with PassingImports():
+            from umbus_logger.config.unicode import mend_text
+        return mend_text(text.decode(), True)
+    return text.decode()

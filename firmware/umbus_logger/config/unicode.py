@@ -1,0 +1,50 @@
+"""Makes text valid. MicroPython lets through what a broker, a browser and a PC all refuse."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_REPLACEMENT = 0xFFFD
+_NO_CHARACTER = 0xFFFF
+_LEAD = 0xD800
+_TRAIL = 0xDC00
+_BEYOND_SURROGATES = 0xE000
+_LAST = 0x10FFFF
+
+
+def mend_texts(document: dict, is_strict: bool) -> None:
+    """In place, and without recursion, since a document may be nested at will."""
+    containers: list[Any] = [document]
+    while containers:
+        container = containers.pop()
+        for key in list(container) if isinstance(container, dict) else range(len(container)):
+            value = container[key]
+            if isinstance(value, str):
+                container[key] = mend_text(value, is_strict)
+            elif isinstance(value, (dict, list)):
+                containers.append(value)
+            if isinstance(key, str) and (mended := mend_text(key, is_strict)) != key:
+                container[mended] = container.pop(key)
+
+
+def mend_text(text: str, is_strict: bool) -> str:
+    """Joins surrogate pairs. What is no character becomes U+FFFD, or else a ValueError."""
+    if not text or max(text) < "\x80":
+        return text
+    codes: list[int] = []
+    for letter in text:
+        code = ord(letter)
+        if _TRAIL <= code < _BEYOND_SURROGATES and codes and _LEAD <= codes[-1] < _TRAIL:
+            code = 0x10000 + (codes.pop() - _LEAD << 10) + code - _TRAIL
+        elif code > _LAST or chr(code) != letter:  # the latter is coded in too many bytes
+            code = _NO_CHARACTER
+        codes.append(code)
+    if is_strict and not all(map(_is_character, codes)):
+        raise ValueError
+    return "".join([chr(code if _is_character(code) else _REPLACEMENT) for code in codes])
+
+
+def _is_character(code: int) -> bool:
+    """Brokers also drop a client for one of Unicode's non-characters."""
+    is_reserved = 0xFDD0 <= code <= 0xFDEF or code & 0xFFFE == 0xFFFE
+    return not (is_reserved or _LEAD <= code < _BEYOND_SURROGATES)
