@@ -99,6 +99,7 @@ class Upload:
         self._log = log
         self._tasks = tasks
         self._visit = visit
+        self.unfinished_after = 0  # so many readings, if the last attempt had to leave others
 
     async def attempt(self, limit_s: int) -> bool:
         """Returns whether it got on."""
@@ -107,11 +108,12 @@ class Upload:
         try:
             worked: bool = await asyncio.wait_for(self._visit(), limit_s)
         except (asyncio.TimeoutError, MemoryError):
-            worked = self._log.cursor > cursor
+            worked = False
+        self.unfinished_after = 0 if worked else max(0, self._log.cursor - cursor)
         if self._board.wifi:
             self._board.wifi.off()
         self._log.save_cursor()
-        return worked
+        return worked or self.unfinished_after > 0
 
 
 class Routine:
@@ -184,4 +186,7 @@ class Routine:
         doublings = min(max(self._failed_uploads - 1, 0), _MAX_UPLOAD_BACKOFF)
         self._wakes_to_upload = settings["upload_every"] << doublings
         if self._alarms.has_unsent() and 0 < self._failed_uploads < _URGENT_TRIES:
+            self._wakes_to_upload = 1
+        # The rest goes at the next wake, unless that would add as much as it could send.
+        if upload.unfinished_after > len(self._roster.meters):
             self._wakes_to_upload = 1

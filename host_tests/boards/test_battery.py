@@ -14,6 +14,15 @@ class Listing:
         print(sorted(sys.modules))
 sys.modules["world"].timers.append(Listing()) if not sys.modules["world"].now_ms else None
 """
+SLOW_BROKER = """
+import asyncio
+from umbus_logger.uplink.mqtt import Session
+send = Session.send
+async def slowly(self, *arguments):
+    await asyncio.sleep_ms(350)
+    await send(self, *arguments)
+Session.send = slowly
+"""
 
 
 def on_battery(port, **battery):
@@ -61,3 +70,13 @@ def test_failed_uploads_back_off_and_late_times_survive_sleep(virtual_board, nam
     # Power-up at 08:02:03, 3 s of grace, one interval, and 1 s for the bus to settle.
     assert readings_at(broker)[1]["time"] == "2027-01-15T08:17:07Z"
     assert None not in [reading.time_s for reading in logged_readings(board.image)]
+
+
+def test_what_an_upload_has_no_time_for_goes_at_the_next_wakes(virtual_board):
+    with best_broker() as broker:
+        config = on_battery(broker.port, upload_every=12, radio_limit_s=8)
+        board = virtual_board("pico-w", heat_meters(2), config, prelude=SLOW_BROKER)
+        board.run(4 * HOUR_MS)
+    # 24 readings are due at the twelfth wake, and each upload has time for about ten.
+    assert radio_wakes(board) == [0, 11, 12, 13] and board.on_ms("radio") < 4 * 8100
+    assert [reading["seq"] for reading in readings_at(broker)] == list(range(1, 31))
