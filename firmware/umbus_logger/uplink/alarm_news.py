@@ -44,4 +44,7 @@ class AlarmNews:
             await session.publish(prefix + b"alarm", (message,))
         await session.drain()
         async with self._bus_lock:
-            alarms.note_sent(number)
+            try:
+                alarms.note_sent(number)
+            except OSError:  # then they are sent again after a restart, and not without end
+                alarms.sent_number = number

@@ -36,6 +36,7 @@ class Backlog:
         self._read_seq = 0  # the last that the reader has given, or may leave out
         self._next_seq = 0  # to be sent
         self._cursor = 0  # as we left it; a command may rewind it, and a full log moves it on
+        self._was_rewound = False
 
     def has_readings(self) -> bool:
         """One that is sent without its time stays so, and is held while that may yet come."""
@@ -48,8 +49,14 @@ class Backlog:
         """Whether the cursor was moved by another. Then `start_over`, once nothing is in flight."""
         return self.log.cursor != self._cursor
 
+    def is_rewound(self) -> bool:
+        """Since this was last asked."""
+        was_rewound, self._was_rewound = self._was_rewound or self.log.cursor < self._cursor, False
+        return was_rewound
+
     def start_over(self) -> None:
         """Goes on at the cursor. A reader that has not passed it is still good."""
+        self._was_rewound = self.is_rewound()
         self._next_seq = self._cursor = self.log.cursor
         if self._read_seq >= self._cursor:
             self.release()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from umbus_logger.network.connection import Connection
+    from umbus_logger.uplink.size_limit import SizeLimit
 
 # A packet's first byte.
 _PUBLISH = 0x30
@@ -25,6 +26,8 @@ _PUBLISH_ACK = 0x40
 _PING_REPLY = 0xD0
 
 _MAX_INCOMING_BYTES = 512
+_MAX_RETAINED_BYTES = 2000
+_HEAD_BYTES = 8  # of a PUBLISH, beside its topic
 _RECEIVE_BYTES = 120
 _SEND_BYTES = 1400
 _HELD_BYTES = 3000  # a longer message is made twice: to learn its length, and to send it
@@ -99,6 +102,10 @@ class _Spool:
 class Session:
     """One connection to the broker, for one task. After any error, close it and make another."""
 
+    has_got_on = False  # says whoever has sent something that need not be sent again
+    limit: "SizeLimit | None" = None  # if the broker may have one
+    on_retained: "Callable[[bytes, bytes], None] | None" = None  # takes them, also long ones
+
     def __init__(
         self,
         connection: "Connection",
@@ -117,8 +124,8 @@ class Session:
         self.give_way = give_way
         self._spool = _Spool()
         self._buffer = memoryview(bytearray(_SEND_BYTES))
-        self._in_flight: list[list[int]] = []  # packet id, or 0 once acknowledged; seq; length
-        self._bytes_in_flight = 0
+        self._in_flight: list[list[int]] = []  # packet id, or 0 once acknowledged; seq; bytes
+        self._bytes_in_flight = self._largest_taken_bytes = 0
         self._inbox = self._answer = b""
         self._bytes_to_skip = 0
         self._retained = False
@@ -133,7 +140,7 @@ class Session:
             password=settings["password"].encode(),
             keepalive=settings["keepalive_s"],
         )
-        self._client.set_callback(lambda topic, data: self._on_message(topic, data, self._retained))
+        self._client.set_callback(self._hear)
         self._client.set_last_will(will[0], will[1], True, 1)
         await self._exchange(self._connect_on_spool)
 
@@ -150,12 +157,24 @@ class Session:
                 await self.give_way()
         return Payload(held if length <= _HELD_BYTES else pieces, length)
 
-    async def publish(self, topic: bytes, pieces: "Iterable[bytes]", retain: bool = False) -> None:
-        await self.send(topic, await self.measure(pieces), retain)
+    async def publish(
+        self, topic: bytes, pieces: "Iterable[bytes]", retain: bool = False, may_cut: bool = True
+    ) -> None:
+        """A JSON object. If the broker will not take it whole, it is cut or else left out."""
+        payload = await self.measure(pieces)
+        if self.limit and (room := self.limit.room(topic, payload)):
+            if not may_cut:
+                return
+            payload = await self.measure(self.limit.cut_object(pieces, room))
+        await self.send(topic, payload, retain)
 
     async def send(self, topic: bytes, payload: Payload, retain: bool, seq: int = 0) -> None:
         """Returns when the message is on its way; see `drain`."""
-        length = len(payload)
+        length = packet_bytes(topic, payload)
+        trial = self.limit if self.limit and self.limit.is_in_doubt(length) else None
+        if trial:
+            await self.drain()
+            await trial.begin_trial(self._connection, length)
         self._connection.begin_step()
         while self._in_flight and (
             len(self._in_flight) >= _MAX_IN_FLIGHT
@@ -170,8 +189,16 @@ class Session:
             pass
         self._in_flight.append([self._client.pid, seq, length])
         self._bytes_in_flight += length
-        await self._flush()
+        await self._flush(trial)
         self._steps_under_way -= 1
+        if trial:
+            await self.drain()
+            trial.note_taken()
+
+    def suspect_bytes(self) -> int:
+        """After a failure: the size of the first message lost that no other has proved harmless."""
+        sizes = [size for _, _, size in self._in_flight if size > self._largest_taken_bytes]
+        return sizes[0] if sizes else 0
 
     async def drain(self) -> None:
         """Returns when the broker has acknowledged every message."""
@@ -201,7 +228,7 @@ class Session:
             await self._wait_and_receive()
         if self._ping_is_due():
             self._client.ping()
-            if (await self._ask())[0] != _PING_REPLY:
+            if (await self.ask())[0] != _PING_REPLY:
                 raise NetworkError(_NOT_A_BROKER)
 
     async def disconnect(self) -> None:
@@ -225,7 +252,7 @@ class Session:
             call(*arguments)
         except _NoAnswerYetError:
             pass
-        self._spool.incoming = await self._ask()
+        self._spool.incoming = await self.ask()
         self._client.pid = packet_id
         try:
             call(*arguments)
@@ -237,17 +264,21 @@ class Session:
             self._spool.outgoing.clear()
             self._spool.incoming = b""
 
-    async def _ask(self) -> bytes:
+    async def ask(self, packet: bytes = b"") -> bytes:
+        """Sends what is spooled, or a packet that umqtt cannot make, and returns the answer."""
+        if packet:
+            self._spool.write(packet)
         self._answer = b""
         await self._flush()
         while not self._answer:
             await self._wait_and_receive()
         return self._answer
 
-    async def _flush(self) -> None:
+    async def _flush(self, trial: "SizeLimit | None" = None) -> None:
         for count in fill(self._buffer, self._spool.empty()):
             if count:
-                await self._connection.write(self._buffer[:count])
+                await (trial or self._connection).write(self._buffer[:count])
+                trial = None
             await self.give_way()
         self._connection.begin_step()
         self._sent_ms = time.ticks_ms()
@@ -274,7 +305,7 @@ class Session:
             length |= (inbox[at] & 0x7F) << 7 * (at - 1)
             if inbox[at] < 0x80:
                 end = at + 1 + length
-                if length > _MAX_INCOMING_BYTES:
+                if length > (_MAX_RETAINED_BYTES if self.on_retained else _MAX_INCOMING_BYTES):
                     self._bytes_to_skip = end
                     return self._next_packet()
                 if end > len(inbox):
@@ -293,6 +324,7 @@ class Session:
         while self._in_flight and not self._in_flight[0][0]:
             _, seq, length = self._in_flight.pop(0)
             self._bytes_in_flight -= length
+            self._largest_taken_bytes = max(self._largest_taken_bytes, length)
             if seq:
                 self._on_delivered(seq)
 
@@ -305,3 +337,13 @@ class Session:
             raise NetworkError(_NOT_A_BROKER)
         if self._spool.outgoing:  # an acknowledgement, though we subscribe at QoS 0
             await self._flush()
+
+    def _hear(self, topic: bytes, payload: bytes) -> None:
+        if not (self._retained and self.on_retained):
+            return self._on_message(topic, payload, self._retained)
+        self._connection.begin_step()
+        self.on_retained(topic, payload)
+
+
+def packet_bytes(topic: bytes, payload: Payload) -> int:
+    return _HEAD_BYTES + len(topic) + len(payload)

@@ -7,7 +7,8 @@ import os
 from umbus_logger.formats.messages import ReadingMessage
 from umbus_logger.formats.text import topic_level
 from umbus_logger.network.errors import NetworkError
-from umbus_logger.system.memory import on_fresh_stack
+from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
 from umbus_logger.uplink.mqtt import Session
 
 TYPE_CHECKING = False
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from umbus_logger.uplink.alarm_news import AlarmNews
     from umbus_logger.uplink.backlog import Backlog
     from umbus_logger.uplink.mqtt import Payload
+    from umbus_logger.uplink.size_limit import SizeLimit
 
     class Guest(Protocol):
         """Has its turn on the session after the readings."""
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
         def hear(self, topic: bytes, payload: bytes) -> None: ...
 
 
+_LIMIT_PATH = "/broker.json"  # for a battery logger, which keeps no publisher between visits
 _FIRST_BACKOFF_MS = 1000
 _LONGEST_BACKOFF_MS = 300_000
 _LONGEST_IDLE_MS = 10_000
@@ -63,8 +66,10 @@ class Publisher:
         self._session: Session | None = None
         self._config = settings.current  # of the session
         self._prefix = b""  # of its topics
-        self._has_made_room = False
+        self._has_got_on = False
         self._greeted: list[Guest] = []
+        self._limit: SizeLimit | None = None
+        self._tried_seq = 0  # with its values
         dialer.reserve(self._config["mqtt"])
 
     async def run(self, first_guest: "Guest") -> None:
@@ -76,10 +81,10 @@ class Publisher:
                 while not self._dialer.is_network_up():
                     self._hang_up()
                     await asyncio.sleep_ms(_IDLE_MS)
-                cursor, self._has_made_room = log.cursor, False
+                cursor, self._has_got_on = log.cursor, False
                 worked = await self.upload()
                 # A weak link that still gets on is no failure, nor is making room.
-                if worked or log.cursor > cursor or self._has_made_room:
+                if worked or log.cursor > cursor or self._has_got_on:
                     backoff_ms = _FIRST_BACKOFF_MS
                 # Jitter keeps a fleet from returning all at once.
                 jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
@@ -93,25 +98,38 @@ class Publisher:
 
     async def visit(self) -> bool:
         """Connects, sends all there is, and leaves. A slow network needs two tries."""
+        log, tries = self._backlog.log, 2
+        if files.size_bytes(_LIMIT_PATH):
+            self._load_limit().restore(_LIMIT_PATH, self._config["mqtt"])
         try:
-            worked = await self.upload() or await self.upload()
+            while True:
+                cursor = log.cursor
+                worked = await self.upload()
+                tries -= log.cursor == cursor
+                if worked or not tries:
+                    break
             await self.sign_off()
             return worked
         finally:
             self._hang_up()
+            if self._limit:
+                self._limit.save(_LIMIT_PATH, self._config["mqtt"])
 
     async def upload(self) -> bool:
         """Sends all there is, connecting if need be. On failure, the status says why."""
-        try:
-            while await self._take_turn():
-                pass
-        except (NetworkError, OSError, MemoryError, ValueError) as error:
-            self._hang_up()
-            await self._note_failure(error)
-            return False
-        finally:
-            self._tasks.excuse("uplink")
-        return True
+        while True:
+            try:
+                while await self._take_turn():
+                    pass
+                return True
+            except (NetworkError, OSError, MemoryError, ValueError) as error:
+                suspect_bytes = self._session.suspect_bytes() if self._session else 0
+                self._hang_up()
+                await self._note_failure(error)
+                if not self._is_worth_retrying(error, suspect_bytes):
+                    return False
+            finally:
+                self._tasks.excuse("uplink")
 
     async def sign_off(self) -> None:
         """Leaves the whole status behind, where the last will would leave only "offline"."""
@@ -127,6 +145,7 @@ class Publisher:
     def _hang_up(self) -> None:
         if self._session:
             self._session.close()
+            self._has_got_on |= self._session.has_got_on
             self._session, self._greeted = None, []
             self._status.mqtt_connected = False
         self._backlog.start_over()
@@ -140,6 +159,23 @@ class Publisher:
             print(text)
         self._status.mqtt_error = text
         await self._backlog.save_cursor()
+
+    def _is_worth_retrying(self, error: Exception, suspect_bytes: int) -> bool:
+        """A broker does not say that a message is too large: it hangs up."""
+        was_cut = not (_is_lack_of_memory(error) or str(error).startswith("no answer"))
+        try:
+            if self._limit or was_cut and suspect_bytes:
+                return self._load_limit().note_failure(suspect_bytes if was_cut else 0)
+        except MemoryError:
+            pass  # the next failure will tell as much
+        return False
+
+    def _load_limit(self) -> "SizeLimit":
+        if not self._limit:
+            with PassingImports():
+                from umbus_logger.uplink.size_limit import SizeLimit
+            self._limit = SizeLimit()
+        return self._limit
 
     async def _idle(self, duration_ms: int) -> None:
         """New settings end it early; so does anything to send or receive, while connected."""
@@ -162,6 +198,8 @@ class Publisher:
         self._tasks.expect("uplink", _TURN_LIMIT_S)
         if self._config is not self._settings.current:
             await self.sign_off()
+            if self._config["mqtt"] != self._settings.current["mqtt"]:
+                self._limit = None
             self._config = self._settings.current
         if not self._config["mqtt"]:
             return False
@@ -177,11 +215,15 @@ class Publisher:
             more = True
         await session.drain()
         self._backlog.start_over()
+        if self._limit and not self._limit.is_needed():
+            self._limit = session.limit = None
         return more
 
     async def _publish_news(self, session: Session) -> bool:
+        """Readings first, so that nothing else which fails can hold them up."""
+        more = await on_fresh_stack(self._publish_readings(session))
         await on_fresh_stack(self._alarm_news.take_turn(session, self._prefix))
-        more = await on_fresh_stack(self._publish_readings(session)) or self._alarm_news.has_news()
+        more = more or self._alarm_news.has_news()
         for guest in self._greeted:
             if guest in self._guests:
                 await on_fresh_stack(guest.take_turn(session, self._prefix))
@@ -192,8 +234,8 @@ class Publisher:
 
     async def _make_room(self) -> None:
         keeps_less = self._backlog.keep_less()
-        self._has_made_room = await self._tasks.make_room("mqtt") or keeps_less
-        if not self._has_made_room:
+        self._has_got_on = await self._tasks.make_room("mqtt") or keeps_less
+        if not self._has_got_on:
             self._status.heap_failures += 1
             await asyncio.sleep_ms(_HEAP_WAIT_MS)
 
@@ -203,7 +245,7 @@ class Publisher:
         self._restart_if_heap_is_spent()
         connection = await on_fresh_stack(self._dialer.dial(settings))
         session = Session(connection, self._hear, backlog.note_delivery, backlog.give_way)
-        self._session = session
+        self._session, session.limit = session, self._limit
         will = (self._prefix + b"status", b'{"online": false}')
         await session.connect(settings, "umbus-" + log.id, will)
         self._status.mqtt_connected, self._status.mqtt_error = True, ""
@@ -229,6 +271,8 @@ class Publisher:
         backlog = self._backlog
         if not backlog.has_readings():
             return False
+        if self._limit and backlog.is_rewound():
+            self._limit.doubt()  # perhaps they are asked for again because it has been raised
         for _ in range(_READINGS_PER_TURN):
             if not (more := await self._publish_reading(session)):
                 self._status.note_news()
@@ -259,7 +303,9 @@ class Publisher:
         address, name = reading.address(), self._config["name"]
         places = self._backlog.places
         place = places.place_of(reading)
-        problem = "too large for this board" if self._status.heap_failures >= _HEAP_TRIES else None
+        is_too_large = self._status.heap_failures >= _HEAP_TRIES and reading.seq == self._tried_seq
+        problem = "too large for this board" if is_too_large else None
+        self._tried_seq = reading.seq
         try:
             message = ReadingMessage(reading, name, place.key, problem, place.name)
             payload = await session.measure(message)
@@ -269,10 +315,16 @@ class Publisher:
             message = ReadingMessage(reading, name, None, "decoder failure", place.name)
             payload = await session.measure(message)
         level = topic_level(places.topic_name(place, address, message.header.id))
-        return b"%s%s/reading" % (self._prefix, level), payload
+        topic = b"%s%s/reading" % (self._prefix, level)
+        if self._limit and (room := self._limit.room(topic, payload)):
+            payload = await session.measure(self._limit.cut_reading(message, reading, place, room))
+        return topic, payload
 
     async def _publish_status(self, session: Session, online: bool) -> None:
-        await session.publish(self._prefix + b"status", self._status.message(online), True)
+        pieces = self._status.message(online)
+        if self._limit:
+            pieces[0] = self._limit.status_opening(pieces[0], online)
+        await session.publish(self._prefix + b"status", pieces, True)
 
     def _hear(self, topic: bytes, payload: bytes, retained: bool) -> None:
         # A retained message would come again with every connection.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MAX_RUNNING = 4
 _MAX_REPLIES = 8
-_NAMES = ("past", "read", "resend", "scan", "set")
+_NAMES = ("read", "resend", "scan", "set", "past")
 
 
 class Remote:
