@@ -1,23 +1,32 @@
-"""The entities that Home Assistant is told a meter has."""
+"""The entities that Home Assistant is told a meter has, and the logger."""
 
 import json
 
+from umbus.link import build_frame
+from umbus.master import id_bytes
 from umbus_logger import VERSION
 from umbus_logger.formats.text import topic
-from umbus_logger.polling.meter import has_id
+from umbus_logger.store.codec import pack_readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from umbus.records import Record
-    from umbus.telegram import Telegram
-    from umbus_logger.formats.messages import Telegrams
     from umbus_logger.polling.meter import Meter
+    from umbus_logger.store.register import Register
+    from umbus_logger.uplink.home_assistant import Device
 
     Announcement = tuple[bytes, tuple[bytes, ...]]  # its topic, and its pieces
 
 _EXPIRY_INTERVALS = 3
+_REPLY = 0x08
+_NO_METER = "00000000000000"
+_LOGGER_PROBLEM = "{{ 'ON' if value_json.get('alarms') else 'OFF' }}"
+_LOGGER_ATTRIBUTES = (
+    "{{ {'alarms': value_json.get('alarms', []), "
+    "'meters_with_alarms': value_json.get('meters_with_alarms')} | tojson }}"
+)
 _TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
 # Home Assistant refuses a unit outside its class, so a class is given only for these.
 _CLASS_BY_UNIT = {
@@ -40,67 +49,98 @@ _CLASS_BY_UNIT = {
 
 
 def announcements(
-    config: dict, meter: "Meter", topic_name: str, telegrams: "Telegrams"
+    config: dict, meter: "Meter", name: str | None, device: "Device", skip: int
 ) -> "Iterator[Announcement]":
-    """The topic and the configuration of a problem sensor, and of a sensor for each record."""
-    device = _Device(config, meter, topic_name, telegrams.first)
-    yield device.problem_sensor()
-    for telegram in telegrams:
-        for index in range(len(telegram.keys)):
-            yield device.sensor(telegram.record(index))
+    """Of a problem sensor, and of a sensor for each record, but for the first `skip` of these."""
+    header = device.telegrams.first
+    is_known = device.has_values or device.id != device.place_id
+    medium = is_known and header.medium or "m-bus"
+    model = _in_words(medium) + " meter"
+    facts = {
+        "name": name or f"{model} {is_known and header.id or meter.address}",
+        "model": model,
+        "manufacturer": is_known and header.manufacturer or "unknown",
+        "serial_number": is_known and header.id or "unknown",
+    }
+    entities = _Entities(config, device.id, facts)
+    if not skip:
+        problem_topic = topic(config["name"], device.level, "problem", device.id)
+        yield entities.problem_sensor(problem_topic, "{{ 'ON' if value_json.problem else 'OFF' }}")
+    state_topic = topic(config["name"], device.level, "state", device.id)
+    expiry_s = _EXPIRY_INTERVALS * meter.interval_s(config["interval_s"])
+    first = max(skip - 1, 0)
+    for telegram in device.telegrams:
+        for index in range(first, len(telegram.keys)):
+            yield entities.sensor(telegram.record(index), medium, state_topic, expiry_s)
+        first = max(first - len(telegram.keys), 0)
 
 
-class _Device:
-    def __init__(self, config: dict, meter: "Meter", topic_name: str, header: "Telegram") -> None:
+def logger_announcement(config: dict) -> "Announcement":
+    facts = {"name": config["name"], "model": "M-Bus logger", "sw_version": VERSION}
+    entities = _Entities(config, "logger_" + config["name"].encode().hex(), facts)
+    status_topic = topic(config["name"], "status")
+    return entities.problem_sensor(status_topic, _LOGGER_PROBLEM, _LOGGER_ATTRIBUTES)
+
+
+def withdrawal(config: dict, device_id: str) -> bytes:
+    """The topic on which an empty message removes the device's problem sensor."""
+    return _Entities(config, device_id, {}).config_topic("binary_sensor", "problem")
+
+
+def bare_readout(address: str, register: "Register") -> bytes:
+    """For a meter with no reading at hand: a telegram that only names it, as the register does."""
+    stays = register.stays_at(address)
+    meter = stays[-1].meter if stays and len(stays[-1].meter) == len(_NO_METER) else _NO_METER
+    maker, medium = bytes.fromhex(meter[8:12]), bytes.fromhex(meter[12:])
+    header = b"\x72" + id_bytes(meter[:8]) + maker + b"\0" + medium + bytes(4)
+    return pack_readout(address, [build_frame(_REPLY, 0, header)])
+
+
+class _Entities:
+    """Of one device."""
+
+    def __init__(self, config: dict, device_id: str, facts: dict) -> None:
         self._prefix = config["home_assistant_prefix"]
-        self._medium = header.medium or "m-bus"
-        self._expiry_s = _EXPIRY_INTERVALS * meter.interval_s(config["interval_s"])
-        self._state_topic = topic(config["name"], topic_name, "state")
-        self._problem_topic = topic(config["name"], topic_name, "problem")
-        # The meter's own identity where it has one, so that renaming or moving it changes nothing.
-        identity = f"{header.manufacturer}_{header.id}_{header.medium}"
-        if not has_id(header.id):
-            identity = f"{config['name'].encode().hex()}_{meter.address}"
-        self._id = "umbus_" + "".join(c if c.isalpha() or c.isdigit() else "_" for c in identity)
-        model = _in_words(self._medium) + " meter"
-        device = {
-            "identifiers": [self._id],
-            "name": meter.name or f"{model} {header.id or meter.address}",
-            "model": model,
-            "manufacturer": header.manufacturer or "unknown",
-            "serial_number": header.id or "unknown",
-        }
+        self._id = "umbus_" + device_id
         shared = {
             "availability_topic": topic(config["name"], "status"),
             "availability_template": "{{ 'online' if value_json.online else 'offline' }}",
             "origin": {"name": "umbus", "sw_version": VERSION},
-            "device": device,
+            "device": dict(facts, identifiers=[self._id]),
         }
         self._shared_json = json.dumps(shared).encode()[1:]
 
-    def problem_sensor(self) -> "Announcement":
+    def problem_sensor(
+        self, state_topic: str, template: str, attributes_template: str = ""
+    ) -> "Announcement":
         entity = {
-            "state_topic": self._problem_topic,
-            "json_attributes_topic": self._problem_topic,
-            "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
+            "state_topic": state_topic,
+            "json_attributes_topic": state_topic,
+            "value_template": template,
             "device_class": "problem",
             "entity_category": "diagnostic",
         }
+        if attributes_template:
+            entity["json_attributes_template"] = attributes_template
         return self._complete("binary_sensor", "problem", entity)
 
-    def sensor(self, record: "Record") -> "Announcement":
-        entity = _classify(record, self._medium)
-        entity["state_topic"] = self._state_topic
+    def sensor(
+        self, record: "Record", medium: str, state_topic: str, expiry_s: int
+    ) -> "Announcement":
+        entity = _classify(record, medium)
+        entity["state_topic"] = state_topic
         entity["value_template"] = "{{ value_json.get('%s') }}" % record.key  # None is "unknown"
-        entity["expire_after"] = self._expiry_s
+        entity["expire_after"] = expiry_s
         return self._complete("sensor", record.key, entity)
+
+    def config_topic(self, platform: str, key: str) -> bytes:
+        return "/".join((self._prefix, platform, self._id, key, "config")).encode()
 
     def _complete(self, platform: str, key: str, entity: dict) -> "Announcement":
         entity["name"] = _in_words(key)
         entity["unique_id"] = self._id + "_" + key
-        levels = (self._prefix, platform, self._id, key, "config")
         pieces = (json.dumps(entity).encode()[:-1], b", ", self._shared_json)
-        return "/".join(levels).encode(), pieces
+        return self.config_topic(platform, key), pieces
 
 
 def _classify(record: "Record", medium: str) -> dict:
