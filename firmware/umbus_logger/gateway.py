@@ -103,7 +103,7 @@ class _Client:
         self._awaits_telegram = _is_request(frame)
 
     def is_answered(self) -> bool:
-        return bool(self._telegram()) or self._reply in (b"\xe5", self._request + b"\xe5")
+        return self._reply in (b"\xe5", self._request + b"\xe5") or bool(self._telegram())
 
     def is_between_read_outs(self, next_frame: bytes, has_paused: bool) -> bool:
         """To be asked once an exchange is over."""
@@ -136,6 +136,8 @@ class _Client:
     def _telegram(self) -> bytes:
         """The reply once it is whole, without an echo or stray bytes."""
         reply = self._reply
+        if reply.startswith(self._request):
+            reply = reply[len(self._request) :]
         for at in range(min(len(reply) - 8, _MOST_STRAY_BYTES)):
             if reply[at] == LONG and (size := _frame_size(reply[at : at + 4])):
                 return reply[at : at + size] if len(reply) >= at + size else b""
@@ -218,8 +220,9 @@ class Gateway:
             quiet_ms = now_ms - max(heard_ms, sent_ms)
             frame = client.next_frame()
             # A reply that is still due is waited for, even if nobody is left to hear it.
-            is_over = quiet_ms > window_ms + _SLOW_METER_MS
-            if quiet_ms >= rest_ms and (frame or is_over or client.is_answered()):
+            # Requests pile up while a client waits for the logger, and each needs its window.
+            is_over = quiet_ms > window_ms + (0 if frame else _SLOW_METER_MS)
+            if quiet_ms >= rest_ms and (is_over or sent_ms < 0 or client.is_answered()):
                 is_between = client.is_between_read_outs(frame, quiet_ms > window_ms)
                 is_due = is_between and (client.has_had_turn or now_ms > _TURN_MS)
                 if sent_ms > 0 and is_due or now_ms > _TURN_LIMIT_MS:
