@@ -19,6 +19,7 @@ from umbus_tools.deployment.syntax import (
     assigned_names,
     imported_names,
     parse,
+    statements,
     strings,
 )
 
@@ -91,7 +92,7 @@ def lasting_texts(linked: dict[str, str], path: str) -> set[str]:
 
 def _slim_classes(tree: ast.Module) -> None:
     """Drops the two entries that the compiler gives each class. `__name__` is kept elsewhere."""
-    for node in ast.walk(tree):
+    for node in list(statements(tree)):
         if isinstance(node, ast.ClassDef):
             node.body[:0] = ast.parse("del __module__, __qualname__").body
 
@@ -101,7 +102,7 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
     imported = {name for name, _ in imported_names(tree)}
     is_heir = any(
         isinstance(base, ast.Name) and base.id in imported and not base.id.endswith("Error")
-        for node in ast.walk(tree)
+        for node in statements(tree)
         if isinstance(node, ast.ClassDef)
         for base in node.bases
     )
@@ -147,7 +148,7 @@ def _shorten(path: str, tree: ast.Module, fixed: set[str], numbers: Iterator[int
         for word in WORD.findall(repr(node.value))
     }
     named = ast.AsyncFunctionDef | ast.ClassDef
-    kept |= {node.name for node in ast.walk(tree) if isinstance(node, named)}
+    kept |= {node.name for node in statements(tree) if isinstance(node, named)}
     constants = set(re.findall(r"(?m)^(\w+) = const\(", text))
     functions = {node.name for node in tree.body if isinstance(node, Definition)}
     attributes, suffix = itertools.count(), next(numbers) if constants else 0

@@ -59,6 +59,14 @@ def module_name(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
+def statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Much quicker than a walk through each expression."""
+    for field in ("body", "handlers", "orelse", "finalbody"):
+        for statement in getattr(node, field, ()):
+            yield statement
+            yield from statements(statement)
+
+
 def strings(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):

@@ -3,7 +3,7 @@
 import ast
 import builtins
 
-from umbus_tools.deployment.syntax import defined_names, imported_names, module_name
+from umbus_tools.deployment.syntax import defined_names, imported_names, module_name, statements
 
 # For a member that others import as a whole, and so must be the package itself.
 _ALIASES = """
@@ -22,7 +22,7 @@ def redirect_imports(trees: dict[str, ast.Module], members: dict[str, list[str]]
     }
     for path, tree in trees.items():
         home = packages.get(module_name(path), module_name(path))
-        for node in list(ast.walk(tree)):
+        for node in list(statements(tree)):
             if isinstance(node, ast.ImportFrom) and node.module in packages:
                 node.module = packages[node.module]
                 if node.module == home and node in tree.body:
@@ -34,7 +34,7 @@ def redirect_imports(trees: dict[str, ast.Module], members: dict[str, list[str]]
 def whole_imports(tree: ast.Module) -> set[str]:
     """The dotted names of all that a module imports, some of which are modules."""
     found: set[str] = set()
-    for node in ast.walk(tree):
+    for node in statements(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
             package = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             found.update(package + alias.name for alias in node.names)
