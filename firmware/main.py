@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import time
+from binascii import crc32
 
 import machine
 
@@ -12,12 +13,30 @@ import machine
 _MAINTENANCE_FLAG = "/maintenance"
 _MAINTENANCE_S = 60
 _GRACE_S = 3
+_HAND_OVER = "/hand-over"  # a PC's time, written in one breath with a reset
 _RETRY_S = 60
 _GARBAGE_BYTES = 6144
 _BUILT_INS = (
     "array binascii collections errno hashlib heapq io json machine os random re select socket "
     "struct time"
 )
+
+
+def _take_hand_over() -> list:
+    """Unix time in ms, and the ticks at that time. Nothing unless that very reset has led here."""
+    try:
+        with open(_HAND_OVER, "rb") as file:
+            content = file.read()
+        os.remove(_HAND_OVER)
+        utc_ms, checksum = content.split()
+        is_sound = checksum == b"%08x" % crc32(utc_ms)
+    except (OSError, ValueError):
+        return []
+    stale_after = (machine.PWRON_RESET, getattr(machine, "DEEPSLEEP_RESET", None))
+    if not is_sound or machine.reset_cause() in stale_after:
+        return []
+    ticks_ms = time.ticks_ms()  # they count from the reset, and a boot.py may take its time
+    return [int(utc_ms) + max(0, time.ticks_diff(ticks_ms, 0)), ticks_ms]
 
 
 def _wait_for_ctrl_c() -> None:
@@ -49,14 +68,17 @@ def _mount_pack() -> None:
 
 
 try:
+    handed_over = _take_hand_over()  # first, so that no later start can find it
     _wait_for_ctrl_c()
     _pin_built_ins()
     _mount_pack()
     gc.threshold(_GARBAGE_BYTES)  # or the garbage of importing scatters the modules over the heap
     from umbus_boards import models
     from umbus_logger import app
+    from umbus_logger.system import files, timekeeper
 
-    app.run(models.installed())
+    timekeeper.handed_over.extend(handed_over)
+    app.run(models.installed(files.note_damage))
 except Exception as error:
     # The logger handles its own errors; this is missing code, or no heap left to handle one.
     if isinstance(error, ImportError):

@@ -1,9 +1,12 @@
 """The boards that umbus knows, and their pins."""
 
+import os
 from collections import namedtuple
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.board import Board
 
 NAME_PATH = "/board.txt"
@@ -44,11 +47,30 @@ BOARDS = {
 }
 
 
-def installed() -> "Board":
-    """The board that `umbus deploy` was told this is."""
-    with open(NAME_PATH) as file:
-        name = file.read().strip()
+def installed(on_damage: "Callable[[str], object]" = print) -> "Board":
+    """The board that this is. The chip has the last word: one bit makes a C3's name an S3's."""
+    try:
+        with open(NAME_PATH, "rb") as file:
+            told = file.read().strip()
+    except OSError:
+        told = b""
+    name = _name_by_chip() or told.decode()
+    if told != name.encode():
+        on_damage(NAME_PATH)
+        try:
+            with open(NAME_PATH, "w") as anew:
+                anew.write(name)
+        except OSError:
+            pass  # the next start recognises the board again
     return __import__("umbus_boards." + BOARDS[name].port, None, None, ["Port"]).Port(name)
+
+
+def _name_by_chip() -> str:
+    """From a text such as "Generic ESP32S3 module with ESP32-S3". Empty if the port has none."""
+    machine = os.uname().machine if hasattr(os, "uname") else ""
+    chip = machine.rpartition(" with ")[2].replace("-", "").upper()
+    fitting = [name for name in BOARDS if chip.startswith(BOARDS[name].chip)]
+    return max(fitting, key=len) if fitting else ""
 
 
 def choose_pins(name: str, configured: dict) -> dict:

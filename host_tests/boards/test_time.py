@@ -1,8 +1,11 @@
+import zlib
 from itertools import pairwise
 
 import pytest
 
 from support.site import last_status, logged_readings
+from umbus_boards.models import BOARDS
+from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import HOUR_MS, WIFI
@@ -77,3 +80,67 @@ def test_a_restart_does_not_read_a_rationed_meter_again(virtual_board):
     for minute in (5, 10, 15, 70):
         board.run(minute * MINUTE_MS)
     assert [reading.time_s % 3600 for reading in logged_readings(board.image)] == [126, 0]
+
+
+def errors_s(board, meter):
+    """By how much each logged time is off, in whole minutes, with its flags."""
+    readings = logged_readings(board.image)
+    return [
+        (round((reading.time_s - START_S - true_s) / 60) * 60, *reading.time_flags)
+        for reading, true_s in zip(readings, poll_times_s(board, meter))
+    ]
+
+
+def test_single_wrong_answers_date_no_reading(virtual_board):
+    [meter], far_s = heat_meters(1), 400 * 86400
+    wrong = [(0, far_s), (5 * MINUTE_MS, far_s)]
+    board = virtual_board("pico-w", [meter], {"wifi": WIFI}, wrong_answers=wrong)
+    board.run(25 * MINUTE_MS)
+    assert errors_s(board, meter) == [(0,)] * 2
+
+
+def test_readings_that_went_out_with_a_wrong_time_come_again(virtual_board):
+    [meter], far_s = heat_meters(1), 400 * 86400
+    steps = [(5 * MINUTE_MS, far_s), (45 * MINUTE_MS, -far_s)]
+    with best_broker() as broker:
+        config = {"wifi": WIFI, "mqtt": {"host": "127.0.0.1", "port": broker.port}}
+        board = virtual_board("pico-w", [meter], config, clock_steps=steps)
+        board.run(HOUR_MS)
+    assert any(b'"2028-' in m.payload and b"time_uncertain" in m.payload for m in broker.messages)
+    # The step has its witness at minute 20, and is taken back at 50. Polls are at 13, 28, 43, 58.
+    flags = [[], [], ["time_corrected"], ["time_corrected"], []]
+    assert errors_s(board, meter) == [(0, *each) for each in flags]
+    assert [(each["time"][:10], each["flags"]) for each in readings_at(broker)] == [
+        ("2027-01-15", each) for each in flags
+    ]
+
+
+def test_drift_in_deep_sleep_is_no_error_but_a_step_is(virtual_board):
+    [meter], far_s = heat_meters(1), 400 * 86400
+    config = {"wifi": WIFI, "interval_s": 7200, "battery": {"upload_every": 1}}
+    steps = [(5 * HOUR_MS, far_s), (9 * HOUR_MS, -far_s)]
+    board = virtual_board("esp32", [meter], config, sleep_drift_percent=5, clock_steps=steps)
+    board.run(13 * HOUR_MS)
+    errors = errors_s(board, meter)
+    assert [each[1:] for each in errors if each[1:]] == [("time_corrected",)]
+    assert 300 <= max(abs(each[0]) for each in errors) < 1200
+
+
+@pytest.mark.parametrize(
+    "name, cause, is_believed",
+    [(name, "reset", True) for name in BOARDS]
+    + [("pico-w", "power_on", False), ("esp32", "power_on", False), ("esp32", "deep_sleep", False)],
+)
+def test_a_pcs_time_counts_only_right_after_its_reset(virtual_board, name, cause, is_believed):
+    """The board's name is damaged too."""
+    board = virtual_board(name, heat_meters(1), None)
+    utc_ms = b"%d" % (START_S * 1000)
+    wrong_name = b"esp32-s3" if name == "esp32-c3" else b"\xf0" + name[1:].encode()
+    extra = {"hand-over": b"%s %08x" % (utc_ms, zlib.crc32(utc_ms)), "board.txt": wrong_name}
+    board.install({"meters": [1]}, extra)
+    board.state.reset_cause = cause
+    board.run(8000)
+    files = read_files(board.image)
+    assert logged_readings(board.image)[0].time_s == (START_S + 3 if is_believed else None)
+    assert "hand-over" not in files and files["board.txt"] == name.encode()
+    assert "/board.txt is damaged" in board.console.read_text()

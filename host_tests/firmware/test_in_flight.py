@@ -69,7 +69,7 @@ def small_meters():
 
 
 def cursor(board):
-    return json.loads(read_files(board.image)["log/state.json"])["cursor"]
+    return json.loads(read_files(board.image)["log.json"])["seqs"][0]
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def await_polls(board, count):
 def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command, config, name):
     board = virtual_board(name, heat_meters(1), None)
     mine = {"lib/mine.py": b"# the user's", "lib/umqtt/simple.py": b"(", "umbus/a.py": b""}
-    boot = b"print('my own')"
+    boot, began_s = b"print('my own')", int(time.time())
     board.flash(mine | LOOSE | {"boot.py": boot})
     with plugged_in(board) as port:
         deploy = ("deploy", "--board", name, "--device", port, "--config")
@@ -60,7 +61,8 @@ def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command
     assert re.findall(r"now: (\S+)", first.stdout) == [web["password"], web["setup_password"]]
     assert "3 removed" in first.stdout and "boot.py is kept" in first.stdout
     assert second.stdout == f"Installed on the {name}: 0 files copied, 0 removed.\n"
-    code = {path: data for path, data in files.items() if not path.startswith(("log/", "config"))}
+    stored = ("log", "config", "register", "months/", "days/", "alarms")
+    code = {path: data for path, data in files.items() if not path.startswith(stored)}
     ours = bundle.board_files(name)
     assert code == ours | mine | {"boot.py": boot + b"\n" + ours["boot.py"]}
     exported = [json.loads(line) for line in export.stdout.splitlines()]
@@ -68,6 +70,21 @@ def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command
     logged = [[each.frames()[0].hex().upper()] for each in logged_readings(board.image)]
     assert [each["raw"] for each in exported] == logged[: len(exported)] != logged
     assert "watchdog" not in [halt["cause"] for halt in board.reports("halt")]
+    for reading in logged_readings(board.image):  # the board's time runs twice as fast
+        assert began_s <= reading.time_s < began_s + 3 * (time.time() - began_s)
+
+
+def test_an_export_dates_the_run_that_it_interrupts(virtual_board, umbus_command):
+    board = virtual_board("esp32", heat_meters(1), {"interval_s": 2})
+    began_s = int(time.time())
+    with plugged_in(board, speed=1) as port:
+        await_polls(board, 2)
+        export = umbus_command("export", "--device", port, "--format", "jsonl")
+        await_polls(board, 2)
+    readings = logged_readings(board.image)
+    assert all(json.loads(line)["time"] for line in export.stdout.splitlines())
+    assert len(readings) > len(export.stdout.splitlines()) > 0
+    assert all(began_s <= each.time_s <= time.time() and not each.time_flags for each in readings)
 
 
 def test_refusals_leave_the_logger_as_it_was(virtual_board, umbus_command, config):

@@ -48,7 +48,7 @@ class Table:
         start = self._start(reading, meter_name or reading.address(), telegrams.first)
         join, text_cell = self._join, self._text_cell
         for telegram in telegrams:
-            flags = text_cell(" ".join(telegram.flags))
+            flags = text_cell(" ".join(telegram.flags + list(reading.time_flags)))
             keys, units = telegram.keys, telegram.units
             for index, value in enumerate(telegram.json_values()):
                 end = b"\r\n"

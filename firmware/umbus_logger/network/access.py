@@ -21,6 +21,7 @@ _LOOK_EVERY_MS = 500
 _JOIN_RETRY_S = (1, 300)  # first and longest pause
 _CLOCK_WAIT_S = 120
 _TIME_VALID_S = 6 * 3600
+_WITNESS_AFTER_S = 600
 _TIME_RETRY_S = (10, 900)
 _NEVER_S = 1 << 29
 _DNS_PORT = 53
@@ -35,7 +36,7 @@ class NetworkAccess:
         time: "Timekeeper",
         blocking: "Blocking",
         hostname: str,
-        set_utc: "Callable[[int], Awaitable]",
+        set_utc: "Callable[[int, bool], Awaitable]",
     ) -> None:
         self.error = self.time_error = ""
         self.joined_s: int | None = None  # uptime when the Wi-Fi first came up
@@ -47,7 +48,8 @@ class NetworkAccess:
         self._set_utc = set_utc
         self._joined_with: dict | None = None
         self._waits = 0  # in a row, and in vain
-        self._time_due_s = 0
+        self._time_due_s = 0  # at the soonest
+        self._time_valid_until_s = 0
         self._time_retry_s = _TIME_RETRY_S[0]
 
     def is_up(self) -> bool:
@@ -161,17 +163,20 @@ class NetworkAccess:
             self.joined_s = now_s
         if now_s < self._time_due_s:
             return
+        if now_s < self._time_valid_until_s and not self._time.wants_witness:
+            self._time_due_s = min(now_s + _WITNESS_AFTER_S, self._time_valid_until_s)
+            return
         with PassingImports():
-            from umbus_logger.network.datagrams import ask_time_ms
+            from umbus_logger.network.datagrams import ask_time_twice_ms
         try:
-            utc_ms = await ask_time_ms(await self.locate(server, _NTP_PORT))
+            utc_ms = await ask_time_twice_ms(await self.locate(server, _NTP_PORT), self._time)
         except (NetworkError, OSError) as error:
             self.time_error = str(error)
             print("time server:", error)
             self._time_due_s = self._time.uptime_s() + self._time_retry_s
             self._time_retry_s = min(2 * self._time_retry_s, _TIME_RETRY_S[1])
             return
-        await self._set_utc(utc_ms)
+        await self._set_utc(utc_ms, True)
         self.time_error = ""
-        self._time_due_s = now_s + _TIME_VALID_S
+        self._time_due_s, self._time_valid_until_s = now_s + _WITNESS_AFTER_S, now_s + _TIME_VALID_S
         self._time_retry_s = _TIME_RETRY_S[0]

@@ -9,11 +9,29 @@ import time
 from umbus_logger.network.errors import NetworkError, NoAnswerError
 from umbus_logger.system.timekeeper import is_plausible
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.system.timekeeper import Timekeeper
+
 _TRIES = 3
+_MOST_ANSWERS = 3
+_AGREE_MS = 5000
 _WAIT_MS = 2000
 _FOUND = 0
 _NO_SUCH_NAME = 3
 _NTP_TO_UNIX_S = 2_208_988_800
+
+
+async def ask_time_twice_ms(address: object, clock: "Timekeeper") -> int:
+    """Unix time, from an answer that agrees with the clock or with an earlier answer."""
+    offsets_ms = [] if clock.offset_s is None else [clock.offset_s * 1000]
+    for _ in range(_MOST_ANSWERS):
+        utc_ms = await ask_time_ms(address)
+        offset_ms = utc_ms - clock.uptime_ms()
+        if any(abs(offset_ms - other_ms) < _AGREE_MS for other_ms in offsets_ms):
+            return utc_ms
+        offsets_ms.append(offset_ms)
+    raise NetworkError("the server's answers contradict each other")
 
 
 async def ask_time_ms(address: object) -> int:

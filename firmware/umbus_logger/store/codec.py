@@ -21,6 +21,11 @@ _UNTIMED = 0x20
 _SLOT_FOLLOWS = 0x10
 _STEP_FOLLOWS = 0x0F  # also the mask of a step of 0 to 14 s
 
+# What may follow a read-out's last telegram. No telegram has an L of 0.
+CUT_SHORT = b"\0\1"  # by the telegram cap
+NOT_CUT_SHORT = b"\0\0"  # said only of one that has as many telegrams as the default cap
+DEFAULT_CAP = 16
+
 _LONG_START = 0x68
 _STOP = 0x16
 _ACCESS_NUMBER_AFTER_ADDRESS = 13
@@ -28,7 +33,7 @@ _PAGE_BYTES = 1024
 _ONES_IN_NIBBLE = b"\0\1\1\2\1\2\2\3\1\2\2\3\2\3\3\4"
 
 
-def pack_readout(address: str, frames: list[bytes]) -> bytes:
+def pack_readout(address: str, frames: list[bytes], ending: bytes = b"") -> bytes:
     """The address and the frames, less the bytes that follow from the others."""
     parts = [bytes((len(address),)), address.encode()]
     for frame in frames:
@@ -36,6 +41,7 @@ def pack_readout(address: str, frames: list[bytes]) -> bytes:
         if frame != _frame_around(body):
             raise ValueError("only valid long frames can be logged")
         parts += (frame[1:2], body)
+    parts.append(ending)
     return b"".join(parts)
 
 
@@ -45,7 +51,7 @@ def address_of(readout: bytes) -> str:
 
 def each_frame(readout: bytes) -> "Iterator[bytes]":
     at = 1 + readout[0]
-    while at < len(readout):
+    while at < len(readout) and readout[at]:
         start = at + 1
         at = start + readout[at]
         yield _frame_around(readout[start:at])
@@ -54,7 +60,16 @@ def each_frame(readout: bytes) -> "Iterator[bytes]":
 def only_frame(readout: bytes) -> bytes:
     """Nothing if there are several."""
     start = 2 + readout[0]
-    return _frame_around(readout[start:]) if start + readout[start - 1] == len(readout) else b""
+    end = start + readout[start - 1]
+    return b"" if end < len(readout) and readout[end] else _frame_around(readout[start:end])
+
+
+def ending_of(readout: bytes) -> tuple[int, bytes]:
+    """The number of telegrams, and what follows them."""
+    count, at = 0, 1 + readout[0]
+    while at < len(readout) and readout[at]:
+        count, at = count + 1, at + 1 + readout[at]
+    return count, readout[at:]
 
 
 def frames_of(readout: bytes) -> list[bytes]:

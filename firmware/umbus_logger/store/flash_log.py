@@ -5,6 +5,7 @@ import struct
 from binascii import crc32
 
 from umbus_logger.store.codec import Codec, pack_readout
+from umbus_logger.store.log_state import load_state, make_folder, save_state
 from umbus_logger.store.reader import (
     ANCHOR_LAYOUT,
     FORMAT_VERSION,
@@ -18,6 +19,7 @@ from umbus_logger.store.reader import (
     segment_path,
 )
 from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,12 +42,15 @@ _MIN_KEPT_BYTES = 2048
 _MAX_KEPT_BYTES = 65536
 _NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
 _DAMAGE_REPORTS = 5
+# The state is saved at each new block of a segment. A record has at least one byte.
+_MOST_UNSAVED_SEQS = 2 * _BLOCK_BYTES
 
 
 class FlashLog:
     """Readings below `end_seq` are on flash; those from `cursor` on are not yet uploaded."""
 
     keep_limit_bytes = 0  # of RAM, for the read-outs that the next ones are compared with
+    last_time_s: int | None = None  # of the latest dated reading that was found at the start
 
     def __init__(self, folder: str, on_recent: "Callable[[Reading], None]") -> None:
         """Opens or creates the log. Only the newest segment is read; `on_recent` gets to see it.
@@ -53,15 +58,14 @@ class FlashLog:
         Its readings, and those that `append` returns, have a `bookmark` for `look_up`.
         """
         self.folder = folder
-        try:
-            os.mkdir(folder)
-        except OSError:
-            pass  # it exists; if not, listing it fails next
-        state = files.load_or_empty(folder + "/state.json")
-        self._oldest_seq, newest_seq = _find_ends(folder, state)
-        self._saved = self.cursor = state.get("cursor", 0) if newest_seq else 0
+        make_folder(folder)
+        state = load_state(folder)
+        self._oldest_seq, newest_seq = state["ends"]
+        self._saved = self.cursor = state.get("cursor", 0) if state.get("log") else 0
+        self._saved_end_seq = max(state.get("end", 1), self.cursor)
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
+        self.gaps: list = state.get("gaps", [])  # the first and the end seq of the last losses
         self.losses: list[str] = []  # in words, until someone has reported them
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
         self._batch: list[bytes] = []  # its records, which are not joined: one may have 16 KiB
@@ -74,15 +78,11 @@ class FlashLog:
             batch_at = self._segment.offset - len(batch)
             for reading in self._segment.decode(batch):
                 on_recent(self._mark(reading, batch_at, self._segment.record_at))
-        self.id = self._segment.log or _find_log_id(folder) or os.urandom(4).hex()
-        self.end_seq: int = self._segment.next_seq
-        if self._segment.damage:
-            # What cannot be read may have been published. A record has at least one byte.
-            self.end_seq += os.stat(self._segment.path)[6] - self._segment.offset
-            self.report_damage(self._segment)
-        if self.cursor > self.end_seq:
-            self.end_seq, self._retired = self.cursor, True
-        self._next_seq = self.end_seq
+                self.last_time_s = reading.time_s or self.last_time_s
+        self.id: str = self._segment.log or state.get("log") or os.urandom(4).hex()
+        self.end_seq = self._next_seq = self._segment.next_seq
+        if self.end_seq < self._saved_end_seq or self._segment.damage:
+            self._leap(state["oldest_seq"])
         self._count_dropped()
 
     def share_heap(self, spare_bytes: int) -> None:
@@ -98,13 +98,20 @@ class FlashLog:
     def kept_bytes(self) -> int:
         return self._segment.codec.kept_bytes
 
-    def append(self, address: str, frames: list[bytes], time_s: int, untimed: bool) -> Reading:
+    def append(
+        self, address: str, frames: list[bytes], time_s: int, untimed: bool, ending: bytes = b""
+    ) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
         if self._retired or self._batch_bytes >= _BATCH_BYTES:
             self.commit()
+        # littlefs reads its metadata at each access, so the file may go back at any time.
+        if not self._batch and files.size_bytes(self._segment.path) < self._segment.offset:
+            self._segment = Segment(self.folder, self._segment.first_seq, "-")  # of no meter
+            list(self._segment.readings())
+            self._leap(self._oldest_seq)
         if not self._batch and (self._retired or self._segment_is_full()):
             self._segment = Segment(self.folder, self._next_seq)
-        readout = pack_readout(address, frames)
+        readout = pack_readout(address, frames, ending)
         reading = Reading(self.id, self._next_seq, None if untimed else time_s, readout)
         keep_bytes = max(self.keep_limit_bytes, _MIN_KEPT_BYTES)
         # If the heap runs out halfway, the codec is ahead of the file, and nothing may follow.
@@ -171,20 +178,20 @@ class FlashLog:
         self.untimed_from_seq = 0
 
     def save_cursor(self) -> None:
-        if self.cursor != self._saved:
-            self._save_state()
+        """And the log's end. Whoever hands readings out calls this, lest a loss go unseen."""
+        if self.cursor != self._saved or self.end_seq != self._saved_end_seq:
+            self._save_state(False)
 
     def rewind(self, seq: int) -> None:
         """Has every reading from `seq` on uploaded again, as far as it is still on flash."""
         self.cursor = min(self.cursor, max(seq, self._oldest_seq))
 
     def report_damage(self, segment: Segment) -> None:
-        print(f"flash log: readings are lost in {segment.path}: {segment.damage}")
         if segment.first_seq == self._segment.first_seq:
             self._retired = True
         if segment.first_seq not in self.damaged:
-            self.damaged = self.damaged[1 - _DAMAGE_REPORTS :] + [segment.first_seq]
-            self._saved = -1
+            self._note_damaged(segment)
+            self._report_loss(f"readings are lost in {segment.path}: {segment.damage}")
 
     def next_seq(self) -> int:
         """That the next reading will get."""
@@ -192,6 +199,9 @@ class FlashLog:
 
     def time_steps(self) -> list[tuple[int, int, int]]:
         return read_time_steps(self.folder)
+
+    def correct(self, reading: Reading) -> Reading:
+        return self._segment.correct(reading)
 
     def newest_first_seq(self) -> int:
         """Of the segment that is being written."""
@@ -204,7 +214,8 @@ class FlashLog:
             "next_seq": self.end_seq,
             "backlog": self.end_seq - self.cursor,
             "dropped": self.dropped,
-            "damaged_segments": self.damaged,
+            "damaged_segments": self.damaged[-_DAMAGE_REPORTS:],
+            "gaps": self.gaps,
             "free_flash_bytes": self.free_bytes(),
         }
 
@@ -218,22 +229,57 @@ class FlashLog:
         reading.bookmark = self._segment.codec.last_kept or batch_at << _RECORD_AT_BITS | record_at
         return reading
 
-    def _save_state(self) -> None:
+    def _leap(self, oldest_seq: int) -> None:
+        """Goes on beyond any seq that the lost readings could have had: they may be published."""
+        with PassingImports():
+            from umbus_logger.store.mending import remove_wrecks
+        segment, lost_seq = self._segment, self._segment.next_seq
+        end_seq = max(self.end_seq, self._saved_end_seq) + _MOST_UNSAVED_SEQS
+        if segment.damage:  # an earlier release has saved no end
+            end_seq = max(end_seq, self.end_seq + files.size_bytes(segment.path))
+            self._note_damaged(segment)
+        make_folder(self.folder)
+        remove_wrecks(self.folder, oldest_seq)
+        self._firsts = self._free_bytes = None
+        self._oldest_seq = (self.segments() or [end_seq])[0]
+        if self.cursor >= lost_seq or self._oldest_seq == end_seq:
+            self.cursor = end_seq
+        self.end_seq = self._next_seq = end_seq
+        self._segment, self._retired = Segment(self.folder, end_seq), False
+        self.gaps = self.gaps[1 - _DAMAGE_REPORTS :] + [(lost_seq, end_seq)]
+        self._report_loss(f"readings from seq {lost_seq} on are lost; the next is {end_seq}")
+        self._append_to(self._segment.path, ())  # so that the next start finds no loss
+        self._firsts = None
+        self._save_state()
+
+    def _note_damaged(self, segment: Segment) -> None:
+        older = [first for first in self.damaged[:-_DAMAGE_REPORTS] if first >= self._oldest_seq]
+        self.damaged = older + self.damaged[-_DAMAGE_REPORTS:] + [segment.first_seq]
+        self._saved = -1
+
+    def _report_loss(self, text: str) -> None:
+        self.losses.append("the flash is damaged: " + text)
+        print(self.losses[-1])
+
+    def _save_state(self, is_in_both: bool = True) -> None:
         state = {
+            "log": self.id,
             "cursor": self.cursor,
+            "end": self.end_seq,
             "dropped": self.dropped,
             "damaged": self.damaged,
+            "gaps": self.gaps,
             "ends": (self._oldest_seq, self._segment.first_seq),
         }
-        # Rewritten in place, which littlefs makes atomic, for a quarter of a rename's wear.
-        files.overwrite(self.folder + "/state.json", state)
-        self._saved = self.cursor
+        save_state(self.folder, state, is_in_both or self._saved < 0)
+        self._saved, self._saved_end_seq = self.cursor, self.end_seq
 
     def _write(self, batch: list[bytes]) -> None:
         segment = self._segment
         pieces = frame_batch(segment, self.id, batch)
         header, size = pieces[0], sum(map(len, pieces))
-        if header or segment.offset % _BLOCK_BYTES + size > _BLOCK_BYTES:
+        is_new_block = segment.offset % _BLOCK_BYTES + size >= _BLOCK_BYTES
+        if header or is_new_block:
             while self.is_short_of_room():
                 if not self.drop_oldest():
                     self._retired = not header  # it is the only one, and can go once it has an heir
@@ -243,6 +289,8 @@ class FlashLog:
             self._save_state()  # first, so that no segment is ever newer than the one it names
             if self._firsts is not None and segment.first_seq not in self._firsts:
                 self._firsts = self._firsts + [segment.first_seq]
+        elif is_new_block or self._saved < 0:
+            self._save_state(False)
         self._append_to(segment.path, pieces)
         segment.offset += size
 
@@ -287,6 +335,7 @@ class FlashLog:
         if 0 < self.cursor < self._oldest_seq:
             self.dropped += self._oldest_seq - self.cursor
             print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
+            self._saved = -1
         self.cursor = max(self.cursor, self._oldest_seq)
 
 
@@ -300,23 +349,3 @@ def frame_batch(segment: Segment, log_id: str, records: list[bytes]) -> list[byt
     for piece in pieces:
         checksum = crc32(piece, checksum)
     return [header] + pieces + [struct.pack("<I", checksum)]
-
-
-def _find_ends(folder: str, state: dict) -> tuple[int, int]:
-    """The oldest and the newest segment, or 1 and 0."""
-    try:
-        for first_seq in state["ends"]:
-            os.stat(segment_path(folder, first_seq))
-        return state["ends"]
-    except (KeyError, OSError):
-        firsts = list_segments(folder)
-        return (firsts[0], firsts[-1]) if firsts else (1, 0)
-
-
-def _find_log_id(folder: str) -> str:
-    for first in reversed(list_segments(folder)):
-        segment = Segment(folder, first)
-        list(segment.batches(0))  # reads the header
-        if segment.log:
-            return segment.log
-    return ""

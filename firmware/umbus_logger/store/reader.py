@@ -6,6 +6,7 @@ import struct
 from binascii import crc32
 
 from umbus_logger.store.codec import Codec, address_of, frames_of
+from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
+CORRECTIONS = "/times"  # in the log's folder
+CORRECTION_LAYOUT = "<IIqB"  # first seq, end seq, seconds added, whether they are then in doubt
+_CORRECTION_BYTES = 21  # with its checksum
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
 _READ_AHEAD_BYTES = 1536
@@ -30,6 +34,7 @@ class Reading:
     """One read-out as it was logged. `time_s` is Unix time, or None if it could not be known."""
 
     bookmark: "Any" = None  # see FlashLog
+    time_flags: tuple[str, ...] = ()
 
     def __init__(self, log: str, seq: int, time_s: int | None, readout: bytes) -> None:
         self.log = log
@@ -68,6 +73,10 @@ def list_segments(folder: str) -> list[int]:
 
 class Segment:
     """A position in one file of the log."""
+
+    revision = 0  # rises with each correction, so that readers under way learn of it
+    _known_revision = -1
+    _corrections: "Any" = ()
 
     def __init__(self, folder: str, first_seq: int, only_address: str = "") -> None:
         self.folder = folder
@@ -127,7 +136,22 @@ class Segment:
                 if not looked_up:  # a batch never spans two power-ups
                     clock_offset_s, looked_up = self._find_clock_offset_s(self.next_seq - 1), True
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
-            yield Reading(self.log, self.next_seq - 1, time_s, readout)
+            yield self.correct(Reading(self.log, self.next_seq - 1, time_s, readout))
+
+    def correct(self, reading: Reading) -> Reading:
+        """Takes one with the time that it was logged with. A folder of archives corrects none."""
+        if self._known_revision != Segment.revision:
+            self._corrections = self.folder and read_corrections(self.folder)
+            self._known_revision = Segment.revision
+        if self._corrections and reading.time_s is not None:
+            is_corrected = is_doubted = False
+            for first_seq, end_seq, added_s, doubts in self._corrections:
+                if first_seq <= reading.seq < end_seq:
+                    reading.time_s += added_s
+                    is_corrected, is_doubted = is_corrected or added_s != 0, doubts
+            reading.time_flags = ("time_corrected",) * is_corrected
+            reading.time_flags += ("time_uncertain",) * is_doubted
+        return reading
 
     def read_whole(self, batch_at: int, record_at: int) -> bytes:
         """The read-out of one whole record, without the heap for its batch. Nothing if damaged."""
@@ -227,4 +251,17 @@ def follow(
 
 def read_time_steps(folder: str) -> list[tuple[int, int, int]]:
     """Each correction so far, oldest first: first seq, end seq, and the seconds added."""
-    return []
+    return [correction[:3] for correction in read_corrections(folder) if correction[2]]
+
+
+def read_corrections(folder: str) -> list:
+    """Each is there twice, so that a wrong bit loses none, and moves none from its place."""
+    content = files.read_bytes(folder + CORRECTIONS)
+    corrections = []
+    for at in range(0, len(content), 2 * _CORRECTION_BYTES):
+        correction: tuple = (0, 0, 1, 0)  # of no reading
+        for start in (at, at + _CORRECTION_BYTES):
+            if _is_sealed(content[start : start + _CORRECTION_BYTES], at):
+                correction = struct.unpack_from(CORRECTION_LAYOUT, content, start)
+        corrections.append(correction)
+    return corrections

@@ -9,6 +9,15 @@ if TYPE_CHECKING:
 _EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: this firmware is younger
 _LATEST_UTC_S = 4_102_444_800  # 2100-01-01
 
+# From main.py: the time that a PC has left, and the ticks at that time.
+handed_over: list = []
+running: list = []  # the log and its clock, for the PC that interrupts the logger
+
+
+def take_handed_over_ms() -> int:
+    ticks_ms, utc_ms = handed_over.pop(), handed_over.pop()
+    return utc_ms + time.ticks_diff(time.ticks_ms(), ticks_ms)
+
 
 def is_plausible(utc_s: int) -> bool:
     return _EARLIEST_UTC_S <= utc_s < _LATEST_UTC_S
@@ -16,6 +25,9 @@ def is_plausible(utc_s: int) -> bool:
 
 class Timekeeper:
     """Must be asked at least every six days, or ticks wrap unseen."""
+
+    wants_witness = False  # so the time server is asked again soon
+    has_slept = False  # deeply: without its crystal, and so off by a few percent
 
     def __init__(self, board: "Board") -> None:
         self.offset_s: int | None = None  # UTC less uptime
@@ -46,6 +58,10 @@ class Timekeeper:
         self.fraction_ms = utc_ms % 1000  # both clocks' seconds now turn together
         return self.offset_s
 
+    def is_trusted(self) -> bool:
+        """Whether something else keeps this clock right."""
+        return bool(self._board.trusted_utc_ms())
+
     def follow_trusted_clock(self) -> None:
         utc_ms = self._board.trusted_utc_ms()
         if utc_ms and abs((self.utc_s() or 0) * 1000 + self.fraction_ms - utc_ms) > 500:
@@ -53,5 +69,6 @@ class Timekeeper:
 
     def resume(self, uptime_ms: int) -> None:
         """Goes on from before a deep sleep."""
+        self.has_slept = True
         self._uptime_s, self.fraction_ms = divmod(uptime_ms, 1000)
         self._ticks_ms = time.ticks_ms()

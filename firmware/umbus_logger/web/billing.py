@@ -3,6 +3,7 @@
 from umbus import Error
 from umbus_logger.system.memory import PassingImports
 from umbus_logger.web.http import Answer, HttpError, meter_asked
+from umbus_logger.web.streams import guarded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ class BillingCalls:
         groups = 1 if is_one else 1 + (len(self._roster.meters) - 1) // _METERS_PER_GROUP
         rows = source.rows(query, max(groups, 1))
         row_format = RowFormat(periods, form == "csv", args.get("semicolons") == "1")
-        return Answer(self._lines(source, rows, row_format), _HEADERS[form], reads_log=True)
+        lines = guarded(self._lines(source, rows, row_format), args)
+        return Answer(lines, _HEADERS[form], reads_log=True)
 
     def _lines(self, source: "Any", rows: "Iterator", row_format: "Any") -> "Iterator[bytes]":
         cursor = self._books.state.get("cursor")

@@ -1,12 +1,17 @@
 """The calls that read the flash log: a value's plot, and the CSV."""
 
-from umbus_logger.formats.messages import Telegrams
+from umbus_logger.formats.messages import Telegrams, add_missing
+from umbus_logger.store.codec import address_of, each_frame
 from umbus_logger.store.reader import Segment
+from umbus_logger.store.register import Stay, is_identifiable, meter_of
+from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
 from umbus_logger.web.http import Answer, HttpError, meter_asked
+from umbus_logger.web.streams import guarded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import asyncio
     from collections.abc import Callable, Iterator
 
     from umbus_logger.config.settings import Settings
@@ -16,8 +21,11 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
+    from umbus_logger.store.register import Place
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
+
+    Wants = Callable[[Reading, Place], bool]
 
 _MAX_POINTS = 200  # each costs a decoding
 _CSV_WORKING_BYTES = 16 * 1024  # beside each meter's last read-out
@@ -36,7 +44,10 @@ class HistoryCalls:
         places: "Places",
         time: "Timekeeper",
         free_heap_bytes: "Callable[[], int]",
+        bus_lock: "asyncio.Lock | None" = None,
     ) -> None:
+        """With the `bus_lock`, the log's end is saved before readings leave in a CSV file."""
+        self._bus_lock = bus_lock
         self._settings = settings
         self._roster = roster
         self._log = log
@@ -51,40 +62,75 @@ class HistoryCalls:
             raise HttpError(400, "give meter, key and, as a whole number, hours")
         now_s = self._time.utc_s()
         since_s = now_s - 3600 * int(hours) if now_s else 0
-        return Answer(self._points_json(meter, args["key"].encode(), since_s), reads_log=True)
+        points = self._points_json(meter, args["key"].encode(), since_s)
+        return Answer(guarded(points, {}), reads_log=True)
 
-    def get_csv(self, request: "Request") -> Answer:
+    async def get_csv(self, request: "Request") -> Answer:
         if self._free_heap_bytes() < self._log.kept_bytes() + _CSV_WORKING_BYTES:
             raise HttpError(503, "the board is short of memory; try again, or use `umbus export`")
         with PassingImports():
             from umbus_logger.formats.csv_rows import Table, header
-        semicolons = request.args.get("semicolons") == "1"
+        args = request.args
+        wants, semicolons = self._chooser(args), args.get("semicolons") == "1"
+        if self._bus_lock:
+            async with self._bus_lock:
+                self._log.save_cursor()
         table = Table(self._settings.current["name"], semicolons)
-        return Answer(self._csv(header(semicolons).encode(), table), _CSV, reads_log=True)
+        rows = self._csv(header(semicolons).encode(), table, wants, self._log.end_seq)
+        return Answer(guarded(rows, args), _CSV, reads_log=True)
 
-    def _csv(self, header: bytes, table: "Table") -> "Iterator[bytes]":
-        yield header
+    def _chooser(self, args: dict) -> "Wants":
+        if not any(args.get(name) for name in ("meter", "name", "address", "from", "to")):
+            return lambda reading, place: True
+        with PassingImports():
+            from umbus_logger.billing.choice import chooser
+            from umbus_logger.billing.periods import span_s
+            from umbus_logger.system.zone import Zone
+        first, last = args.get("from"), args.get("to")
         try:
-            for reading in self._log.follow(0):
-                if reading is None:
-                    return
+            wants = chooser(args, self._places.register, self._roster.named)
+            start_s, end_s = span_s(Zone(self._settings.current["time_zone"]), first, last)
+        except ValueError as error:
+            raise HttpError(400, str(error))
+        if not (first or last):
+            return wants
+        return lambda of, place: start_s <= (of.time_s or -1) < end_s and wants(of, place)
+
+    def _csv(
+        self, header: bytes, table: "Table", wants: "Wants", end_seq: int
+    ) -> "Iterator[bytes]":
+        yield header
+        log, is_damaged = self._log, False
+        for first_seq in log.segments():
+            segment = Segment(log.folder, first_seq)
+            for reading in segment.readings():
+                if reading.seq >= end_seq:
+                    break
                 place = self._places.place_of(reading)
-                yield from table.rows(reading, place.name, place.key)
-        except MemoryError:
-            # For a client of HTTP/1.0, which cannot tell a cut-off file from a whole one.
-            yield b"INCOMPLETE: the board ran short of memory. Download again.\r\n"
-            raise
+                if wants(reading, place):
+                    yield from table.rows(reading, place.name, place.key)
+                else:
+                    yield b""
+            if segment.next_seq not in log.segments() and first_seq not in log.segments():
+                raise HttpError(503, "the oldest readings had to make room. Download again.")
+            if segment.damage:
+                is_damaged = True
+                log.report_damage(segment)
+        if is_damaged:
+            raise HttpError(500, "a part of the log is damaged; all other rows are here")
 
     def _points_json(self, meter: "Meter", key: bytes, since_s: int) -> "Iterator[bytes]":
         """[seq, Unix time, value], evenly thinned. Without a clock, all there is."""
         yield b'{"points": ['
         separator, wanted_seq, stride = b"", 0, 0
-        for reading in self._readings_since(meter.address, since_s):
+        present, addresses = self._whereabouts(meter)
+        for reading in self._readings_since(addresses, since_s):
             if not reading:
                 yield b""
             elif reading.seq >= wanted_seq or reading.seq == meter.last_seq:
-                if (reading.time_s or 0) >= since_s and (value := _value(reading, meter, key)):
-                    stride = stride or 1 + (self._log.end_seq - reading.seq) // _MAX_POINTS
+                is_recent = (reading.time_s or 0) >= since_s
+                if is_recent and (value := self._value(reading, meter, present, key)):
+                    stride = stride or 1 + self._count_from(reading.seq) // _MAX_POINTS
                     wanted_seq = reading.seq + stride
                     time = b"%d" % reading.time_s if reading.time_s else b"null"
                     yield b"%s[%d, %s, %s]" % (separator, reading.seq, time, value)
@@ -92,7 +138,38 @@ class HistoryCalls:
                 yield b""
         yield b"]}"
 
-    def _readings_since(self, address: str, since_s: int) -> "Iterator[Reading | None]":
+    def _count_from(self, seq: int) -> int:
+        skipped = sum(end - first for first, end in self._log.gaps if first > seq)
+        return max(0, self._log.end_seq - seq - skipped)
+
+    def _whereabouts(self, meter: "Meter") -> tuple[str, list[str]]:
+        """The meter that answers at the place now, and each address that either has had."""
+        register = self._places.register
+        stays = register.stays_at(meter.address)
+        present = stays[-1].meter if stays else ""
+        addresses = [meter.address]
+        for row in files.rows(register.path):
+            stay = Stay(*row)
+            is_own = stay.meter == present and is_identifiable(present)
+            if is_own or meter.name and stay.name == meter.name:
+                add_missing(addresses, (stay.address,))
+        return present, addresses
+
+    def _value(self, reading: "Reading", meter: "Meter", present: str, key: bytes) -> bytes:
+        """Nothing if it is another place's. A place with no name, or a new one, is its meter."""
+        place = self._places.place_of(reading)
+        if not meter.name or place.name != meter.name:
+            answered = meter_of(next(each_frame(reading.readout)))
+            is_here = reading.address() == meter.address
+            is_own = answered == (present or answered) and (is_here or is_identifiable(answered))
+            if not is_own or self._roster.named(place.name):
+                return b""
+        for telegram in Telegrams(reading.readout, place.key):
+            if key in telegram.keys:
+                return telegram.json_value(telegram.keys.index(key))
+        return b""
+
+    def _readings_since(self, addresses: list[str], since_s: int) -> "Iterator[Reading | None]":
         """From the start of the segment that holds that time. None is a chance to give way."""
         log = self._log
         firsts = log.segments()
@@ -101,7 +178,8 @@ class HistoryCalls:
             start -= 1
             yield None
         for first_seq in firsts[max(start, 0) :]:
-            segment = Segment(log.folder, first_seq, address)
+            segment = Segment(log.folder, first_seq)
+            segment.codec.wants = lambda readout: address_of(readout) in addresses
             for batch in segment.read_ahead():
                 yield from segment.decode(batch)
                 yield None
@@ -114,10 +192,3 @@ def _starts_by(segment: Segment, utc_s: int) -> bool:
         time_s = next(segment.decode(batch)).time_s
         return time_s is not None and time_s <= utc_s
     return False
-
-
-def _value(reading: "Reading", meter: "Meter", key: bytes) -> bytes:
-    for telegram in Telegrams(reading.readout, meter.key()):
-        if key in telegram.keys:
-            return telegram.json_value(telegram.keys.index(key))
-    return b""

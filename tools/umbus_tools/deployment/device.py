@@ -6,7 +6,9 @@ import io
 import os
 import struct
 import sys
+import textwrap
 import time
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -18,10 +20,12 @@ from rich.console import Console
 from rich.progress import Progress, track
 
 from umbus_boards.models import NAME_PATH
+from umbus_logger.system.timekeeper import is_plausible
 from umbus_tools.deployment.waiting import DEFAULT_WAIT_S
 from umbus_tools.errors import CommandError
 
 _MAINTENANCE_FLAG = "/maintenance"  # see main.py
+_HAND_OVER = "/hand-over"  # likewise
 _DRAFT = "upload.new"
 _LEAST_WAIT_S = 2  # a board that is there answers within this
 _SETTLE_S = 3  # a port that has just appeared may refuse, until the system has set it up
@@ -30,6 +34,22 @@ _RECONNECT_LIMIT_S = 30
 _CHUNK_BYTES = 1024
 _FOLDER = 0x4000
 _RESET = "import machine, time; time.sleep_ms(100); machine.reset()"
+_RESET_MS = 400  # from there until the ticks count again, roughly
+# One script with the reset, so that the time can never lie on a board that waits at its prompt.
+_LEAVE_TIME = """
+with open({path!r}, 'wb') as file:
+    file.write({content!r})
+"""
+# Only the interrupted logger knows the uptime with which its untimed readings were stored.
+_DATE_READINGS = """
+import sys
+timekeeper = sys.modules.get('umbus_logger.system.timekeeper')
+if getattr(timekeeper, 'running', None) and timekeeper.running[0].untimed_from_seq:
+    log, clock = timekeeper.running
+    utc_ms = {utc_ms} - clock.uptime_ms()
+    from umbus_logger.polling.witnesses import offer_time
+    offer_time(log, clock, utc_ms + clock.uptime_ms(), False)
+"""
 # mpremote trips over its own assertions and short reads when a board goes away.
 _LINK_ERRORS = (TransportError, OSError, SyntaxError, ValueError, AssertionError, struct.error)
 
@@ -119,11 +139,14 @@ def progress(paths: Iterable[str], title: str) -> Iterable[str]:
 
 @contextlib.contextmanager
 def halted(port: str, wait_s: int = DEFAULT_WAIT_S) -> Iterator[Device]:
-    """Stops the logger with no watchdog running, and starts it again afterwards."""
+    """Stops the logger with no watchdog running, and starts it again with this PC's time."""
     transport = _connect(port, max(wait_s, _LEAST_WAIT_S), announce=True)
     try:
         transport.fs_touchfile(_MAINTENANCE_FLAG)
-        if transport.fs_exists(NAME_PATH):
+        if transport.fs_exists(_HAND_OVER):  # main.py was interrupted before it took it
+            transport.fs_rmfile(_HAND_OVER)
+        _date_readings(transport)
+        if transport.fs_exists(NAME_PATH) or _runs_logger(transport):
             # Only a reset stops the watchdog, which outlives even mpremote's soft reset.
             # The flag then keeps main.py from starting it.
             _reset(transport)
@@ -135,10 +158,33 @@ def halted(port: str, wait_s: int = DEFAULT_WAIT_S) -> Iterator[Device]:
             f"{transport.device_name}: mpremote failed ({_reason(error)}); run the command again"
         )
     finally:
+        takes_time = False
         with contextlib.suppress(*_LINK_ERRORS), contextlib.redirect_stdout(io.StringIO()):
             transport.enter_raw_repl(soft_reset=False, timeout_overall=2)
             transport.fs_rmfile(_MAINTENANCE_FLAG)
-        _reset(transport)
+            takes_time = _runs_logger(transport)
+        _reset(transport, _time_script() if takes_time else "")
+
+
+def _runs_logger(transport: Any) -> bool:
+    """One that takes a time at its start. Any other main.py would leave it lying there."""
+    if not transport.fs_exists("/main.py"):
+        return False
+    return bool(transport.eval(f"{_HAND_OVER.encode()!r} in open('/main.py', 'rb').read(1024)"))
+
+
+def _date_readings(transport: Any) -> None:
+    if is_plausible(int(time.time())):
+        with contextlib.suppress(TransportExecError):  # they stay untimed
+            transport.exec(_DATE_READINGS.format(utc_ms=time.time_ns() // 1_000_000))
+
+
+def _time_script() -> str:
+    if not is_plausible(int(time.time())):
+        print("umbus: warning: this PC's clock is wrong; the logger gets no time", file=sys.stderr)
+        return ""
+    utc_ms = b"%d" % (time.time_ns() // 1_000_000 + _RESET_MS)
+    return _LEAVE_TIME.format(path=_HAND_OVER, content=b"%s %08x" % (utc_ms, zlib.crc32(utc_ms)))
 
 
 def _connect(port: str, limit_s: int, announce: bool) -> Any:
@@ -220,9 +266,12 @@ def _reason(error: Exception) -> str:
     return str(error).strip().rpartition("\n")[2][:160] or type(error).__name__
 
 
-def _reset(transport: Any) -> None:
+def _reset(transport: Any, script: str = "") -> None:
+    """A `script` comes first. If it fails, there is a reset all the same."""
+    if script:
+        script = f"try:{textwrap.indent(script, '    ')}except OSError:\n    pass\n"
     with contextlib.suppress(*_LINK_ERRORS):
-        transport.exec_raw_no_follow(_RESET)
+        transport.exec_raw_no_follow(script + _RESET)
     _close(transport)
 
 

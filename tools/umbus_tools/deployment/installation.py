@@ -105,7 +105,7 @@ def _choose_victims(
     if short_blocks <= 0:
         return unused
     log = device.sizes("log")
-    cursor = None if drop_unsent else read_json(device, "log/state.json").get("cursor", 0)
+    cursor = None if drop_unsent else _upload_cursor(device)
     if (readings := _oldest_readings(log, short_blocks, cursor)) is not None:
         return unused + readings
     short_blocks -= 0 if unused else _freed_blocks(loose, present)
@@ -121,6 +121,14 @@ def _choose_victims(
         file=sys.stderr,
     )
     return loose + readings
+
+
+def _upload_cursor(device: Device) -> int:
+    """The copy beside the log's folder is the later one, unless it is of another log."""
+    inner, outer = read_json(device, "log/state.json"), read_json(device, "log.json")
+    is_later = "seqs" in outer and outer.get("log") == inner.get("log")
+    cursor = outer["seqs"][0] if is_later else inner.get("cursor")
+    return cursor if isinstance(cursor, int) else 0
 
 
 def _oldest_readings(log: dict[str, int], blocks: int, cursor: int | None) -> list[str] | None:

@@ -53,6 +53,8 @@ class Scenario:
     ntp_down: Spans = ()
     ntp_zero: Spans = ()  # the time server answers, with a time of zero
     clock_steps: Sequence[tuple[int, int]] = ()  # from this ms on, the server is that many s ahead
+    wrong_answers: Sequence[tuple[int, int]] = ()  # the first from this ms on is so many s ahead
+    sleep_drift_percent: int = 0  # by which an ESP32's RTC gains in deep sleep
     button_pressed: Spans = ()
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
@@ -227,9 +229,11 @@ class VirtualBoard:
         pin, held = self.scenario.bus_power_pin, event.get("held", [])
         if event["cause"] == "deep_sleep" and pin is not None and pin not in held:
             self.events.append({"kind": "trap", "text": "the bus power pin floats in deep sleep"})
-        woken_ms = event["at_ms"] + event.get("duration_ms", 0)
+        counted_ms = event.get("duration_ms", 0)
+        slept_ms = counted_ms * 100 // (100 + self.scenario.sleep_drift_percent)
+        rtc_offset_ms = event["rtc_offset_ms"] + counted_ms - slept_ms
         self.state = _Retained(
-            woken_ms, event["cause"], event["rtc_offset_ms"], event["rtc_memory"], held
+            event["at_ms"] + slept_ms, event["cause"], rtc_offset_ms, event["rtc_memory"], held
         )
 
 

@@ -176,6 +176,9 @@ def _time_reply(request: bytes) -> bytes:
     utc_ms = world.setup["start_utc_s"] * 1000 + world.now_ms
     for start_ms, step_s in world.setup["clock_steps"]:
         utc_ms += step_s * 1000 * (world.now_ms >= start_ms)
+    wrong = world.setup["wrong_answers"]
+    if wrong and world.now_ms >= wrong[0][0]:
+        utc_ms += wrong.pop(0)[1] * 1000
     stamp = struct.pack("!II", utc_ms // 1000 + _NTP_TO_UNIX_S, (utc_ms % 1000 << 32) // 1000)
     if world.during("ntp_zero"):
         stamp = bytes(8)
