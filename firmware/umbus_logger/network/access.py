@@ -178,5 +178,8 @@ class NetworkAccess:
             return
         await self._set_utc(utc_ms, True)
         self.time_error = ""
-        self._time_due_s, self._time_valid_until_s = now_s + _WITNESS_AFTER_S, now_s + _TIME_VALID_S
+        # The first answer is checked soon, where that costs no battery.
+        is_settled = self._time_valid_until_s or self._settings.current["battery"]
+        self._time_due_s = now_s + _WITNESS_AFTER_S
+        self._time_valid_until_s = now_s + _TIME_VALID_S if is_settled else self._time_due_s
         self._time_retry_s = _TIME_RETRY_S[0]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _DAY_S = 86400
 _PROVEN_S = 7 * 86400  # readings of a clock that has been confirmed for so long are never shifted
-_SMALL_STEP_S = 120
+_SMALL_STEP_S = 900
 _CRYSTAL_DRIFT = 5000  # one second in so many, at worst
 _SLEEP_DRIFT = 10
 _WITNESS_GAP_S = 300
@@ -71,7 +71,7 @@ class _Hearing:
             self._corrections.append((self._next_seq, _FOR_EVER, 0, bool(self._dispute)))
         if is_news or self._corrections or self._state.get("claim"):
             self._save(self._utc_s if is_believed else checked_s)
-        self._time.wants_witness = bool(now_s is None or self._dispute or self._claim)
+        self._time.wants_witness = bool(self._dispute or self._claim)
         return is_believed
 
     def _new_clock(self, from_seq: int) -> dict:
