@@ -48,6 +48,7 @@ def check(blocks, block, at):
             return  # a board formats it, or stops
         log = FlashLog(LOG, id)
     is_whole = seqs()[-1:] == [published_seq - 1]
+    log.check_end()
     first_seq = log.append("9", [frames[0]], 0, False).seq
     log.commit()
     counts["flips"] += 1

@@ -146,6 +146,7 @@ def test_oversized_slow_and_idle_requests_starve_nothing(site):
             return link.recv(12)[9:]
         return b""
 
+    wait_until(lambda: len(site.meters[0].sent) > 2)  # the decoder's tables are loaded by then
     free_before = site.http("GET", "/api/status").json["free_heap_bytes"]
     assert answer_to(b"GET /" + b"a" * 100_000) in (b"431", b"")
     assert answer_to(b"GET / HTTP/1.1\r\n" + b"a:\r\n" * 60 + b"\r\n") == b"431"

@@ -74,6 +74,7 @@ class Recorder:
         offer_time(self.log, self._time, utc_ms, is_from_server)
 
     def _append(self, meter: "Meter", frames: list[bytes], read_s: int) -> None:
+        self.log.check_end()
         offset_s = self._time.offset_s
         meter.last = None  # if this fails halfway, the log's copy may be the new one already
         time_s, ending = read_s + (offset_s or 0), _ending(meter, frames)

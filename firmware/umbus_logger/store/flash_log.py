@@ -82,7 +82,7 @@ class FlashLog:
         self.id: str = self._segment.log or state.get("log") or os.urandom(4).hex()
         self.end_seq = self._next_seq = self._segment.next_seq
         if self.end_seq < self._saved_end_seq or self._segment.damage:
-            self._leap(state["oldest_seq"])
+            self._leap(self._segment, state["oldest_seq"])
         self._count_dropped()
 
     def share_heap(self, spare_bytes: int) -> None:
@@ -98,17 +98,19 @@ class FlashLog:
     def kept_bytes(self) -> int:
         return self._segment.codec.kept_bytes
 
+    def check_end(self) -> None:
+        """Before `append`. littlefs reads its metadata at each access, and may go back any time."""
+        if not self._batch and files.size_bytes(self._segment.path) < self._segment.offset:
+            segment = Segment(self.folder, self._segment.first_seq, "-")  # of no meter
+            list(segment.readings())
+            self._leap(segment, self._oldest_seq)
+
     def append(
         self, address: str, frames: list[bytes], time_s: int, untimed: bool, ending: bytes = b""
     ) -> Reading:
         """Adds a read-out to the batch. `time_s` is Unix time, or the uptime if `untimed`."""
         if self._retired or self._batch_bytes >= _BATCH_BYTES:
             self.commit()
-        # littlefs reads its metadata at each access, so the file may go back at any time.
-        if not self._batch and files.size_bytes(self._segment.path) < self._segment.offset:
-            self._segment = Segment(self.folder, self._segment.first_seq, "-")  # of no meter
-            list(self._segment.readings())
-            self._leap(self._oldest_seq)
         if not self._batch and (self._retired or self._segment_is_full()):
             self._segment = Segment(self.folder, self._next_seq)
         readout = pack_readout(address, frames, ending)
@@ -229,27 +231,25 @@ class FlashLog:
         reading.bookmark = self._segment.codec.last_kept or batch_at << _RECORD_AT_BITS | record_at
         return reading
 
-    def _leap(self, oldest_seq: int) -> None:
+    def _leap(self, segment: Segment, oldest_seq: int) -> None:
         """Goes on beyond any seq that the lost readings could have had: they may be published."""
         with PassingImports():
             from umbus_logger.store.mending import remove_wrecks
-        segment, lost_seq = self._segment, self._segment.next_seq
+        lost_seq = segment.next_seq
         end_seq = max(self.end_seq, self._saved_end_seq) + _MOST_UNSAVED_SEQS
         if segment.damage:  # an earlier release has saved no end
-            end_seq = max(end_seq, self.end_seq + files.size_bytes(segment.path))
+            end_seq = max(end_seq, lost_seq + files.size_bytes(segment.path))
             self._note_damaged(segment)
-        make_folder(self.folder)
         remove_wrecks(self.folder, oldest_seq)
-        self._firsts = self._free_bytes = None
-        self._oldest_seq = (self.segments() or [end_seq])[0]
+        self._oldest_seq = (list_segments(self.folder) or [end_seq])[0]
         if self.cursor >= lost_seq or self._oldest_seq == end_seq:
             self.cursor = end_seq
         self.end_seq = self._next_seq = end_seq
         self._segment, self._retired = Segment(self.folder, end_seq), False
         self.gaps = self.gaps[1 - _DAMAGE_REPORTS :] + [(lost_seq, end_seq)]
-        self._report_loss(f"readings from seq {lost_seq} on are lost; the next is {end_seq}")
+        self._report_loss(f"damage has cost the readings from seq {lost_seq}; next is {end_seq}")
         self._append_to(self._segment.path, ())  # so that the next start finds no loss
-        self._firsts = None
+        self._firsts = self._free_bytes = None
         self._save_state()
 
     def _note_damaged(self, segment: Segment) -> None:
@@ -258,8 +258,8 @@ class FlashLog:
         self._saved = -1
 
     def _report_loss(self, text: str) -> None:
-        self.losses.append("the flash is damaged: " + text)
-        print(self.losses[-1])
+        print("flash log:", text)
+        self.losses.append(text)
 
     def _save_state(self, is_in_both: bool = True) -> None:
         state = {

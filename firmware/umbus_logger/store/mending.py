@@ -2,6 +2,7 @@
 
 import os
 
+from umbus_logger.store.log_state import make_folder
 from umbus_logger.store.reader import Segment, list_segments, segment_path
 
 
@@ -11,6 +12,7 @@ def remove_wrecks(folder: str, oldest_seq: int) -> None:
     littlefs follows each file's chain of blocks to find a free one, so a single broken chain
     would keep it from ever writing again.
     """
+    make_folder(folder)
     firsts = list_segments(folder)
     while firsts and firsts[0] < oldest_seq:
         os.remove(segment_path(folder, firsts.pop(0)))
