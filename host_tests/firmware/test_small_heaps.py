@@ -65,7 +65,7 @@ def test_250_named_meters_fit_with_a_backlog(virtual_board, broker):
     meters = heat_meters(250)
     entries = [{"address": each.secondary, "name": f"flat-{each.primary}"} for each in meters]
     config = online(broker) | {"meters": entries, "interval_s": 180}
-    board = virtual_board("pico-w", meters, config, "400k", wifi_down=[(0, 6 * MINUTE_MS)])
+    board = virtual_board("pico-w", meters, config, MODEST, wifi_down=[(0, 6 * MINUTE_MS)])
     run_until(board, lambda: len(broker.messages) > 520, 5000, 20 * MINUTE_MS)
     assert [each["id"] for each in readings_at(broker) if each["values"]][:500] == [
         meter.id for meter in meters
