@@ -34,7 +34,7 @@ UNITS = {
     "umbus_logger/polling": (
         "meter roster bus alarms places recorder schedule inspection poller books status"
     ),
-    "umbus_logger/store": "codec reader flash_log register",
+    "umbus_logger/store": "codec reader log_state flash_log register",
     "umbus_logger/system": "files memory recovery timekeeper supervisor services",
     "umbus_logger/uplink": "mqtt backlog publisher remote alarm_news",
     "umbus_logger/web": "http login server api",
