@@ -30,9 +30,7 @@ def parse(raw: bytes, is_strict: bool = False) -> dict:
     if b"\\u" in raw or b"\0" in raw or max(raw) > 0x7F:
         with PassingImports():
             from umbus_logger.config.unicode import mend_texts
-        try:
-            mend_texts(document, is_strict)
-        except ValueError:
+        if mend_texts(document) and is_strict:
             raise ConfigError("a text holds a broken character, such as half an emoji; retype it")
     return document
 

@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_REPLACEMENT = 0xFFFD
+_REPLACEMENT = "\ufffd"
 _NO_CHARACTER = 0xFFFF
 _LEAD = 0xD800
 _TRAIL = 0xDC00
@@ -12,23 +12,26 @@ _BEYOND_SURROGATES = 0xE000
 _LAST = 0x10FFFF
 
 
-def mend_texts(document: dict, is_strict: bool) -> None:
-    """In place, and without recursion, since a document may be nested at will."""
+def mend_texts(document: dict) -> bool:
+    """In place, and without recursion: it may be nested at will. Returns whether any was broken."""
     containers: list[Any] = [document]
+    was_broken = False
     while containers:
         container = containers.pop()
         for key in list(container) if isinstance(container, dict) else range(len(container)):
             value = container[key]
             if isinstance(value, str):
-                container[key] = mend_text(value, is_strict)
+                container[key] = mend_text(value)
+                was_broken |= container[key].count(_REPLACEMENT) > value.count(_REPLACEMENT)
             elif isinstance(value, (dict, list)):
                 containers.append(value)
-            if isinstance(key, str) and (mended := mend_text(key, is_strict)) != key:
+            if isinstance(key, str) and (mended := mend_text(key)) != key:
                 container[mended] = container.pop(key)
+    return was_broken
 
 
-def mend_text(text: str, is_strict: bool) -> str:
-    """Joins surrogate pairs. What is no character becomes U+FFFD, or else a ValueError."""
+def mend_text(text: str) -> str:
+    """Joins surrogate pairs. What is no character becomes U+FFFD."""
     if not text or max(text) < "\x80":
         return text
     codes: list[int] = []
@@ -39,9 +42,7 @@ def mend_text(text: str, is_strict: bool) -> str:
         elif code > _LAST or chr(code) != letter:  # the latter is coded in too many bytes
             code = _NO_CHARACTER
         codes.append(code)
-    if is_strict and not all(map(_is_character, codes)):
-        raise ValueError
-    return "".join([chr(code if _is_character(code) else _REPLACEMENT) for code in codes])
+    return "".join([chr(code) if _is_character(code) else _REPLACEMENT for code in codes])
 
 
 def _is_character(code: int) -> bool:

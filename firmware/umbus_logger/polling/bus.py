@@ -2,7 +2,6 @@
 
 import asyncio
 
-from umbus.link import BusError
 from umbus.master import Master
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, on_fresh_stack
@@ -18,8 +17,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.detours import Detours
 
 _DETOURS_PATH = "/detours.json"
-_SONOMETER_40 = b"\xd3\x10\x0b"  # maker and version
-_UH50 = (b"\xa7\x32\x02", b"\xa7\x32\x04")
+_MAKERS_WITH_HISTORY = (b"\xd3\x10", b"\xa7\x32")
 _GIVE_WAY_MS = 40
 _COLLECTION_MS = 50
 
@@ -62,15 +60,11 @@ class Bus:
 
     async def read(self, target: "Target") -> list[bytes]:
         """A poll's read-out, for the holder of the lock. Never what another master has chosen."""
-        if not self._detours:
-            frames = await self.master.read(target)
-            if not _is_past(target, frames[0]):
-                return frames
-        detours = self._detours or _load_detours()
-        frames = await on_fresh_stack(detours.read(self.master, target, _is_past))
-        self._detours = detours if detours.open else None
-        if _is_past(target, frames[0]):
-            raise BusError("application_error", "the meter sends its history, not present values")
+        frames = [] if self._detours else await self.master.read(target)
+        if not frames or _may_be_past(frames[0]):
+            detours = self._detours or _load_detours()
+            frames = await on_fresh_stack(detours.read(self.master, target, frames))
+            self._detours = detours if detours.open else None
         return frames
 
     def note_detour(self, address: str) -> None:
@@ -89,17 +83,7 @@ def _load_detours() -> "Detours":
     return Detours(_DETOURS_PATH)
 
 
-def _is_past(target: "Target", frame: bytes) -> bool:
-    """Whether it comes from a Danfoss's logger that is not configured, or a UH50's memory."""
-    if len(frame) < 28 or frame[6] != 0x72 or frame[18] & 0x1F:  # the last: encrypted
-        return False
-    kind, dif = frame[11:14], frame[19]
-    if kind == _SONOMETER_40:
-        is_stored = dif & 0x40 or dif & 0x80 and frame[20] & 0x0F
-        return bool(is_stored) and not (target.prepare and target.prepare[0][1][0] == 0x50)
-    if kind not in _UH50:
-        return False
-    # The mode is in the information byte, which ends a block of memory.
-    if dif == 0x0F:
-        return frame[-3] & 0x0F in (9, 10)
-    return dif > 0x7F and frame[-8] == 0x0F and frame[-4] & 0xCF == 8
+def _may_be_past(frame: bytes) -> bool:
+    """A Danfoss or a Landis+Gyr whose first record is not a plain present value."""
+    dif = frame[19] if len(frame) > 19 else 0
+    return (dif > 0x3F or dif == 0x0F) and frame[11:13] in _MAKERS_WITH_HISTORY

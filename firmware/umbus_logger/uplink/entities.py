@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from umbus.records import Record
     from umbus_logger.polling.meter import Meter
     from umbus_logger.store.register import Register
-    from umbus_logger.uplink.home_assistant import Device
+    from umbus_logger.uplink.devices import Device
 
     Announcement = tuple[bytes, tuple[bytes, ...]]  # its topic, and its pieces
 

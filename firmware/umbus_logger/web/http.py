@@ -116,5 +116,6 @@ def _unquote(text: bytes) -> str:
     if text and max(text) > 0x7F:
         with PassingImports():
             from umbus_logger.config.unicode import mend_text
-        return mend_text(text.decode(), True)
+        if mend_text(text.decode()).encode() != text:
+            raise ValueError
     return text.decode()
