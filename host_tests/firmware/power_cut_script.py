@@ -6,13 +6,15 @@ import sys
 import ram_flash
 from frames import FRAMES
 
+from umbus_logger.store.corrections import add_corrections
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import follow, list_segments
+from umbus_logger.store.reader import follow, list_segments, read_corrections
 from umbus_logger.system import files
 
 LOG, CONFIG = "/flash/log", "/flash/config.json"
 CLOCK_OFFSET_S = 1_800_000_000
 UNTIMED_UNTIL_SEQ = 9
+DOUBTS = [(1, 3, 0, 1), (5, 7, 0, 1)]
 frames = list(FRAMES)
 flash = ram_flash.formatted(19, int(sys.argv[1]))
 counts = {"cuts": 0, "torn": 0, "rotations": 0, "drops": 0}
@@ -47,6 +49,7 @@ def check_recovery(blocks, before, after, dated):
     assert before["cursor"] <= log.cursor <= after["cursor"]
     assert log.dropped <= max(0, after["oldest"] - 1)
     assert files.load_or_empty(CONFIG) in (before["config"], after["config"])
+    assert read_corrections(LOG) in ([], DOUBTS) and not log.losses
     survivors = [reading.seq for reading in everything()]
     assert survivors[len(survivors) - log.end_seq + after["oldest"] :] == list(
         range(after["oldest"], log.end_seq)
@@ -121,6 +124,8 @@ for number in range(len(frames) // 4):
     step(cycle, number > 1)
     if number == 1:
         step(lambda: original.date_untimed(CLOCK_OFFSET_S), False)
+    if number == 2:
+        step(lambda: add_corrections(original, DOUBTS), True)
     if number % 4 == 3:
         step(move_cursor, True)
     if number % 16 == 5:

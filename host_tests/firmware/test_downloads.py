@@ -1,19 +1,28 @@
 """The CSV and the plot: which readings they hold, their marks, and a download that is given up."""
 
+import asyncio
 import csv
+import gzip
 import http.client
 import io
 import json
+import struct
+import zlib
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from support.boards import Visitor, run_until, unplanned_halts, with_page
-from support.site import long_frame
+from support.site import logged_readings, long_frame
+from umbus_logger.formats import csv_rows
 from umbus_logger.formats.messages import reading_json
 from umbus_logger.network.packets import fill
 from umbus_logger.store.codec import CUT_SHORT, NOT_CUT_SHORT, pack_readout
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import Reading
+from umbus_logger.store.register import Place
+from umbus_logger.web.history import HistoryCalls
 from umbus_logger.web.http import HttpError
 from umbus_logger.web.streams import guarded
 from umbus_tools.deployment.flash_image import read_files
@@ -51,6 +60,41 @@ def test_the_mark_of_the_cap_follows_from_the_bytes(count, last, ending, is_mark
     message = json.loads(b"".join(reading_json(reading, "site", None)[1]))
     assert message["flags"] == ["readout_incomplete"] * is_marked and not message["faults"]
     assert message["raw"] == [frame.hex().upper() for frame in frames]
+
+
+def test_the_sample_with_marks_opens_whole(tmp_path):
+    """Never regenerate the sample: it stands for what loggers in the field have stored."""
+    image, sample = tmp_path / "flash.img", Path(__file__).with_name("format-1-marks.img.gz")
+    image.write_bytes(gzip.decompress(sample.read_bytes()))
+    shift = struct.pack("<IIqB", 2, 4, -3600, 0)
+    assert read_files(image)["log/times"][:42] == 2 * (shift + struct.pack("<I", zlib.crc32(shift)))
+    cells = [
+        list(csv_rows.rows(reading, "site", None, None, False))[-1].split(",")
+        for reading in logged_readings(image)
+    ]
+    assert [(row[0], row[-2]) for row in cells] == [
+        ("2027-01-15 08:00:00", ""),
+        ("2027-01-15 07:00:00", "readout_incomplete time_corrected"),
+        ("2027-01-15 07:00:00", "time_corrected time_uncertain"),
+        ("2027-01-15 08:00:00", "readout_incomplete time_uncertain"),
+    ]
+
+
+def test_a_download_whose_segment_is_dropped_says_so(tmp_path):
+    log = FlashLog(str(tmp_path / "log"), id)
+    while len(log.segments()) < 2:
+        log.append("1", [long_frame(HEADER + b"\x0f" + bytes(99 + log.end_seq % 2))], 0, False)
+        log.commit()
+    places = SimpleNamespace(place_of=lambda _: Place(None, None, False))
+    settings = SimpleNamespace(current={"name": "site"})
+    calls = HistoryCalls(settings, None, log, places, None, lambda: 1 << 20, asyncio.Lock())
+    pieces = asyncio.run(calls.get_csv(SimpleNamespace(args={}))).pieces
+    assert json.loads((tmp_path / "log.json").read_text())["seqs"][1] == log.end_seq
+    sent = [next(pieces), next(pieces)]
+    log.drop_oldest()
+    with pytest.raises(OSError):
+        sent.extend(pieces)
+    assert b"\r\nINCOMPLETE: the oldest readings had to make room" in b"".join(sent)
 
 
 def test_only_a_read_out_that_the_cap_has_cut_is_marked(virtual_board):

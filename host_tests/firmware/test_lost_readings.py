@@ -77,3 +77,13 @@ def test_no_wrong_bit_in_the_state_stops_the_log(tmp_path, is_released):
         log.save()
         assert seq == 4 or is_released and seq > 4 and log.losses
         assert 0 < log.health()["backlog"] <= 4
+
+
+def test_the_cursor_goes_on_from_an_earlier_releases_state(tmp_path):
+    filled(tmp_path / "log", 9)
+    (tmp_path / "log/state.json").write_text('{"cursor": 3, "dropped": 7, "ends": [1, 1]}')
+    for cursor in (3, 4, 5):
+        log = FlashLog(str(tmp_path / "log"), id)
+        assert (log.cursor, log.end_seq, log.dropped) == (cursor, 10, 7)
+        log.cursor += 1
+        log.save_cursor()

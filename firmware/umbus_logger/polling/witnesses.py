@@ -70,7 +70,10 @@ class _Hearing:
         if self._is_next_doubted() != bool(self._dispute):
             self._corrections.append((self._next_seq, _FOR_EVER, 0, bool(self._dispute)))
         if is_news or self._corrections or self._state.get("claim"):
-            self._save(self._utc_s if is_believed else checked_s)
+            try:
+                self._save(self._utc_s if is_believed else checked_s)
+            except OSError as error:  # a restart would not mend it, and would lose the clock
+                print("the clock's state cannot be written:", error)
         self._time.wants_witness = bool(self._dispute or self._claim)
         return is_believed
 

@@ -2,17 +2,16 @@
 
 import os
 import struct
-from binascii import crc32
 
 from umbus_logger.store.codec import Codec, pack_readout
 from umbus_logger.store.log_state import load_state, make_folder, save_state
 from umbus_logger.store.reader import (
     ANCHOR_LAYOUT,
-    FORMAT_VERSION,
     HEADER_BYTES,
     Reading,
     Segment,
     follow,
+    frame_batch,
     list_segments,
     read_time_steps,
     seal,
@@ -61,11 +60,12 @@ class FlashLog:
         make_folder(folder)
         state = load_state(folder)
         self._oldest_seq, newest_seq = state["ends"]
-        self._saved = self.cursor = state.get("cursor", 0) if state.get("log") else 0
+        self.cursor: int = state.get("cursor", 0) if state.get("log") else 0
+        self._saved = self.cursor if "crc" in state else -1  # then both files are to be written
         self._saved_end_seq = max(state.get("end", 1), self.cursor)
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
-        self.gaps: list = state.get("gaps", [])  # the first and the end seq of the last losses
+        self._gaps: list = state.get("gaps", [])  # the first and the end seq of the last losses
         self.losses: list[str] = []  # in words, until someone has reported them
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
         self._batch: list[bytes] = []  # its records, which are not joined: one may have 16 KiB
@@ -209,15 +209,20 @@ class FlashLog:
         """Of the segment that is being written."""
         return self._segment.first_seq
 
+    def count(self, from_seq: int, end_seq: int) -> int:
+        """Of the readings in this range, without the numbers that a loss has skipped."""
+        skipped = [min(end, end_seq) - max(first, from_seq) for first, end in self._gaps]
+        return end_seq - from_seq - sum(each for each in skipped if each > 0)
+
     def health(self) -> dict:
         """The log's part of the status."""
         return {
             "log": self.id,
             "next_seq": self.end_seq,
-            "backlog": self.end_seq - self.cursor,
+            "backlog": self.count(self.cursor, self.end_seq),
             "dropped": self.dropped,
             "damaged_segments": self.damaged[-_DAMAGE_REPORTS:],
-            "gaps": self.gaps,
+            "gaps": self._gaps,
             "free_flash_bytes": self.free_bytes(),
         }
 
@@ -246,7 +251,7 @@ class FlashLog:
             self.cursor = end_seq
         self.end_seq = self._next_seq = end_seq
         self._segment, self._retired = Segment(self.folder, end_seq), False
-        self.gaps = self.gaps[1 - _DAMAGE_REPORTS :] + [(lost_seq, end_seq)]
+        self._gaps = self._gaps[1 - _DAMAGE_REPORTS :] + [(lost_seq, end_seq)]
         self._report_loss(f"damage has cost the readings from seq {lost_seq}; next is {end_seq}")
         self._append_to(self._segment.path, ())  # so that the next start finds no loss
         self._firsts = self._free_bytes = None
@@ -268,7 +273,7 @@ class FlashLog:
             "end": self.end_seq,
             "dropped": self.dropped,
             "damaged": self.damaged,
-            "gaps": self.gaps,
+            "gaps": self._gaps,
             "ends": (self._oldest_seq, self._segment.first_seq),
         }
         save_state(self.folder, state, is_in_both or self._saved < 0)
@@ -333,19 +338,8 @@ class FlashLog:
     def _count_dropped(self) -> None:
         """Follows from the files alone, so a power cut can neither lose nor double the count."""
         if 0 < self.cursor < self._oldest_seq:
-            self.dropped += self._oldest_seq - self.cursor
-            print(f"flash log: full; {self._oldest_seq - self.cursor} unsent readings dropped")
+            count = self.count(self.cursor, self._oldest_seq)
+            self.dropped += count
+            print(f"flash log: full; {count} unsent readings dropped")
             self._saved = -1
         self.cursor = max(self.cursor, self._oldest_seq)
-
-
-def frame_batch(segment: Segment, log_id: str, records: list[bytes]) -> list[bytes]:
-    """What to append to a segment. The first piece is its header, or empty if it has that."""
-    header = b""
-    if not segment.offset:
-        header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(log_id), segment.first_seq)
-    pieces = [struct.pack("<H", sum(map(len, records)))] + records
-    checksum = segment.first_seq + segment.offset + len(header)
-    for piece in pieces:
-        checksum = crc32(piece, checksum)
-    return [header] + pieces + [struct.pack("<I", checksum)]

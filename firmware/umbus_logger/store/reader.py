@@ -212,6 +212,18 @@ class Segment:
         return None
 
 
+def frame_batch(segment: Segment, log_id: str, records: list[bytes]) -> list[bytes]:
+    """What to append to a segment. The first piece is its header, or empty if it has that."""
+    header = b""
+    if not segment.offset:
+        header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(log_id), segment.first_seq)
+    pieces = [struct.pack("<H", sum(map(len, records)))] + records
+    checksum = segment.first_seq + segment.offset + len(header)
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
+    return [header] + pieces + [struct.pack("<I", checksum)]
+
+
 def follow(
     folder: str,
     from_seq: int,

@@ -122,7 +122,7 @@ class HistoryCalls:
     def _points_json(self, meter: "Meter", key: bytes, since_s: int) -> "Iterator[bytes]":
         """[seq, Unix time, value], evenly thinned. Without a clock, all there is."""
         yield b'{"points": ['
-        separator, wanted_seq, stride = b"", 0, 0
+        log, separator, wanted_seq, stride = self._log, b"", 0, 0
         present, addresses = self._whereabouts(meter)
         for reading in self._readings_since(addresses, since_s):
             if not reading:
@@ -130,17 +130,13 @@ class HistoryCalls:
             elif reading.seq >= wanted_seq or reading.seq == meter.last_seq:
                 is_recent = (reading.time_s or 0) >= since_s
                 if is_recent and (value := self._value(reading, meter, present, key)):
-                    stride = stride or 1 + self._count_from(reading.seq) // _MAX_POINTS
+                    stride = stride or 1 + log.count(reading.seq, log.end_seq) // _MAX_POINTS
                     wanted_seq = reading.seq + stride
                     time = b"%d" % reading.time_s if reading.time_s else b"null"
                     yield b"%s[%d, %s, %s]" % (separator, reading.seq, time, value)
                     separator = b", "
                 yield b""
         yield b"]}"
-
-    def _count_from(self, seq: int) -> int:
-        skipped = sum(end - first for first, end in self._log.gaps if first > seq)
-        return max(0, self._log.end_seq - seq - skipped)
 
     def _whereabouts(self, meter: "Meter") -> tuple[str, list[str]]:
         """The meter that answers at the place now, and each address that either has had."""

@@ -170,7 +170,7 @@ def _runs_logger(transport: Any) -> bool:
     """One that takes a time at its start. Any other main.py would leave it lying there."""
     if not transport.fs_exists("/main.py"):
         return False
-    return bool(transport.eval(f"{_HAND_OVER.encode()!r} in open('/main.py', 'rb').read(1024)"))
+    return bool(transport.eval(f"{_HAND_OVER.encode()!r} in open('/main.py', 'rb').read()"))
 
 
 def _date_readings(transport: Any) -> None:
