@@ -127,7 +127,7 @@ class Devices:
     async def _announce_some(self, session: "Session") -> None:
         unchecked, end_seq, announced = self._progress.unchecked, self._log.end_seq, False
         for meter in unchecked[:_METERS_PER_TURN]:
-            if self._log.end_seq != end_seq:
+            if self._log.end_seq != end_seq or meter not in unchecked:
                 break
             unchecked.remove(meter)  # first, since a cycle may end meanwhile
             try:

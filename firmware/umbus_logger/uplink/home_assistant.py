@@ -69,6 +69,7 @@ class HomeAssistant:
             cycle_listeners.append(listener)
             await asyncio.Event().wait()
         finally:
+            self._progress.unchecked.clear()  # so that a running turn ends, and frees its heap
             guests[:] = [guest for guest in guests if guest is not self]
             cycle_listeners[:] = [other for other in cycle_listeners if other is not listener]
 
