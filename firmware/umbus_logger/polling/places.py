@@ -20,7 +20,10 @@ class Places:
     def __init__(self, roster: "Roster", log: "FlashLog", alarms: "Alarms") -> None:
         self.register = Register()
         # A log from before the register gets its names from the first cycle, and waits for it.
-        self.awaits_cycle = log.cursor < log.end_seq and not files.size_bytes(self.register.path)
+        has_backlog = bool(roster.meters) and log.cursor < log.end_seq
+        self.awaits_cycle = has_backlog and not files.size_bytes(self.register.path)
+        if self.awaits_cycle:
+            roster.logged = {}  # so that it comes at once
         self._roster = roster
         self._log = log
         self._alarms = alarms
