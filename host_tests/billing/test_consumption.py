@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from support.books import Store, export, exported, kwh, local
+from support.books import Store, export, exported, kwh, local, telegram
+from umbus_logger.billing.breaks import compare, has_only_advanced
 from umbus_logger.billing.totals import difference
 from umbus_logger.store import archive
+from umbus_logger.store.codec import pack_readout
 
 
 @pytest.fixture
@@ -256,6 +258,21 @@ def test_the_archives_give_what_the_whole_log_gives(tmp_path, seed):
     for period in ("day", "month"):
         rows = [exported(each.image(), "--period", period) for each in (store, plain)]
         assert sorted(map(str, rows[0])) == sorted(map(str, rows[1]))
+
+
+def test_the_short_cut_past_the_decoder_misses_no_break():
+    generator, short_cuts = random.Random(4), 0
+    for _ in range(600):
+        header = generator.choice(["0C 06", "04 06", "06 13"])
+        value = generator.choice([5, 99_999_990, generator.randrange(10**8)])
+        later = [(header, value + generator.choice([0, 1, 300, -1, -300, 10**7]))]
+        later += [("0C 0E", value), (header, b"\xff" * (6 if header == "06 13" else 4))]
+        fields = [(header, value)] * 2 + generator.choices(later, (6, 1, 1))
+        first, second, third = (pack_readout("1", [telegram(field)]) for field in fields)
+        if has_only_advanced(second, third, compare(first, second, None)[1]):
+            short_cuts += 1
+            assert not compare(second, third, None)[0]
+    assert short_cuts > 150
 
 
 def test_an_erratic_meter_does_not_fill_the_archives(store):

@@ -1,18 +1,16 @@
 """Follows the log, and copies into the archives the read-outs that a bill needs.
 
-Those are the nearest to each local midnight, and both sides of a *break*: another meter, another
-unit, a total that falls or that has no value. Work that a power cut interrupts is done again, and
-readers pass over the entries that it then repeats.
+Those are the nearest to each local midnight, and both sides of a break. Work that a power cut
+interrupts is done again, and readers pass over the entries that it then repeats.
 """
 
 import os
 from binascii import crc32
 
-import umbus
+from umbus_logger.billing.breaks import compare, has_only_advanced
 from umbus_logger.billing.periods import NEAR_S, Periods
-from umbus_logger.billing.totals import is_less, values_of
 from umbus_logger.store import archive
-from umbus_logger.store.codec import address_of, each_frame
+from umbus_logger.store.codec import address_of
 from umbus_logger.store.reader import Segment
 from umbus_logger.system import files
 
@@ -27,7 +25,6 @@ if TYPE_CHECKING:
     from umbus_logger.system.zone import Zone
 
 _READINGS_PER_STRETCH = 300  # for each group: worth rewriting the latest readings for
-_SMALL_INT = 0x3FFFFFFF  # takes no heap
 _MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
 # A carried entry's notes: its count of breaks, and which archives have it already.
 _BREAK_BITS = 0x3F
@@ -35,28 +32,17 @@ _BIT_OF_ARCHIVE = {archive.DAYS: 0x40, archive.MONTHS: 0x80}
 
 
 class _Latest:
-    """An address's last reading, with what the next is compared to."""
+    """An address's last reading."""
 
-    def __init__(self, reading: "Reading", key: bytes | None, notes: int) -> None:
+    day_end_s = 0  # once it is known
+    spans = b""  # of its totals, once `compare` has given them
+
+    def __init__(self, reading: "Reading", notes: int) -> None:
         self.reading = reading
         self.notes = notes
-        self.day_end_s = 0  # once it is known
-        telegram = next(umbus.decode_each((next(each_frame(reading.readout)),), key, iter))
-        totals = sorted(values_of(telegram).items())
-        # As little heap as will do, since a group of meters is held at a time.
-        kind = crc32(f"{telegram.id} {telegram.manufacturer} {telegram.medium}".encode())
-        for (total, unit), _ in totals:
-            kind = crc32(total + unit.encode(), kind)
-        self.kind = kind & _SMALL_INT
-        self.values = b" ".join([value for _, (value, _) in totals])
 
     def time_s(self) -> int:
         return self.reading.time_s or 0
-
-    def breaks_with(self, earlier: "_Latest") -> bool:
-        if self.kind != earlier.kind:
-            return True
-        return any(map(is_less, self.values.split(), earlier.values.split()))
 
 
 class Archiver:
@@ -126,7 +112,7 @@ class Archiver:
         segment.codec.wants = wants
         for entry in archive.entries(segment, self._shelves.time_steps):
             if entry and (entry.time_s or 0) <= self._latest_s:
-                latest[entry.address()] = _Latest(entry, self._key_of(entry), entry.notes)
+                latest[entry.address()] = _Latest(entry, entry.notes)
             yield None
         if segment.damage:
             files.note_damage(self._path)
@@ -151,7 +137,7 @@ class Archiver:
         before = latest.get(address)
         is_newer = not before or (time_s, reading.seq) > (before.time_s(), before.reading.seq)
         if is_newer and 0 < time_s <= self._latest_s:
-            now = latest[address] = _Latest(reading, self._key_of(reading), 0)
+            now = latest[address] = _Latest(reading, 0)
             self._newest_s = time_s
             for_days, for_months = self._choose(before, now) if before else ((now,), (now,))
             for each in for_months:
@@ -174,10 +160,18 @@ class Archiver:
             for_days = _around_end(self._days, before, now)
             for_months = _around_end(self._months, before, now)
         now.notes = 0 if for_months else before.notes & _BREAK_BITS
-        if now.notes < _MOST_BREAKS and now.breaks_with(before):
+        if now.notes < _MOST_BREAKS and self._is_break(before, now):
             now.notes += 1
             for_days = for_months = (before, now)
         return for_days, for_months
+
+    def _is_break(self, before: _Latest, now: _Latest) -> bool:
+        earlier, later = before.reading, now.reading
+        if has_only_advanced(earlier.readout, later.readout, before.spans):
+            now.spans = before.spans
+            return False
+        is_break, now.spans = compare(earlier.readout, later.readout, self._key_of(later))
+        return is_break
 
     def _put_away(self, latest: dict, carried: "archive.Writer | None") -> "Iterator[None]":
         for address in sorted(latest, key=lambda address: latest[address].reading.seq):

@@ -46,11 +46,13 @@ def main():
 
 def held(name, period_of):
     counts = {}
-    for segment in archive.segments_in("/flash/" + name):
-        for entry in archive.entries(segment, []):
+    segments = archive.segments_in("/flash/" + name)
+    while segments:
+        for entry in archive.entries(segments.pop(), []):
             if entry and entry.time_s % 86400 < 3600:
-                counts.setdefault(period_of(entry.time_s // 86400), set()).add(entry.address())
-    return sum(len(addresses) == meters for addresses in counts.values())
+                period = period_of(entry.time_s // 86400)
+                counts[period] = counts.get(period, 0) | 1 << int(entry.address()) - 1
+    return sum(bits == (1 << meters) - 1 for bits in counts.values())
 
 main()
 print(json.dumps({
