@@ -300,11 +300,10 @@ class Publisher:
 
         A heap that is short only for a moment must not cost one its values, so that is tried again.
         """
-        address, name = reading.address(), self._config["name"]
-        places = self._backlog.places
-        place = places.place_of(reading)
-        is_too_large = self._status.heap_failures >= _HEAP_TRIES and reading.seq == self._tried_seq
-        problem = "too large for this board" if is_too_large else None
+        name, places = self._config["name"], self._backlog.places
+        place, problem = places.place_of(reading), None
+        if self._status.heap_failures >= _HEAP_TRIES and reading.seq == self._tried_seq:
+            problem = "too large for this board"
         self._tried_seq = reading.seq
         try:
             message = ReadingMessage(reading, name, place.key, problem, place.name)
@@ -314,8 +313,8 @@ class Publisher:
         except Exception:
             message = ReadingMessage(reading, name, None, "decoder failure", place.name)
             payload = await session.measure(message)
-        level = topic_level(places.topic_name(place, address, message.header.id))
-        topic = b"%s%s/reading" % (self._prefix, level)
+        topic = topic_level(places.topic_name(place, reading.address(), message.header.id))
+        topic = b"".join((self._prefix, topic, b"/reading"))
         if self._limit and (room := self._limit.room(topic, payload)):
             payload = await session.measure(self._limit.cut_reading(message, reading, place, room))
         return topic, payload
