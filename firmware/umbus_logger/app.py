@@ -248,8 +248,12 @@ class _Wiring:
         )
 
     def _are_services_busy(self) -> bool:
-        is_uploading = self.status.mqtt_connected and self.log.cursor < self.log.end_seq
-        return is_uploading or any(port.is_wanted() for port in self._ports)
+        has_news = self.log.cursor < self.log.end_seq or any(
+            each.has_news() for each in self.guests
+        )
+        return (
+            self.status.mqtt_connected and has_news or any(port.is_wanted() for port in self._ports)
+        )
 
     def _make_room(self, for_whom: str) -> bool:
         return self.books.interrupt() or self.budget.make_room(for_whom)
@@ -340,11 +344,13 @@ class _Wiring:
         if name == "history":
             from umbus_logger.web.history import HistoryCalls
 
-            return HistoryCalls(settings, roster, log, self.places, time, self.budget.free_bytes)
+            return HistoryCalls(
+                settings, roster, log, self.places, time, self.budget.free_bytes, self.bus.lock
+            )
         if name == "billing":
             from umbus_logger.web.billing import BillingCalls
 
-            return BillingCalls(settings, roster, log, self.places, self.books, time)
+            return BillingCalls(settings, roster, self.places, self.books, time)
         if name == "alarms":
             from umbus_logger.web.alarms import AlarmCalls
 

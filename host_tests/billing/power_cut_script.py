@@ -29,7 +29,7 @@ def bring_up_to_date(log):
 
 
 def state():
-    source = Consumption("/flash/", [], lambda reading: Place(None, None, False), 1 << 33)
+    source = Consumption("/flash/", lambda reading: Place(None, None, False), 1 << 33)
     bills = []
     for is_monthly in (True, False):
         query = Query(Periods(ZONE, is_monthly), None, None, lambda *_: True)

@@ -13,6 +13,7 @@ from umbus_logger.billing.breaks import compare, has_only_advanced
 from umbus_logger.billing.totals import difference
 from umbus_logger.store import archive
 from umbus_logger.store.codec import pack_readout
+from umbus_logger.store.corrections import add_corrections
 
 
 @pytest.fixture
@@ -199,6 +200,19 @@ def test_readings_of_a_clock_that_ran_far_ahead_spoil_no_month(store):
     assert brief(exported(store.image(), "--period", "month")) == [("2027-02", 200, 100, None)]
     store.archive(now_s=local("2027-03-01"))
     assert brief(exported(store.image(), "--period", "month")) == [("2027-02", 200, 100, None)]
+
+
+def test_a_time_that_is_corrected_or_doubted_later_reaches_the_archives(store):
+    fill(store, ("01-01", 0), ("02-01", 100))
+    store.add(local("2027-03-01") + 400 * 86400, kwh(250))
+    store.archive()
+    add_corrections(store.log, [(3, 4, -400 * 86400, False), (2, 3, 0, True)])
+    fill(store, ("04-01", 300))
+    assert brief(store.rows(), "period", "consumption", "note") == [
+        ("2027-01", 100, "ends with a read-out whose time is uncertain"),
+        ("2027-02", 150, "starts with a read-out whose time is uncertain"),
+        ("2027-03", 50, None),
+    ]
 
 
 def test_a_selection_gives_the_same_rows_as_the_whole(tmp_path):

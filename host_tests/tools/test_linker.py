@@ -1,13 +1,15 @@
 """Linked code means what its source means."""
 
+import ast
 import json
 
 import pytest
 
-from umbus_tools.deployment import bundle, linker, start_up
+from umbus_tools.deployment import bundle, linker, rare, start_up
 from umbus_tools.deployment.interning import intern_texts, read_names
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.deployment.sources import package_sources
+from umbus_tools.deployment.syntax import parse
 
 FORWARDER_BYTES = 300
 NAMES_IN_ROM = 200  # of those that the firmware spells out, on a Pico W
@@ -208,7 +210,8 @@ def run():
 }
 
 
-def test_only_functions_that_nothing_can_call_are_dropped(tmp_path):
+def test_only_functions_that_nothing_can_call_are_dropped(tmp_path, monkeypatch):
+    monkeypatch.setattr(rare, "FUNCTIONS", {})
     script = """
 import sys, umbus
 from umbus_logger import app, parts
@@ -274,3 +277,37 @@ def test_the_firmware_stays_below_the_second_step_of_the_table_of_names():
     names = {name for module in files.values() for name in read_names(module)[0]}
     by_importing = 3 * sum(len(module) > FORWARDER_BYTES for module in files.values())
     assert 1260 < len(names) + by_importing - NAMES_IN_ROM < 2540
+
+
+def test_a_rare_function_works_from_flash_and_leaves_nothing_loaded(tmp_path):
+    source = """
+import sys
+_RATE = const(3)
+sold = []
+
+def note(article):
+    sold.append(article)
+
+class Till:
+    def __init__(self, tax=1):
+        self.tax = tax
+
+    def sell(self, *articles, discount=0):
+        for article in articles:
+            note(article)
+            yield _RATE * article + self.tax - discount
+"""
+    customer = """
+import sys, till
+seller = till.Till(tax=2)
+del sys.modules["till"]  # as when a service gives way
+print(list(seller.sell(1, 2, discount=1)), till.sold, [n for n in sys.modules if n[2:].isdigit()])
+"""
+    trees = {"till.py": parse(source)}
+    rare.mark(trees, {"till.py": "Till.__init__ sell"})
+    trees |= rare.split_off(trees)
+    assert "yield" not in ast.unparse(trees["till.py"])
+    write_tree(tmp_path, {path: ast.unparse(tree).encode() for path, tree in trees.items()})
+    assert run_script(customer, tmp_path).strip() == "[4, 7] [1, 2] []"
+    with pytest.raises(ValueError, match="has no buy"):
+        rare.mark({"till.py": parse(source)}, {"till.py": "buy"})

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Row = namedtuple("Row", ("meter", "address", "id", "medium", "key", "label", "unit", "cut"))
 
 _FIRST = "the meter's first read-out"
+_STORED = "the meter's own stored value"
+_DOUBTED = "a read-out whose time is uncertain"
 _LAST = "the meter's last read-out"
 _LATEST = "the latest read-out"
 _LAST_OF_TOTAL = "the last read-out that has this total in this unit"
@@ -40,6 +42,7 @@ class Account:
         self._past = past
         self._header: tuple = ()  # as a row begins
         self._meter: tuple = ()
+        self._source = ""  # of the last read-out's marks
         self._series: dict[Total, Series] = {}
         self._labels: dict[Total, str] = {}
 
@@ -52,6 +55,7 @@ class Account:
             yield from self._close(_LAST)
         self._meter, self._header = meter, (place.name or address, address, first.id, first.medium)
         time_s = self.time_s = reading.time_s or 0
+        self._source = _DOUBTED if "time_uncertain" in reading.time_flags else ""
         origin = _FIRST_OF_TOTAL if self._series else _FIRST
         for telegram in telegrams:
             values = values_of(telegram)
@@ -66,7 +70,9 @@ class Account:
                     cuts = self._go_on(self._series[total], telegram, index, own)
                 else:
                     self._labels[total] = _in_words(total[0])
-                    cuts = self._begin(total, Mark(time_s, value, False, b"0", 0), origin, own)
+                    cuts = self._begin(
+                        total, Mark(time_s, value, self._source, b"0", 0), origin, own
+                    )
                 yield from self._rows(total, cuts)
             yield None
 
@@ -102,11 +108,11 @@ class Account:
         for month in sorted(own):
             end_s = self._periods.end_s(month)
             if end_s < mark.time_s and series:
-                yield from series.add(end_s, own[month], True)
+                yield from series.add(end_s, own[month], _STORED)
             elif end_s < mark.time_s:
-                series = Series(self._periods, Mark(end_s, own[month], True, b"0", 0), origin)
+                series = Series(self._periods, Mark(end_s, own[month], _STORED, b"0", 0), origin)
         if series:
-            yield from series.add(mark.time_s, mark.value, False)
+            yield from series.add(mark.time_s, mark.value, mark.source)
         self._series[total] = series or Series(self._periods, mark, origin)
 
     def _go_on(
@@ -117,10 +123,10 @@ class Account:
             # A stored value that does not lie between its neighbours is not what it seems.
             if month in own and not is_less(own[month], series.last.value):
                 if not is_less(value, own[month]):
-                    yield from series.add(self._periods.end_s(month), own[month], True)
+                    yield from series.add(self._periods.end_s(month), own[month], _STORED)
         earlier = series.last.value
         span = roll_over(telegram, index, earlier) if is_less(value, earlier) else b""
-        yield from series.add(self.time_s, value, False, span)
+        yield from series.add(self.time_s, value, self._source, span)
 
     def _rows(self, total: "Total", cuts: "Iterable[Cut]") -> "Iterator[Row]":
         for cut in cuts:

@@ -6,6 +6,7 @@ from umbus_logger.billing.accounts import Account
 from umbus_logger.billing.periods import span_s
 from umbus_logger.store import archive
 from umbus_logger.store.codec import each_frame
+from umbus_logger.store.reader import read_corrections, read_time_steps
 from umbus_logger.store.register import is_identifiable, meter_of
 
 TYPE_CHECKING = False
@@ -40,14 +41,14 @@ class Consumption:
     def __init__(
         self,
         root: str,
-        time_steps: list,
         place_of: "Callable[[Reading], Place]",
         latest_s: int,
     ) -> None:
         """A reading dated after `latest_s` had a wrong clock, and is left out."""
         self.damaged: list[str] = []  # the files of which a part could not be read
         self._root = root
-        self._time_steps = time_steps
+        self._corrections = read_corrections(root + "log")
+        self._time_steps = read_time_steps(root + "log")
         self._place_of = place_of
         self._latest_s = latest_s
 
@@ -73,7 +74,12 @@ class Consumption:
     def _entries(self, segments: "list[Segment]") -> "Iterator[Reading]":
         while segments:
             segment = segments.pop(0)  # with the read-outs that it keeps
-            yield from filter(None, archive.entries(segment, self._time_steps))
+            for entry in filter(None, archive.entries(segment, self._time_steps)):
+                # A doubt may come or go after an entry is archived, so it is looked up now.
+                for first_seq, end_seq, _, is_doubted in self._corrections:
+                    if first_seq <= entry.seq < end_seq:
+                        entry.time_flags = ("time_uncertain",) * is_doubted
+                yield entry
             if segment.damage and segment.path not in self.damaged:
                 self.damaged.append(segment.path)
 

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
     from umbus_logger.billing.periods import Periods
 
-# A value at a time. `rolled` is what the counter has shed so far by running over, negated.
-Mark = namedtuple("Mark", ("time_s", "value", "is_stored", "rolled", "falls"))
+# A value at a time. `source` is empty for a plain read-out. `rolled` is what the counter has shed
+# so far by running over, negated.
+Mark = namedtuple("Mark", ("time_s", "value", "source", "rolled", "falls"))
 # A period's outcome. `consumption` is None where the difference would be no measure of it.
 Cut = namedtuple("Cut", ("period", "end", "consumption", "note"))
 
@@ -36,12 +37,12 @@ class Series:
                 yield period
             period += 1
 
-    def add(self, time_s: int, value: bytes, is_stored: bool, span: bytes = b"") -> "Iterator[Cut]":
+    def add(self, time_s: int, value: bytes, source: str, span: bytes = b"") -> "Iterator[Cut]":
         """Gives the periods that have ended. `span` is the range that the counter has run over."""
         last = self.last
         rolled = difference(last.rolled, span) if span else last.rolled
         falls = last.falls + (not span and is_less(value, last.value))
-        mark = Mark(time_s, value, is_stored, rolled, falls)
+        mark = Mark(time_s, value, source, rolled, falls)
         while time_s >= (end_s := self._periods.end_s(self._period)):
             end = last if end_s - last.time_s <= time_s - end_s else mark
             # A first read-out just before midnight only opens the next period.
@@ -67,9 +68,9 @@ class Series:
             (start, "starts", self._periods.end_s(period - 1), self._origin),
             (end, "ends", self._periods.end_s(period), ending),
         ):
-            if mark.is_stored:
-                notes.append(verb + " with the meter's own stored value")
-            elif abs(mark.time_s - due_s) > NEAR_S:
+            if mark.source:
+                notes.append(f"{verb} with {mark.source}")
+            if abs(mark.time_s - due_s) > NEAR_S:
                 notes.append(f"{verb} {_distance(mark.time_s - due_s)}")
                 notes[-1] += ", with " + reason if reason else ""
         consumption: bytes | None = difference(

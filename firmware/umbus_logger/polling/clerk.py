@@ -2,7 +2,7 @@
 
 from umbus_logger.store.reader import segment_path
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports, compactly
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,8 +50,8 @@ class Clerk:
         """
         log = self._log
         with PassingImports():
-            shelves = compactly(self._shelves)
-            archiver = compactly(self._archiver, shelves)
+            shelves = self._shelves()
+            archiver = self._archiver(shelves)
         end_seq = log.untimed_from_seq or log.end_seq  # these may yet get their time
         done = {
             "segment": log.newest_first_seq(),
@@ -59,6 +59,7 @@ class Clerk:
             "due_seq": log.end_seq + (log.end_seq - min(log.segments() or [0])) // 2,
         }
         groups = 1 + len(self._roster.meters) // _METERS_PER_GROUP << attempt
+        log.save_cursor()  # and with it the log's end: the archives must not hold a seq beyond that
         yield shelves.state
         for _ in archiver.steps(end_seq, self._time.utc_s(), groups):
             yield shelves.state

@@ -52,10 +52,15 @@ class Places:
 
     def enter(self, meter: "Meter", frame: bytes, before: bytes, utc_s: int | None) -> None:
         """Before a read-out is logged, with the bus's lock. `before` is the meter's last one."""
+        is_known = self._is_plain(meter.address, meter.last_seq) and before
+        if not is_known or header_of(before) != header_of(pack_readout(meter.address, [frame])):
+            self._enrol(meter, frame, utc_s)
+
+    def end_cycle(self, *_: object) -> None:
+        self._enrolment, self.awaits_cycle = None, False
+
+    def _enrol(self, meter: "Meter", frame: bytes, utc_s: int | None) -> None:
         address, seq = meter.address, self._log.next_seq()
-        if self._is_plain(address, meter.last_seq) and before:
-            if header_of(before) == header_of(pack_readout(address, [frame])):
-                return
         # Until it turns out that nothing is new, since this may fail halfway.
         plain_from_seq, self._plain_from_seq = self._plain_from_seq, seq + 1
         known, self.register.known = self.register.known, {}
@@ -71,9 +76,6 @@ class Places:
         else:
             self._odd.add(address)
         self._plain_from_seq, self.register.known = plain_from_seq, known
-
-    def end_cycle(self, *_: object) -> None:
-        self._enrolment, self.awaits_cycle = None, False
 
     def _is_plain(self, address: str, seq: int) -> bool:
         if self._revision != self._roster.revision:

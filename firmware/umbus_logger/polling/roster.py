@@ -1,7 +1,7 @@
 """The meters that are polled: the configured ones, or else those that searches have found."""
 
 from umbus.master import manufacturer_of, secondary_address
-from umbus_logger.config.document import ConfigError
+from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.polling.meter import Meter, find_meter
 from umbus_logger.store.codec import each_frame
 from umbus_logger.system import files
@@ -106,7 +106,9 @@ def _load_discovered() -> dict:
         with PassingImports():
             from umbus_logger.config.check import check
         try:
-            discovered["meters"] = check({"meters": discovered["meters"]})["meters"]
+            discovered["meters"] = check(
+                {"meters": parse(files.read_bytes(DISCOVERED_PATH))["meters"]}
+            )["meters"]
         except (ConfigError, KeyError):
             files.discard(DISCOVERED_PATH)
             return {}

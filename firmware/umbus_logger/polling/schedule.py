@@ -39,14 +39,18 @@ class Schedule:
         if utc_s is None:
             return ()
         if rule != self._today[0] or not self._today[1] <= utc_s < self._today[2]:
-            with PassingImports():
-                from umbus_logger.system.zone import Zone
-            zone = Zone(rule)
-            day = zone.day_of(utc_s)
-            self._today = (rule, zone.start_s(day), zone.start_s(day + 1))
+            self._today = _find_today(rule, utc_s)
         return self._today[1:]
 
     def _facts(self) -> tuple:
         offset_s = self._time.offset_s
         midnights_s = [utc_s - (offset_s or 0) for utc_s in self.midnights_s()]
         return self._settings.current["interval_s"], offset_s, midnights_s
+
+
+def _find_today(rule: str, utc_s: int) -> tuple[str, int, int]:
+    with PassingImports():
+        from umbus_logger.system.zone import Zone
+    zone = Zone(rule)
+    day = zone.day_of(utc_s)
+    return rule, zone.start_s(day), zone.start_s(day + 1)

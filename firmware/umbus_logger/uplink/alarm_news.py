@@ -26,8 +26,6 @@ class AlarmNews:
 
     async def take_turn(self, session: "Session", prefix: bytes) -> None:
         alarms = self._alarms
-        if not alarms.has_unsent():
-            return
         with PassingImports():
             from umbus_logger.polling.alarm_history import event_json, events
         # Taken before the first pause, in which the file may be replaced.

@@ -222,7 +222,8 @@ class Publisher:
     async def _publish_news(self, session: Session) -> bool:
         """Readings first, so that nothing else which fails can hold them up."""
         more = await on_fresh_stack(self._publish_readings(session))
-        await on_fresh_stack(self._alarm_news.take_turn(session, self._prefix))
+        if self._alarm_news.has_news():
+            await on_fresh_stack(self._alarm_news.take_turn(session, self._prefix))
         more = more or self._alarm_news.has_news()
         for guest in self._greeted:
             if guest in self._guests:

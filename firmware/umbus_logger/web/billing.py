@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from umbus_logger.polling.books import Books
     from umbus_logger.polling.places import Places
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
@@ -32,14 +31,12 @@ class BillingCalls:
         self,
         settings: "Settings",
         roster: "Roster",
-        log: "FlashLog",
         places: "Places",
         books: "Books",
         time: "Timekeeper",
     ) -> None:
         self._settings = settings
         self._roster = roster
-        self._log = log
         self._places = places
         self._books = books
         self._time = time
@@ -75,7 +72,7 @@ class BillingCalls:
         except ValueError as error:
             raise HttpError(400, str(error))
         latest_s = (self._time.utc_s() or 1 << 33) + _CLOCK_SLACK_S
-        source = Consumption("/", self._log.time_steps(), self._places.place_of, latest_s)
+        source = Consumption("/", self._places.place_of, latest_s)
         is_one = args.get("meter") or args.get("name") or args.get("address")
         groups = 1 if is_one else 1 + (len(self._roster.meters) - 1) // _METERS_PER_GROUP
         rows = source.rows(query, max(groups, 1))

@@ -44,9 +44,8 @@ class HistoryCalls:
         places: "Places",
         time: "Timekeeper",
         free_heap_bytes: "Callable[[], int]",
-        bus_lock: "asyncio.Lock | None" = None,
+        bus_lock: "asyncio.Lock",
     ) -> None:
-        """With the `bus_lock`, the log's end is saved before readings leave in a CSV file."""
         self._bus_lock = bus_lock
         self._settings = settings
         self._roster = roster
@@ -72,9 +71,8 @@ class HistoryCalls:
             from umbus_logger.formats.csv_rows import Table, header
         args = request.args
         wants, semicolons = self._chooser(args), args.get("semicolons") == "1"
-        if self._bus_lock:
-            async with self._bus_lock:
-                self._log.save_cursor()
+        async with self._bus_lock:
+            self._log.save_cursor()
         table = Table(self._settings.current["name"], semicolons)
         rows = self._csv(header(semicolons).encode(), table, wants, self._log.end_seq)
         return Answer(guarded(rows, args), _CSV, reads_log=True)

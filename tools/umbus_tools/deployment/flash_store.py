@@ -95,7 +95,7 @@ class FlashStore:
         from_seq = first_unarchived(state, newest.log if newest else "", steps)
         carried = archive.entries(archive.lone_segment(self._root + archive.LATEST), steps)
         times_s = [reading.time_s or 0 for reading in (*carried, newest) if reading]
-        source = Consumption(self._root, steps, self.place_of, max([now_s, *times_s]) + _DAY_S)
+        source = Consumption(self._root, self.place_of, max([now_s, *times_s]) + _DAY_S)
         unarchived = (reading for reading in self.readings(damaged) if reading.seq >= from_seq)
         rows = [row for row in source.rows(query, 1, unarchived) if row]
         self.damaged_archives = [path.removeprefix(self._root) for path in source.damaged]

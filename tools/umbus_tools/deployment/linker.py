@@ -11,7 +11,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from umbus_tools.deployment import start_up, units
+from umbus_tools.deployment import rare, start_up, units
 from umbus_tools.deployment.sources import fold_constants
 from umbus_tools.deployment.syntax import (
     WORD,
@@ -67,6 +67,7 @@ def link(sources: dict[str, str]) -> dict[str, str]:
     units.redirect_imports(trees, members)
     if is_for_board:
         start_up.mark_spent_functions(trees, _ENTRY, fixed)
+        rare.mark(trees, rare.FUNCTIONS)
     imported = {name for tree in trees.values() for name in units.whole_imports(tree)}
     linked: dict[str, ast.Module] = {}
     for folder, names in members.items():
@@ -77,6 +78,7 @@ def link(sources: dict[str, str]) -> dict[str, str]:
             linked |= units.merge(parts, imported)
     linked |= {path: _shorten(path, tree, fixed, itertools.count()) for path, tree in trees.items()}
     if is_for_board:
+        linked |= rare.split_off(linked)
         linked[start_up.MODULE + ".py"] = start_up.dropper(linked)
     for tree in linked.values():
         _slim_classes(tree)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import mpy_cross
 
-from umbus_tools.deployment import linker
+from umbus_tools.deployment import linker, rare
 from umbus_tools.deployment.interning import intern_texts
 from umbus_tools.deployment.sources import fold_constants, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
@@ -60,7 +60,7 @@ def _compile_text(text: str, name: str) -> bytes:
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
-    level = "-O3" if name.startswith("umbus") else "-O0"
+    level = "-O3" if name.startswith(("umbus", rare.PREFIX)) else "-O0"
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
     cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
     if not cached.exists():

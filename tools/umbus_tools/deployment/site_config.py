@@ -49,7 +49,7 @@ class SiteConfig:
 def load(path: Path) -> SiteConfig:
     try:
         raw = path.read_bytes()
-        document = parse(raw)
+        document = parse(raw, True)
         json.loads(decode_text(raw), object_pairs_hook=_refuse_repeats)
         if isinstance(document.get("time_zone"), str):
             document["time_zone"] = rule_for(document["time_zone"])

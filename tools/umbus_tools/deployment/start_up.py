@@ -8,7 +8,7 @@ import ast
 import re
 from collections.abc import Iterator
 
-from umbus_tools.deployment.syntax import Function, module_name, words_in_strings
+from umbus_tools.deployment.syntax import Function, members, module_name, words_in_strings
 
 MODULE = "umbus_spent"  # generated
 _LIBRARY = "umbus/"
@@ -58,7 +58,7 @@ def mark_spent_functions(trees: dict[str, ast.Module], entry: str, shared: set[s
     later: dict[str, set[str]] = {path: set() for path in trees}  # what each module mentions
     spent: dict[Function, tuple[str, ast.ClassDef | None]] = {}
     for path, tree in trees.items():
-        for owner, node in _members(tree):
+        for owner, node in members(tree):
             if node is starter:
                 later[path] |= _left_behind(starter, statement.lineno)
             elif isinstance(node, Function) and _can_go(node, owner, path):
@@ -89,7 +89,7 @@ def dropper(trees: dict[str, ast.Module]) -> ast.Module:
     """The module that drops the marked functions. Takes their marks off."""
     names: dict[tuple[str, str], list[str]] = {}
     for path, tree in trees.items():
-        for owner, node in _members(tree):
+        for owner, node in members(tree):
             if isinstance(node, Function) and [*map(ast.unparse, node.decorator_list)] == [_MARK]:
                 node.decorator_list.clear()
                 place = module_name(path), owner.name if owner else ""
@@ -108,15 +108,6 @@ def _find_loop(tree: ast.Module) -> tuple[ast.stmt, list[ast.stmt], ast.stmt]:
                     if isinstance(call, ast.Call) and ast.unparse(call.func) == _LOOP:
                         return function, node.body, statement
     raise ValueError(f"the logger's entry has no statement `{_LOOP}(...)`")
-
-
-def _members(tree: ast.Module) -> Iterator[tuple[ast.ClassDef | None, ast.AST]]:
-    for node in tree.body:
-        if isinstance(node, ast.ClassDef):
-            yield from ((None, each) for each in (*node.bases, *node.decorator_list))
-            yield from ((node, member) for member in node.body)
-        else:
-            yield None, node
 
 
 def _can_go(function: Function, owner: ast.ClassDef | None, path: str) -> bool:

@@ -67,6 +67,16 @@ def statements(node: ast.AST) -> Iterator[ast.AST]:
             yield from statements(statement)
 
 
+def members(tree: ast.Module) -> Iterator[tuple[ast.ClassDef | None, ast.AST]]:
+    """What stands at the top level or in a class, each with its class."""
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef):
+            yield from ((None, each) for each in (*node.bases, *node.decorator_list))
+            yield from ((node, member) for member in node.body)
+        else:
+            yield None, node
+
+
 def strings(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
