@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _LOG_FOLDER = "/log"
 _BLINK_MS = 1000
+_HANDSHAKE_S = 40
 _UPLINK_BYTES = 24 * 1024  # which a battery logger loads for each visit
 _TLS_BYTES = 30 * 1024
 _PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
@@ -258,6 +259,10 @@ class _Wiring:
     def _make_room(self, for_whom: str) -> bool:
         return self.books.interrupt() or self.budget.make_room(for_whom)
 
+    def _prepare_handshake(self) -> None:
+        self.books.interrupt(_HANDSHAKE_S)
+        self.budget.prepare_handshake()
+
     def _wake_service(self) -> None:
         self.books.interrupt()
         self.services.review()
@@ -270,9 +275,7 @@ class _Wiring:
         from umbus_logger.uplink.backlog import Backlog
         from umbus_logger.uplink.publisher import Publisher
 
-        dialer = Dialer(
-            self.board, self.network, self.blocking, self.time, self.budget.prepare_handshake
-        )
+        dialer = Dialer(self.board, self.network, self.blocking, self.time, self._prepare_handshake)
         backlog = Backlog(
             self.log, self.bus, self.recorder.latest, self.network.is_clock_coming, self.places
         )

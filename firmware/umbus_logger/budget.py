@@ -56,9 +56,9 @@ class Budget:
 
     def share(self, *_: object) -> None:
         """At the start and after each cycle. What is spare compresses the log and holds layouts."""
-        spare_bytes = self.free_bytes() - _WORKING_BYTES - _TABLES_BYTES
-        _limit_layouts(spare_bytes)
-        self._log.share_heap(spare_bytes - self.promised_bytes)
+        free_bytes = self.free_bytes()
+        _limit_layouts(free_bytes)
+        self._log.share_heap(free_bytes - _WORKING_BYTES - _TABLES_BYTES - self.promised_bytes)
 
     def prepare_handshake(self) -> None:
         """TLS needs some 20 KiB for a while, beside its buffers."""
@@ -85,7 +85,7 @@ class Budget:
             pace_collector()
         elif self.collect() < _WORKING_BYTES + _TABLES_BYTES:
             forget_tables()
-            _limit_layouts(self.collect() - _WORKING_BYTES - _TABLES_BYTES)
+            _limit_layouts(self.collect())
 
     def _forget_tables_if_short(self) -> None:
         if self._free_bytes < _ROOMY_BYTES:
@@ -96,6 +96,7 @@ def _ignore(_: bool) -> None:
     pass
 
 
-def _limit_layouts(spare_bytes: int) -> None:
-    fields = LAYOUTS.fields() + spare_bytes // _FIELD_BYTES
+def _limit_layouts(free_bytes: int) -> None:
+    """No room is kept for the tables as well: with all layouts at hand, they are not needed."""
+    fields = LAYOUTS.fields() + (free_bytes - _WORKING_BYTES) // _FIELD_BYTES
     LAYOUTS.most_fields = min(max(fields, _FEWEST_FIELDS), _MOST_FIELDS)

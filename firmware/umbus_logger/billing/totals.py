@@ -14,16 +14,25 @@ _BINARY = (1, 2, 3, 4, 6, 7)
 _BCD = (9, 10, 11, 12, 14)
 
 
+def is_counter(telegram: "Telegram", index: int) -> bool:
+    """Present or stored."""
+    key = telegram.keys[index]
+    if telegram.units[index] not in _UNITS and not key.startswith(b"hca_units"):
+        return False
+    for word in _NO_TOTALS:
+        if word in key:
+            return False
+    return not telegram.body[telegram.layout.starts[index]] & _FUNCTION_BITS
+
+
 def totals_in(telegram: "Telegram") -> list[int]:
     """The indexes of its present counters."""
-    keys, current, body = telegram.keys, telegram.current, telegram.body
+    current = telegram.current
     found = []
     for index, unit in enumerate(telegram.units):
-        if current[index] and (unit in _UNITS or keys[index].startswith(b"hca_units")):
-            is_other = body[telegram.layout.starts[index]] & _FUNCTION_BITS
-            for word in _NO_TOTALS:
-                is_other = is_other or word in keys[index]
-            if not is_other:
+        # The units first, which rule out most at a fraction of a call's cost.
+        if (unit in _UNITS or not unit) and current[index]:
+            if is_counter(telegram, index):
                 found.append(index)
     return found
 

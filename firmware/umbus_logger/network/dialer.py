@@ -42,13 +42,13 @@ class Dialer:
         sizes = self._board.tls_buffer_bytes if settings and settings["ca_file"] else ()
         if len(self._reserved) == len(sizes):
             return
-        self._reserved = []
+        del self._reserved[len(sizes) :]  # what is held stays: its gap might not be found again
         gc.collect()
         try:
             # Smaller objects take the lowest gap, so they must find one below ours.
             below = None if self._has_reserved else bytearray(_GAP_BELOW_BYTES)
             self._has_reserved = True
-            for size in sizes:
+            for size in sizes[len(self._reserved) :]:
                 self._reserved.append(bytearray(size))
             del below
         except MemoryError:

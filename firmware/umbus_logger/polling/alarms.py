@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
 
 ALARMS_PATH = "/alarms"
+_LONGEST_DETAIL = 160
 # A meter's, and then the logger's own. An alarm's place here is its bit in `alarm_bits`.
 ALARM_NAMES = (
     "meter_silent",
@@ -54,6 +55,7 @@ class Alarms:
         """Stores a change, or with `again` a rise that may be on already. Needs the bus's lock."""
         holder, bit = meter or self, alarm_bit(name)
         if again or is_on != bool(holder.alarm_bits & bit):
+            detail = detail and detail[:_LONGEST_DETAIL]
             self.store(name, is_on, meter and meter.address, meter and meter.label(), detail)
             holder.alarm_bits = holder.alarm_bits | bit if is_on else holder.alarm_bits & ~bit
 

@@ -55,7 +55,7 @@ class Books:
         # At the last update. Any start but a wake may have brought another.
         self._config = settings.current if board.reset_cause() == "deep_sleep" else None
         self._work: Iterator[dict] | None = None  # of a running update
-        self._patience_s = 0
+        self._patience_s = self._pause_s = 0
         self._are_services_busy: Callable[[], object] = bool
         self._checked_segment = log.newest_first_seq()
         self._watched: list[Meter] = []
@@ -98,8 +98,9 @@ class Books:
         if self.state.get("cursor") != self._log.end_seq:
             await self._update()
 
-    def interrupt(self) -> bool:
+    def interrupt(self, pause_s: int = 0) -> bool:
         """Frees the heap of a running update at once, which starts again later. False if none."""
+        self._pause_s = max(self._pause_s, pause_s)
         had_work, self._work = self._work is not None, None
         return had_work
 
@@ -107,7 +108,7 @@ class Books:
         attempt = 0
         while True:
             while self._should_wait():
-                self._patience_s -= 1
+                self._patience_s, self._pause_s = self._patience_s - 1, max(self._pause_s - 1, 0)
                 await asyncio.sleep(1)
             async with self.lock:
                 try:
@@ -141,7 +142,7 @@ class Books:
             await asyncio.sleep_ms(0)
 
     def _should_wait(self) -> bool:
-        return self._patience_s > 0 and bool(self._are_services_busy())
+        return self._patience_s > 0 and bool(self._pause_s or self._are_services_busy())
 
     def clerk(self) -> "Any":
         with PassingImports():

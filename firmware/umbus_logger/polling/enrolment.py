@@ -23,7 +23,7 @@ class Enrolment:
         self._alarms = alarms
 
     def enter(self, entry: "Meter", frame: bytes, seq: int, utc_s: int | None) -> bool:
-        """`frame` has just come from the entry's address. Returns whether anything was new."""
+        """`frame` has just come from the entry's address. Returns whether that changes the past."""
         meter = meter_of(frame)
         here = self._last_at(entry.address)
         own = here if here and here.meter == meter else self._last_of(meter)
@@ -47,7 +47,7 @@ class Enrolment:
             latest = own
         if not latest or latest[2:] != stay[2:]:
             files.append_row(self._register.path, tuple(stay))
-        return True
+        return bool(here or own or before)
 
     def _is_away(self, own: "Stay", here: "Stay", entry: "Meter") -> bool:
         """Whether the addresses have changed and the configuration has not. The name then stays."""

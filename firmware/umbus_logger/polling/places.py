@@ -61,9 +61,9 @@ class Places:
 
     def _enrol(self, meter: "Meter", frame: bytes, utc_s: int | None) -> None:
         address, seq = meter.address, self._log.next_seq()
-        # Until it turns out that nothing is new, since this may fail halfway.
+        # Until it turns out that only this reading is concerned, since this may fail halfway.
         plain_from_seq, self._plain_from_seq = self._plain_from_seq, seq + 1
-        known, self.register.known = self.register.known, {}
+        self.register.known.clear()
         if not self._enrolment:
             with PassingImports():
                 from umbus_logger.polling.enrolment import Enrolment
@@ -73,9 +73,12 @@ class Places:
         _, place = self.register.places(address, meter_of(frame))[-1]
         if place == Place(meter.name, meter.key(), False):
             self._odd.discard(address)
+        elif place.shares_id and address not in self._odd:
+            self._odd.add(address)
+            return  # its namesake does not know yet
         else:
             self._odd.add(address)
-        self._plain_from_seq, self.register.known = plain_from_seq, known
+        self._plain_from_seq = plain_from_seq
 
     def _is_plain(self, address: str, seq: int) -> bool:
         if self._revision != self._roster.revision:

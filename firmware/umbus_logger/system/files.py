@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _SEAL = b', "crc": "%08x"}'
 _SEAL_BYTES = 20
 _ROW_SEAL_BYTES = 9
-_CHUNK_BYTES = 512
+_LONGEST_ROW_BYTES = 640
 
 damaged: list[str] = []  # the paths that were found so, until someone has reported them
 
@@ -83,21 +83,18 @@ def overwrite(path: str, document: dict) -> None:
 
 def rows(path: str, holding: bytes = b"") -> "Iterator[list]":
     """Of a file with a JSON array a line: the sound rows in whose text `holding` occurs."""
-    at, rest = 0, b""
-    while chunk := _read_chunk(path, at):
-        at += len(chunk)
-        chunk = rest + chunk
-        end = chunk.rfind(b"\n") + 1
-        rest = chunk[end:]
-        for line in chunk[:end].split(b"\n") if holding in chunk else ():
+    at = 0
+    while True:
+        at, lines = _find_lines(path, at, holding)
+        if not lines:
+            return
+        for line in lines.split(b"\n"):
             if line and holding in line:
                 text = line[:-_ROW_SEAL_BYTES]
                 if line.endswith(b" %08x" % crc32(text)):
                     yield json.loads(text)
                 else:
                     note_damage(path)
-    if rest:
-        note_damage(path)
 
 
 def append_row(path: str, row: "list | tuple") -> None:
@@ -117,16 +114,24 @@ def _line(row: "list | tuple") -> bytes:
     return b"\n" + text + b" %08x\n" % crc32(text)
 
 
-def _read_chunk(path: str, at: int) -> bytes:
-    """The file is not kept open, since a reader may stop halfway."""
+def _find_lines(path: str, at: int, holding: bytes) -> tuple[int, bytes]:
+    """Where the next lines that hold this end, and some of those. Nothing at the file's end.
+
+    The file is not kept open, since a reader may stop halfway.
+    """
+    chunk = bytearray(_LONGEST_ROW_BYTES)
     try:
         with open(path, "rb") as file:
             file.seek(at)
-            return file.read(_CHUNK_BYTES)
+            while count := file.readinto(chunk):
+                end = chunk.rfind(b"\n", 0, count) + 1 or count
+                at = file.seek(at + end)
+                if chunk.find(holding, 0, end) >= 0:
+                    return at, bytes(memoryview(chunk)[:end])
     except OSError as error:
         if error.errno != errno.ENOENT:
             note_damage(path)
-        return b""
+    return at, b""
 
 
 def _replace(path: str, pieces: "Iterable[bytes]") -> None:

@@ -5,6 +5,7 @@ import json
 from umbus.link import build_frame
 from umbus.master import id_bytes
 from umbus_logger import VERSION
+from umbus_logger.billing.totals import is_counter
 from umbus_logger.formats.text import topic
 from umbus_logger.store.codec import pack_readout
 
@@ -12,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from umbus.records import Record
+    from umbus import Telegram
     from umbus_logger.polling.meter import Meter
     from umbus_logger.store.register import Register
     from umbus_logger.uplink.devices import Device
@@ -27,7 +28,6 @@ _LOGGER_ATTRIBUTES = (
     "{{ {'alarms': value_json.get('alarms', []), "
     "'meters_with_alarms': value_json.get('meters_with_alarms')} | tojson }}"
 )
-_TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
 # Home Assistant refuses a unit outside its class, so a class is given only for these.
 _CLASS_BY_UNIT = {
     "kWh": "energy",
@@ -71,7 +71,7 @@ def announcements(
     first = max(skip - 1, 0)
     for telegram in device.telegrams:
         for index in range(first, len(telegram.keys)):
-            yield entities.sensor(telegram.record(index), medium, state_topic, expiry_s)
+            yield entities.sensor(telegram, index, medium, state_topic, expiry_s)
         first = max(first - len(telegram.keys), 0)
 
 
@@ -125,13 +125,13 @@ class _Entities:
         return self._complete("binary_sensor", "problem", entity)
 
     def sensor(
-        self, record: "Record", medium: str, state_topic: str, expiry_s: int
+        self, telegram: "Telegram", index: int, medium: str, state_topic: str, expiry_s: int
     ) -> "Announcement":
-        entity = _classify(record, medium)
+        entity, key = _classify(telegram, index, medium), telegram.keys[index].decode()
         entity["state_topic"] = state_topic
-        entity["value_template"] = "{{ value_json.get('%s') }}" % record.key  # None is "unknown"
+        entity["value_template"] = "{{ value_json.get('%s') }}" % key  # None is "unknown"
         entity["expire_after"] = expiry_s
-        return self._complete("sensor", record.key, entity)
+        return self._complete("sensor", key, entity)
 
     def config_topic(self, platform: str, key: str) -> bytes:
         return "/".join((self._prefix, platform, self._id, key, "config")).encode()
@@ -143,30 +143,27 @@ class _Entities:
         return self.config_topic(platform, key), pieces
 
 
-def _classify(record: "Record", medium: str) -> dict:
-    entity: dict = {}
-    if not record.current:
-        entity["enabled_by_default"] = False
-    is_total = record.quantity in _TOTALS and record.function == "instantaneous"
-    is_text = not record.is_number and record.value_text() is not None
-    if is_text or not (record.unit or is_total):
+def _classify(telegram: "Telegram", index: int, medium: str) -> dict:
+    """From the layout alone: a whole record would take the decoder's tables, and their heap."""
+    unit, is_current = telegram.units[index], telegram.current[index]
+    value, is_total = telegram.json_value(index), is_counter(telegram, index)
+    entity: dict = {} if is_current else {"enabled_by_default": False}
+    if value.startswith(b'"') or not (unit or is_total):
         entity["entity_category"] = "diagnostic"
         return entity
-    if record.unit:
-        entity["unit_of_measurement"] = record.unit
-    device_class = _CLASS_BY_UNIT.get(record.unit)
+    if unit:
+        entity["unit_of_measurement"] = unit
+    device_class = _CLASS_BY_UNIT.get(unit)
     if device_class == "volume" and is_total:
         # The Energy dashboard takes "water" and "gas", and a heat meter's volume is neither.
         device_class = "water" if "water" in medium else "gas" if "gas" in medium else "volume"
-    if record.unit == "gal" and device_class == "gas" or "difference" in record.quantity:
-        device_class = None
-    if device_class:
+    is_difference = device_class == "temperature" and b"difference" in telegram.keys[index]
+    if device_class and not (is_difference or unit == "gal" and device_class == "gas"):
         entity["device_class"] = device_class
-    if record.current and is_total:
+    if is_current and is_total:
         # "total_increasing" survives a register's roll-over, but refuses negative values.
-        negative = record.value_json().startswith("-")
-        entity["state_class"] = "total" if negative else "total_increasing"
-    elif record.current and device_class not in ("energy", "volume"):
+        entity["state_class"] = "total" if value.startswith(b"-") else "total_increasing"
+    elif is_current and device_class not in ("energy", "volume"):
         entity["state_class"] = "measurement"
     return entity
 
