@@ -8,6 +8,7 @@ from pathlib import Path
 
 import meterbus
 import pytest
+import serial
 
 from support.virtual_bus import Rig
 from umbus.master import Master
@@ -56,6 +57,38 @@ def test_an_unchanged_fcb_repeats_and_a_rewind_starts_anew():
     replies = [heard(bus, frame, n * 10**6) for n, frame in enumerate(requests)]
     assert [reply[21:-2].hex() for reply in replies] == ["011f", "011f", "02", "011f", "", "011f"]
     assert replies[0] == replies[1] != replies[3] and bus.frames == 6
+
+
+@pytest.mark.parametrize("earlier", [(), (FIRST_5, NKE_5)])
+def test_a_first_request_is_answered_anew_whatever_its_fcb(earlier):
+    bus = Bus([HeatMeter(5)])
+    replies = [heard(bus, frame, n * 10**6) for n, frame in enumerate((*earlier, NEXT_5))]
+    assert len(replies[-1]) == 100 and replies[-1] not in replies[:-1]
+
+
+def test_pymeterbus_reads_a_fresh_simulator():
+    meters = demo_meters()
+    with serve(Bus(meters), instant=True) as served:
+        with serial.serial_for_url(served.url, timeout=10) as port:
+            for meter in meters:
+                meterbus.send_request_frame(port, meter.primary)
+                telegram = meterbus.load(meterbus.recv_frame(port, 1))
+                assert bytes(telegram.body.bodyHeader.id_nr).hex() == meter.id and telegram.records
+
+
+@pytest.mark.parametrize(("zeros", "reply"), [(0, b""), (239, b""), (240, b"\xe5")])
+def test_a_meter_may_need_240_zeros_right_before_the_request(zeros, reply):
+    assert heard(Bus([Meter(5, needs_zeros=True)]), bytes(zeros) + NKE_5) == reply
+
+
+def test_a_battery_meter_acknowledges_but_rations_its_telegrams():
+    bus = Bus([HeatMeter(5, ration_s=300)])
+    sizes = [
+        len(heard(bus, frame, (at_s + n) * 10**6))
+        for at_s in (0, 290, 305)
+        for n, frame in enumerate((NKE_5, FIRST_5))
+    ]
+    assert sizes == [1, 100, 1, 0, 1, 100]
 
 
 def test_a_meter_hears_only_its_own_rate_and_falls_back_to_the_old_one():

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from umbus_tools.commissioning import options
 from umbus_tools.errors import CommandError, UsageError
-from umbus_tools.simulator import Bus, HeatMeter, Meter, demo_meters, serve, serve_pty
+from umbus_tools.simulator import Bus, HeatMeter, Meter, demo_meters, habit_meters, serve, serve_pty
 
 _FIRST_ID = 70_000_001
 
@@ -30,10 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="N heat meters of one delivery, all at address 0, in place of the eight mixed ones",
     )
+    parser.add_argument(
+        "--habit",
+        choices=list(habit_meters()),
+        action="append",
+        default=[],
+        help="add a meter with this habit; may be given several times",
+    )
     parser.add_argument("--delay", type=options.number(0, 5000), metavar="MS", help="of each reply")
     parser.add_argument("--echo", action="store_true", help="hand each request back")
     parser.add_argument(
         "--stray", type=options.hex_bytes, default=b"", metavar="HEX", help="after each request"
+    )
+    parser.add_argument(
+        "--ack", type=options.hex_bytes, default=b"\xe5", metavar="HEX", help="in place of each E5"
     )
     parser.add_argument(
         "--noise",
@@ -48,7 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.pty and not hasattr(os, "openpty"):
         raise UsageError("this system has no ptys; leave out --pty")
-    bus = Bus(_meters(args), args.echo, args.stray, args.noise / 1000)
+    if len(args.ack) != 1:
+        raise UsageError("--ack takes one byte, such as FD")
+    bus = Bus(_meters(args), args.echo, args.stray, args.noise / 1000, ack=args.ack)
     server = (
         serve_pty(bus, args.instant)
         if args.pty
@@ -75,6 +87,7 @@ def _meters(args: argparse.Namespace) -> list[Meter]:
     meters = demo_meters()
     if args.meters is not None:
         meters = [HeatMeter(0, _FIRST_ID + count) for count in range(args.meters)]
+    meters += [meter for habit, meter in habit_meters().items() if habit in args.habit]
     for meter in meters:
         meter.baud, meter.clock = args.baud, datetime.now()
         if args.delay is not None:

@@ -3,6 +3,7 @@
 from umbus_tools.simulator.bus import Bus
 from umbus_tools.simulator.danfoss import DanfossMeter
 from umbus_tools.simulator.generic import ElectricityMeter, GasMeter, HeatMeter, WaterMeter
+from umbus_tools.simulator.habits import RepeatingMeter, RequestMeter, habit_meters
 from umbus_tools.simulator.landis_gyr import LandisGyrMeter
 from umbus_tools.simulator.meter import Meter
 from umbus_tools.simulator.server import serve, serve_pty
@@ -18,11 +19,14 @@ __all__ = [
     "LandisGyrMeter",
     "Meter",
     "PloMeter",
+    "RepeatingMeter",
+    "RequestMeter",
     "VirtualLine",
     "WaterMeter",
     "ZennerMeter",
     "ZpmMeter",
     "demo_meters",
+    "habit_meters",
     "serve",
     "serve_pty",
 ]

@@ -3,18 +3,20 @@
 import random
 from collections.abc import Iterable
 
-from umbus_tools.simulator.coding import parse_request
+from umbus_tools.simulator.coding import ACK, parse_request
 from umbus_tools.simulator.meter import Meter
 from umbus_tools.simulator.referee import Arrivals, Referee, bits_us
 
 _WAKE_UP_US = 2_100_000
+_WAKE_UP_ZEROS = 240
 
 
 class Bus:
     """Meters on one pair of wires. It does no I/O and reads no clock.
 
     `echo` hands each request back. `stray` bytes follow each request, as from a bad converter.
-    `noise` is the chance that a byte of a reply has one bit flipped.
+    `noise` is the chance that a byte of a reply has one bit flipped. `ack` is what the
+    converter makes of each E5.
     """
 
     def __init__(
@@ -24,11 +26,13 @@ class Bus:
         stray: bytes = b"",
         noise: float = 0,
         seed: int = 0,
+        ack: bytes = ACK,
     ) -> None:
         self.meters = list(meters)
         self.echo = echo
         self.stray = stray
         self.noise = noise
+        self.ack = ack
         self.frames = 0
         self.referee = Referee()
         self._random = random.Random(seed)
@@ -50,12 +54,15 @@ class Bus:
             return self._wake_up(data, start_us, baud)
         self.frames += 1
         self._preamble_us = 0
-        request = parse_request(data) if parity else None
+        frame = data.lstrip(b"\0")
+        has_zeros = len(data) - len(frame) >= _WAKE_UP_ZEROS
+        request = parse_request(frame if has_zeros else data) if parity else None
         end_us = start_us + bits_us(11 * len(data), baud)
         replies = [
-            (meter, reply)
+            (meter, self.ack if reply == ACK else reply)
             for meter in self.meters
-            if request and (reply := meter.hear(request, end_us / 1e6, baud))
+            if request and (has_zeros or not meter.needs_zeros)
+            if (reply := meter.hear(request, end_us / 1e6, baud))
         ]
         # A meter never starts before the standard's 11 bit times.
         signals = [(max(11, round(meter.delay_ms * baud / 1000)), data) for meter, data in replies]

@@ -49,7 +49,12 @@ class Meter:
     deaf = False
     selectable = True
     shared_fcb = False  # one bit for SND_UD and REQ_UD2, as since 2023
+    strict_fcb = False  # takes a first frame with FCB clear for a repeat
     optical = False  # asleep until woken
+    needs_zeros = False  # hears only a frame that comes right behind the zeros
+    requests: dict[int, bytes] = {}  # by CI field: the records with which it answers a SND_UD
+    repeats_last_page = False  # and promises another each time
+    ration_s = 0  # after a telegram, it ignores data requests for so long
     auto_baud = False
     bauds: tuple[int, ...] = BAUD_RATES
     error_code: int | None = None  # an application error to send in place of data
@@ -71,6 +76,7 @@ class Meter:
         self.busy_until_s = 0.0
         self._clock_at_start = _START
         self._awake_until_s = 0.0
+        self._rationed_until_s = 0.0
         self._old_baud: tuple[int, float] | None = None
         self._last_fcb: dict[tuple[bool, int], int] = {}
         self._last_reply = ACK
@@ -116,6 +122,10 @@ class Meter:
             self._old_baud = (self.baud, self.time_s + _BAUD_FALL_BACK_S)
             self.baud = BAUD_RATES[payload[0] - 0xB8]
 
+    def requested(self, ci: int) -> bytes | None:
+        """The records with which it answers a SND_UD of only this CI field, in place of E5."""
+        return self.requests.get(ci)
+
     def wake(self, time_s: float) -> None:
         self._awake_until_s = time_s + _AWAKE_S
 
@@ -153,14 +163,20 @@ class Meter:
         if function not in (0x43, 0x4B) or bool(request.payload) != (function == 0x43):
             return b""
         is_repeat = self._is_repeat(request)
-        if function == 0x43:
+        records = self.requested(request.payload[0]) if len(request.payload) == 1 else None
+        if function == 0x43 and records is None:
             if not is_repeat:
                 self._queue = []
                 self.obey(request.payload)
             return ACK
         if not is_repeat:
-            self._last_reply = self._next_telegram()
-        if self._last_reply != ACK:
+            if self.time_s < self._rationed_until_s:
+                self._last_reply = b""
+                return b""
+            self._last_reply = self._next_telegram() if records is None else self._reply(records)
+            # The further pages of a read-out belong to its ration.
+            self._rationed_until_s = 0 if self._queue else self.time_s + self.ration_s
+        if len(self._last_reply) > 1:
             self.sent.append(self._last_reply)
         return self._last_reply
 
@@ -205,7 +221,9 @@ class Meter:
         if not request.control & 0x10:
             return False
         key = (request.address == _SELECTED, 0 if self.shared_fcb else request.control & 0x0F)
-        is_repeat = self._last_fcb.get(key, 0) == request.control & 0x20
+        # Most meters answer a first request whatever its FCB, and libmbus relies on that.
+        last_fcb = self._last_fcb.get(key, 0 if self.strict_fcb else None)
+        is_repeat = last_fcb == request.control & 0x20
         self._last_fcb[key] = request.control & 0x20
         return is_repeat
 
@@ -215,6 +233,11 @@ class Meter:
         self._queue = self._queue or self.read_out()
         if not self._queue:
             return ACK
-        records = self._queue.pop(0) + (b"\x1f" if self._queue else b"")
+        records = self._queue.pop(0)
+        if self.repeats_last_page and not self._queue:
+            self._queue = self.read_out()[-1:]
+        return self._reply(records + (b"\x1f" if self._queue else b""))
+
+    def _reply(self, records: bytes) -> bytes:
         self.access_number = (self.access_number + self.access_step) % 256
         return long_frame(bytes([0x08, self.primary]) + self.telegram(records))

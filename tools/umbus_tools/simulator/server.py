@@ -142,9 +142,10 @@ def _next_size(pending: bytes, overdue: bool) -> int:
     """How many bytes to hand to the bus now: a frame, a run of wake-up bytes, or rubbish."""
     if pending[:1] == b"\x55":
         return len(pending) - len(pending.lstrip(b"\x55"))
-    size = len(pending)
-    if pending[:1] == b"\x10":
-        size = 5
-    elif pending[:1] == b"\x68":
-        size = 6 + sum(pending[1:2])
+    frame = pending.lstrip(b"\0")  # zeros that wake a meter belong to the frame behind them
+    size = len(pending) - len(frame)
+    if frame[:1] == b"\x68":
+        size += 6 + sum(frame[1:2])
+    else:
+        size += 5 if frame[:1] in (b"\x10", b"") else len(frame)
     return size if size <= len(pending) else len(pending) * overdue
