@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from umbus_tools.simulator import Bus, HeatMeter, Meter, demo_meters
+from umbus_tools.simulator import Bus, HeatMeter, Meter, RepeatingMeter, RequestMeter, demo_meters
 
 # A stand-in for machine.UART and for the clock. Each frame is put to the simulator over a socket.
 PRELUDE = """
@@ -88,6 +88,19 @@ async def main():
     read, *rest = on_micropython(meters, script)
     assert read == [[frame.hex() for frame in dict.fromkeys(meter.sent)] for meter in meters]
     assert rest == ["silence", "no reply", []]
+
+
+def test_habits(on_micropython):
+    meters = [RequestMeter(1, 1), HeatMeter(2, 2, needs_zeros=True), RepeatingMeter(3, 3)]
+    script = """
+async def main():
+    targets = [Target(1, requests=["B1"]), Target(2, wake_up="zeros"), 3]
+    counts = []
+    for target in targets:
+        counts.append(len(await master.read(target)))
+    return counts
+"""
+    assert on_micropython(meters, script) == [2, 1, 2]
 
 
 def test_search_for_250_meters_in_a_small_heap(on_micropython):

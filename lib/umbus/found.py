@@ -10,10 +10,12 @@ class Found:
     """Who a meter is and how to reach it. What its replies do not tell is None.
 
     `duplicate` marks an address that several meters share, so that none can be read by it.
+    `rationed` marks a meter that has gone on acknowledging, but has refused a telegram.
     """
 
     # Defaults live on the class and the rest is derived: a board may hold 250 of these.
-    duplicate = False
+    duplicate = rationed = False
+    wake_up: bool | str = False
     reply_window_ms = 0
     reached_at: int | str | None = None  # if not at `secondary`
 
@@ -50,6 +52,8 @@ class Found:
         entry: dict = {"address": self.address, "baud": self.baud}
         if self.reply_window_ms:
             entry["reply_window_ms"] = self.reply_window_ms
+        if self.wake_up:
+            entry["wake_up"] = self.wake_up
         return entry
 
     def _byte(self, at: int) -> int | None:

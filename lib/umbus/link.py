@@ -119,6 +119,7 @@ class Link:
         """Sends `request` once, and returns the first valid frame that `wanted` accepts.
 
         Failing that, it listens to the end of the window and until the line is silent.
+        Zeros may go before the request, to wake a meter.
         """
         await self.take(baud, rest_ms)
         self.line.write(request)
@@ -160,7 +161,8 @@ class _Reply:
     """Finds the wanted frame among echoes, stray bytes and other meters' frames."""
 
     def __init__(self, request: bytes, wanted: "Callable[[bytes], bool]") -> None:
-        self._request = request
+        self._request = request.lstrip(b"\0")
+        self._wakes = not request[0]
         self._wanted = wanted
         self._start = 0
         self._echoed = False
@@ -171,6 +173,8 @@ class _Reply:
 
     def add(self, data: bytes) -> bytes:
         self.heard += data
+        if self._wakes:  # an optical head sees its own light
+            self.heard = self.heard.lstrip(b"\0")
         return self.find()
 
     def find(self, ended: bool = False) -> bytes:

@@ -28,6 +28,11 @@ SELECTED = 253
 POINT_TO_POINT = 254
 # What the slowest meter with a profile needs; given to a meter until its maker is known.
 PATIENT_WINDOW_MS = 500
+_PATIENT_ATTEMPTS = 4
+_USUAL_ATTEMPTS = 3
+_WAKE_UP_ZEROS = 240
+_MOST_STRAYS = 8  # colliding telegrams leave more bytes
+_GARBLED_ACKS = b"\xa5\xfc\xfd\xfe"  # what converters have been seen to make of E5
 
 # By CI field: where an application error has its code, and a header its secondary address.
 _ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}
@@ -52,12 +57,13 @@ class Target:
         reply_window_ms: int | None = None,
         attempts: int | None = None,
         max_telegrams: int = 16,
-        wake_up: bool = False,
+        wake_up: bool | str = False,
         application_reset: bool = False,
         fabrication_number: int | str | None = None,
         prepare: "Sequence[Step]" = (),
         manufacturer: str | None = None,
         key: bytes | None = None,
+        requests: "Sequence[str]" = (),
     ) -> None:
         self.address = parse_address(address)
         self.baud = baud
@@ -70,6 +76,7 @@ class Target:
         self.prepare = prepare
         self.manufacturer = manufacturer or manufacturer_of(self.address)
         self.key = key  # an encrypted telegram hides whether another follows
+        self.requests = requests
 
     def need(self, name: str) -> int:
         """A timing figure from the maker's profile, or 0."""
@@ -93,6 +100,7 @@ class Master:
         self.reply_window_ms = reply_window_ms
         self.rest_ms = rest_ms
         self.attempts = attempts
+        self.ack: bytes | None = None  # E5 as the converter hands it over, once that is known
 
     async def read(self, meter: Target | int | str) -> list[bytes]:
         """The telegrams of one read-out. Raises BusError."""
@@ -101,13 +109,24 @@ class Master:
         frames = await self._read_out(target)
         # A meter that missed the rewind may have repeated an old telegram, or begun midway.
         if not rewound and await self.rewind(target):
-            return await self._read_out(target)
+            frames = await self._read_out(target)
+        if target.requests:
+            from umbus.requests import add_requested
+
+            await add_requested(self, target, frames)
         return frames
 
-    async def deselect(self, baud: int | None = None) -> None:
-        """Ends secondary addressing. Only a selected meter answers, so no reply is needed."""
+    async def deselect(self, baud: int | None = None, target: Target | None = None) -> None:
+        """Ends secondary addressing. Only a selected meter answers, so no reply is needed.
+
+        Given the `target` that was selected, it keeps to that meter's rate, window and wake-up.
+        """
+        anyone = Target("F" * 8, baud, self.reply_window_ms, 1)
+        if target:
+            anyone.baud, anyone.reply_window_ms = target.baud, target.reply_window_ms
+            anyone.wake_up, anyone.manufacturer = target.wake_up, target.manufacturer
         try:
-            await self.request(Target("F" * 8, baud, self.reply_window_ms, 1), SND_NKE, b"", is_ack)
+            await self.request(anyone, SND_NKE, b"", is_ack)
         except BusError:
             pass
 
@@ -120,22 +139,27 @@ class Master:
     async def rewind(self, target: Target) -> bool:
         """Resets the link or selects the meter, so that the next frame has FCB set.
 
-        False if a primary address stayed silent: some meters never acknowledge SND_NKE.
+        False if only the data request can tell: after a few stray bytes, or if a primary address
+        stayed silent, since some meters never acknowledge SND_NKE.
         """
+        control, payload = SND_NKE, b""
         if isinstance(target.address, str):
-            payload = selection(target.address, target.fabrication_number)
-            await self.request(target, SND_UD, payload, is_ack, target.wake_up)
-            return True
+            control, payload = SND_UD, selection(target.address, target.fabrication_number)
         try:
-            await self.request(target, SND_NKE, b"", is_ack, target.wake_up)
+            await self.request(target, control, payload, is_ack, bool(target.wake_up))
             return True
         except BusError as error:
-            if len(error.heard) > 8:  # fewer are strays; the data request will tell
+            if len(error.heard) > _MOST_STRAYS or (payload and not error.heard):
                 raise
             return False
 
-    async def request_telegram(self, target: Target, earlier: int = 0, first: bytes = b"") -> bytes:
-        """The next telegram after `earlier` ones since the rewind, of which `first` was one."""
+    async def request_telegram(
+        self, target: Target, earlier: int = 0, first: bytes = b"", payload: bytes = b""
+    ) -> bytes:
+        """The next telegram after `earlier` ones since the rewind, of which `first` was one.
+
+        With a `payload` it is asked for by a SND_UD.
+        """
         mask = secondary_address(first) or target.address
 
         def is_its_telegram(frame: bytes) -> bool:
@@ -151,7 +175,9 @@ class Master:
         control = REQ_UD2 if earlier % 2 else REQ_UD2 | FCB
         if target.address == POINT_TO_POINT and target.manufacturer == "ZR_":
             control = REQ_UD2 & ~FCV  # the only request in Zenner's document
-        frame = await self.request(target, control, b"", is_its_telegram)
+        if payload:
+            control = SND_UD | control & FCB
+        frame = await self.request(target, control, payload, is_its_telegram)
         target.manufacturer = manufacturer_of(secondary_address(frame)) or target.manufacturer
         if offset := _ERROR_CODE_OFFSETS.get(frame[6]):
             code = sum(frame[offset:-2][:1])
@@ -170,12 +196,15 @@ class Master:
         """Sends one frame, unchanged, until the wanted reply comes or the attempts are used up."""
         address = target.address
         frame = build_frame(control, SELECTED if isinstance(address, str) else address, payload)
+        has_zeros = target.wake_up == "zeros"
+        if has_zeros:
+            frame = bytes(_WAKE_UP_ZEROS) + frame
         baud = target.baud or self.baud
         rest_ms = max(self.rest_ms, target.need("REST_MS"))
-        attempts = target.attempts or max(self.attempts, target.need("ATTEMPTS"))
+        attempts = target.attempts or self._attempts(target)
         failure = None
         for attempt in range(1, attempts + 1):
-            if asleep:
+            if asleep and not has_zeros:
                 from umbus.wakeup import wake_up
 
                 await wake_up(self.link, baud)
@@ -183,16 +212,31 @@ class Master:
             try:
                 reply = await self.link.exchange(frame, wanted, baud, window_ms, rest_ms)
             except BusError as error:
-                asleep = target.wake_up and not error.heard
+                if wanted(b"\xe5") and self._is_garbled_ack(error.heard, attempt == attempts):
+                    return error.heard
+                asleep = bool(target.wake_up) and not error.heard
                 if failure is None or error.heard:  # anything heard says more than silence
                     failure = error
                 continue
             if failure and not failure.heard:
                 # This may be the late reply to an earlier attempt, with ours still to come.
                 self.link.hold(attempt * max(window_ms, PATIENT_WINDOW_MS))
+            if is_ack(reply):
+                self.ack = reply
             return reply
         assert failure
         raise failure
+
+    def _attempts(self, target: Target) -> int:
+        if target.manufacturer or self.attempts < _USUAL_ATTEMPTS:
+            return max(self.attempts, target.need("ATTEMPTS"))
+        return max(self.attempts, _PATIENT_ATTEMPTS)  # it may be a Zenner
+
+    def _is_garbled_ack(self, heard: bytes, is_last_attempt: bool) -> bool:
+        """Never once an E5 has come through: such a byte is then a stray one, or a collision."""
+        if not self.ack and is_last_attempt and len(heard) == 1 and heard in _GARBLED_ACKS:
+            self.ack = heard
+        return heard == self.ack
 
     def _window_ms(self, target: Target, last_retry: bool) -> int:
         window_ms = target.reply_window_ms
@@ -213,10 +257,10 @@ class Master:
             try:
                 frame = await self.request_telegram(target, len(frames), frames[0])
             except BusError as error:
-                if is_ack(error.heard):  # the promised telegram turned out to be empty
+                if error.heard in (b"\xe5", self.ack):  # the promised telegram is empty
                     break
                 raise
-            if frame[19:-2] == frames[0][19:-2]:  # the meter has come round
+            if _is_repeat(frame, frames, target.key):
                 break
             frames.append(frame)
         return frames
@@ -231,6 +275,22 @@ class Master:
         frame = await self.request(target, REQ_UD2 & ~FCV, b"", is_telegram)
         target.manufacturer = manufacturer_of(secondary_address(frame))
         return frame
+
+
+def _is_repeat(frame: bytes, frames: list[bytes], key: bytes | None) -> bool:
+    """Whether the meter has come round, or is stuck at a page."""
+    at = 19 if frame[6] in _ADDRESS_OFFSETS else 11 if frame[6] == 0x7A else 7  # behind the header
+    start, alike = frame[at:-2][:2], b""
+    for page in frames:
+        if len(page) == len(frame) and (key or page.startswith(start, at)):
+            if page[at:-2] == frame[at:-2]:
+                return True
+            alike = page
+    if not alike:
+        return False
+    from umbus.repeats import is_measured_anew
+
+    return is_measured_anew(frame, alike, key)
 
 
 def as_target(meter: Target | int | str) -> Target:

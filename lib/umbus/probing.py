@@ -29,6 +29,8 @@ NAMELESS = "nameless"  # acknowledges, but sends no telegram with a header
 
 _NO_METER = "EEEEEEEE0000FEFE"
 SLOWEST_MS = 2200  # the slowest meters reported from the field take 2 s
+_SLOW_MS = 1250  # and the next slowest 1.1 s
+_LAST_REPEATS_MS = (550, 550)  # a Zenner may need three repeats, each with this window
 _MOST_STRAYS = 8  # colliding telegrams leave more bytes than this
 _MOST_UNCLEAR_IN_A_ROW = 12
 _MOST_MASKS_KEPT = 64
@@ -44,12 +46,14 @@ class Prober:
         self.reply = b""  # to the last data request, valid or not
         self.delay_ms = 0  # of that reply or the acknowledgement before it, whichever is longer
         self.garbled = 0  # how many replies have been
+        self.heard_late = False  # an acknowledgement has come that its address did not repeat
         self._master = master
         self._link = master.link
         self._calls = 2 if thorough else 1
-        self._window_ms = max(master.reply_window_ms, PATIENT_WINDOW_MS if thorough else 0)
+        self.window_ms = max(master.reply_window_ms, PATIENT_WINDOW_MS if thorough else 0)
         self._data_window_ms = 0
         self._last_ack_ms = 0
+        self._ack = b"\xe5"  # as the converter hands it over
         self._unclear = 0
         self._occupied: dict[str, bool] = {}
 
@@ -60,8 +64,9 @@ class Prober:
 
     async def survey(self, where: int | str, patient: bool = True) -> bool:
         """Calls all meters at once, to learn how slow the slowest is. True if any is there."""
-        heard = b"" if patient else await self._listen(_call(where), PATIENT_WINDOW_MS + 50)
-        heard = heard or await self._listen(_call(where), SLOWEST_MS)
+        for window_ms in (SLOWEST_MS if patient else _SLOW_MS, SLOWEST_MS) + _LAST_REPEATS_MS:
+            if heard := await self._listen(_call(where), window_ms):
+                break
         last_ack_ms = self._link.last_byte_ms if heard else 0
         if self.window_for(last_ack_ms):
             # One stray byte must not slow the whole search down.
@@ -72,13 +77,24 @@ class Prober:
         expected_ms = (
             last_ack_ms if heard else standard_window_ms(self.baud)
         ) + self._link.latency_ms
-        self._window_ms = max(self._window_ms, expected_ms, self.window_for(last_ack_ms))
-        if heard and not is_ack(heard) and await self._acknowledge(_NO_METER):
-            # Stray bytes follow every frame. That is bearable if telegrams come through as well.
-            await self._check_bus()
-            if not await self.ask(where):
-                raise _bus_fault()
+        self.window_ms = max(self.window_ms, expected_ms, self.window_for(last_ack_ms))
+        if heard and not is_ack(heard):
+            if await self._acknowledge(_NO_METER):
+                # Stray bytes follow every frame. That is bearable if telegrams come through too.
+                await self._check_bus()
+                if not await self.ask(where):
+                    raise _bus_fault()
+            elif len(heard) == 1:  # there are no strays, so it has come from a meter
+                self._ack = heard
         return bool(heard)
+
+    async def hears_straggler(self) -> bool:
+        """Whether an acknowledgement of an earlier call is still to come."""
+        heard = await self._listen(_call(_NO_METER), SLOWEST_MS)
+        return self._is_ack(heard)
+
+    def _is_ack(self, heard: bytes) -> bool:
+        return is_ack(heard) or heard == self._ack
 
     async def is_occupied(self, mask: str) -> bool:
         """Whether any meter matches. Neighbours raise the same questions, so answers are kept."""
@@ -90,7 +106,7 @@ class Prober:
 
     async def answers(self, mask: str, calls: int = 1) -> bool:
         heard = await self._acknowledge(mask, calls)
-        return is_ack(heard) or bool(heard and await self.ask(mask))
+        return self._is_ack(heard) or bool(heard and await self.ask(mask))
 
     async def ask(self, where: int | str) -> str:
         """The secondary address in the reply from `where`, or NOBODY, GARBLED or NAMELESS."""
@@ -135,9 +151,10 @@ class Prober:
 
     async def _ask(self, where: int | str) -> str:
         request = build_frame(REQ_UD2 | FCB, SELECTED if isinstance(where, str) else where)
-        for window_ms in (self._data_window_ms, SLOWEST_MS):
+        for attempt, window_ms in enumerate((self._data_window_ms, SLOWEST_MS) + _LAST_REPEATS_MS):
             heard = await self._acknowledge(where)
             if not heard:
+                self.heard_late |= attempt == 1
                 return NOBODY
             ack_ms = self._link.last_byte_ms
             telegrams: list[bytes] = []
@@ -149,11 +166,12 @@ class Prober:
                 )
                 self.delay_ms = max(ack_ms, data_ms)
                 return self._name(where, telegrams)
-            if not is_ack(heard):
+            if not self._is_ack(heard):
                 return NOBODY
-            if is_ack(self.reply):
+            if self._is_ack(self.reply):
                 break
-            self._link.hold(SLOWEST_MS)  # the telegram may yet come
+            if attempt < 2:
+                self._link.hold(SLOWEST_MS)  # the telegram may yet come
         return NAMELESS
 
     def _name(self, where: int | str, frames: list[bytes]) -> str:
@@ -174,7 +192,7 @@ class Prober:
         for _ in range(max(calls, self._calls)):
             try:
                 heard = await self._link.exchange(
-                    _call(where), is_ack, self.baud, self._window_ms, rest_ms
+                    _call(where), is_ack, self.baud, self.window_ms, rest_ms
                 )
                 # Slower meters may be about to acknowledge too.
                 self._link.hold(rest_ms + max(0, self._last_ack_ms - self._link.last_byte_ms))
@@ -189,7 +207,7 @@ class Prober:
         self, request: bytes, window_ms: int, on_frame: "Callable[[bytes], object]" = len
     ) -> bytes:
         return await listen(
-            self._master, request, self.baud, max(window_ms, self._window_ms), on_frame
+            self._master, request, self.baud, max(window_ms, self.window_ms), on_frame
         )
 
     async def _check_bus(self) -> None:

@@ -5,8 +5,10 @@ may not exist, and others may hide behind it: those whose address has all of its
 """
 
 from umbus.found import Found
+from umbus.link import standard_window_ms
 from umbus.master import POINT_TO_POINT, Master
-from umbus.probing import EVERYONE, GARBLED, NAMELESS, Prober
+from umbus.probing import EVERYONE, GARBLED, NAMELESS, SLOWEST_MS, Prober
+from umbus.tally import Tally
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +26,6 @@ _DECIMAL = "0123456789"
 _LETTERS = "ABCDE"
 _DEFINED_MEDIA = 0x39
 _PRIMARY_ADDRESSES = 251
-_PAUSE_EVERY_MS = 3000
 
 
 async def search(
@@ -36,17 +37,21 @@ async def search(
     on_found: "Callable[[Found], object] | None" = None,
     on_progress: "Callable[[int], object] | None" = None,
     pause: "Callable[[], Awaitable[object]] | None" = None,
+    known: "Sequence[Found]" = (),
+    patient: bool = False,
 ) -> list[Found]:
     """Every meter on the bus, once. Raises BusError if the bus is faulty.
 
     `on_progress` gets permille. `pause` is awaited every few seconds and may use the master.
+    `known` is the result of a search that this one continues. `patient` makes a secondary search
+    on its own wait for the slowest meters, as the others do.
     """
     bauds = bauds or (master.baud,)
-    tally = _Tally(master, len(bauds) * (primary + secondary), on_found, on_progress, pause)
+    tally = Tally(master, len(bauds) * (primary + secondary), known, on_found, on_progress, pause)
     for baud in bauds:
         scan = _Scan(Prober(master, baud, thorough), tally, thorough)
         if secondary:
-            await scan.by_secondary_address(patient=primary or thorough)
+            await scan.by_secondary_address(patient or primary or thorough)
             tally.end_stage()
         if primary:
             # Where several rates are tried, one at which nothing stirs is not worth minutes.
@@ -57,49 +62,6 @@ async def search(
     return tally.found
 
 
-class _Tally:
-    """The results so far, and the caller's hooks."""
-
-    def __init__(
-        self,
-        master: Master,
-        stages: int,
-        on_found: "Callable[[Found], object] | None",
-        on_progress: "Callable[[int], object] | None",
-        pause: "Callable[[], Awaitable[object]] | None",
-    ) -> None:
-        self.found: list[Found] = []
-        self._link = master.link
-        self._stages, self._stage, self._permille = stages, 0, 0
-        self._on_found, self._on_progress, self._pause = on_found, on_progress, pause
-        self._paused_at = self._link.clock.ticks_ms()
-
-    def add(self, meter: Found) -> None:
-        for known in self.found:
-            if (known.secondary or known.address) == (meter.secondary or meter.address):
-                if known.primary is None:
-                    known.primary = meter.primary
-                return
-        self.found.append(meter)
-        if self._on_found:
-            self._on_found(meter)
-
-    def progress(self, permille_of_stage: int) -> None:
-        permille = (1000 * self._stage + permille_of_stage) // self._stages
-        if permille > self._permille and self._on_progress:
-            self._permille = permille
-            self._on_progress(permille)
-
-    def end_stage(self) -> None:
-        self._stage += 1
-        self.progress(0)
-
-    async def breathe(self) -> None:
-        if self._pause and self._link.since_ms(self._paused_at) >= _PAUSE_EVERY_MS:
-            await self._pause()
-            self._paused_at = self._link.clock.ticks_ms()
-
-
 class _Branch:
     """A mask that has to be narrowed at the first of `places`, and how far that has come."""
 
@@ -108,6 +70,7 @@ class _Branch:
         self.places = places
         self.name = name  # what asking the mask gave
         self.hits_before = hits
+        self.is_mute = False  # the mask was acknowledged, and gave no telegram
         self.answered: list[str] = []
         self.tried = 0
         self.values: Iterator[str] = iter(())
@@ -116,20 +79,39 @@ class _Branch:
 class _Scan:
     """The search at one baud rate."""
 
-    def __init__(self, prober: Prober, tally: _Tally, thorough: bool) -> None:
+    def __init__(self, prober: Prober, tally: Tally, thorough: bool) -> None:
         self.prober = prober
         self.hits = 0  # meters met, counting those known from another rate and duplicates twice
         self._tally = tally
         self._thorough = thorough
         self._met_equal_ids = False
         self._searched = False
+        self._is_rationed = False  # the meter last described has refused a further telegram
 
     async def by_primary_address(self) -> None:
         for address in range(_PRIMARY_ADDRESSES):
             self._tally.progress(1000 * address // _PRIMARY_ADDRESSES)
-            await self._tally.breathe()
-            if not self._is_known(address) and (name := await self.prober.ask(address)):
-                await self._examine_primary(address, name)
+            self.prober.heard_late = False
+            await self._try_primary(address)
+            if self.prober.heard_late:
+                await self._try_slowly(address)
+        if await self.prober.hears_straggler():
+            await self._try_slowly(_PRIMARY_ADDRESSES - 1)
+
+    async def _try_primary(self, address: int) -> None:
+        await self._tally.breathe()
+        if not self._is_known(address) and (name := await self.prober.ask(address)):
+            await self._examine_primary(address, name)
+
+    async def _try_slowly(self, last: int) -> None:
+        """Goes back for a slow meter that has ignored the call to all, and so was not awaited."""
+        prober = self.prober
+        usual_ms, prober.window_ms = prober.window_ms, max(prober.window_ms, SLOWEST_MS)
+        for address in range(
+            max(0, last - SLOWEST_MS // standard_window_ms(prober.baud)), last + 1
+        ):
+            await self._try_primary(address)
+        prober.window_ms = usual_ms
 
     async def by_secondary_address(self, patient: bool = True) -> None:
         self._searched = True
@@ -150,7 +132,11 @@ class _Scan:
             mask, places = _put(branch.mask, branch.places[0], value), branch.places[1:]
             if len(stack) == 1 and self.hits > 10 * branch.tried - 10:
                 places = _PLACES_IF_CROWDED
-            if name := await self.prober.ask(mask):
+            if branch.is_mute and places[0] < 8:  # acknowledgements alone lead to a whole id
+                if await self.prober.answers(mask):
+                    branch.answered.append(value)
+                    stack.append(await self._branch(mask, places, NAMELESS, is_mute=True))
+            elif name := await self.prober.ask(mask):
                 branch.answered.append(value)
                 if deeper := await self._examine(mask, places, name):
                     stack.append(deeper)
@@ -161,22 +147,22 @@ class _Scan:
             name = await self.prober.insist(mask)  # what follows takes too long to be for noise
         meter = self._describe(name)
         if meter.secondary and await self._is_alone(mask, name):
+            meter.rationed = self._is_rationed
             self._note(meter)
         elif name and places and not (places[0] >= 8 and (name == NAMELESS or "F" in mask[:8])):
-            return await self._branch(mask, places, name)
+            return await self._branch(mask, places, name, meter.rationed)
         elif name:
-            self._note_unresolved(mask, name, meter.primary)
+            self._note_unresolved(mask, name, meter)
         return None
 
     def _close(self, branch: _Branch) -> None:
         if branch.places[0] >= 8 and self.hits == branch.hits_before:
-            self._note_unresolved(branch.mask, branch.name, None)
+            self._note_unresolved(branch.mask, branch.name, Found(None, None, self.prober.baud))
 
-    def _note_unresolved(self, mask: str, name: str, primary: int | None) -> None:
+    def _note_unresolved(self, mask: str, name: str, meter: Found) -> None:
         """Notes a whole id that answers, but cannot be narrowed to one confirmed meter."""
         if "F" not in mask[:8]:
-            secondary = {GARBLED: mask, NAMELESS: None}.get(name, name)
-            meter = Found(secondary, primary, self.prober.baud)
+            meter.secondary = {GARBLED: mask, NAMELESS: None}.get(name, name)
             meter.reached_at = mask[:8] if mask[8:] == EVERYONE[8:] else mask
             meter.duplicate = name in (GARBLED, mask)
             self._note(meter)
@@ -186,6 +172,8 @@ class _Scan:
             return
         meter = self._describe(name)
         meter.primary = meter.reached_at = address
+        if meter.rationed and self._tally.explains_mute_address():
+            return
         if not meter.secondary:
             meter.duplicate = name == GARBLED
         elif await self._counts_alone(address, name) is False:
@@ -198,7 +186,8 @@ class _Scan:
                 if self._is_known(address):
                     return
                 for _ in range(self.prober.attempts):
-                    meter.duplicate |= await self.prober.insist(address) != name
+                    meter.duplicate |= await self.prober.insist(address) not in (name, NAMELESS)
+        meter.rationed |= self._is_rationed
         if meter.duplicate:
             meter.secondary = None
         self._note(meter)
@@ -213,7 +202,10 @@ class _Scan:
         has_primary = name != GARBLED and len(reply) > 8 and reply[5] < _PRIMARY_ADDRESSES
         secondary = None if name in (GARBLED, NAMELESS) else name
         meter = Found(secondary, reply[5] if has_primary else None, self.prober.baud)
-        if window_ms := self.prober.window_for(self.prober.delay_ms):
+        self._is_rationed = False
+        if name == NAMELESS and len(reply) <= 8:
+            meter.rationed = True
+        elif window_ms := self.prober.window_for(self.prober.delay_ms):
             meter.reply_window_ms = window_ms
         return meter
 
@@ -252,9 +244,14 @@ class _Scan:
         meter's, then reads `where` again. None if its access numbers tell nothing."""
         numbers = [self.prober.access_number()]
         for address in (name, where, name, name):
-            if await (self.prober.insist if address is name else self.prober.ask)(address) != name:
-                if address is name or await self.prober.insist(address) != name:
-                    return False
+            answer = await (self.prober.insist if address is name else self.prober.ask)(address)
+            if answer not in (name, NAMELESS) and address is not name:
+                answer = await self.prober.insist(address)
+            if answer == NAMELESS:  # it is there, and spares its battery
+                self._is_rationed = True
+                return None
+            if answer != name:
+                return False
             numbers.append(self.prober.access_number())
             # A 0 has no bit that a hidden meter could clear.
             if len(numbers) == 3 and numbers[0] + 2 == numbers[1] + 1 == numbers[2]:
@@ -293,8 +290,11 @@ class _Scan:
                 digits += letter
         return digits
 
-    async def _branch(self, mask: str, places: "Sequence[int]", name: str) -> _Branch:
+    async def _branch(
+        self, mask: str, places: "Sequence[int]", name: str, is_mute: bool = False
+    ) -> _Branch:
         branch = _Branch(mask, places, name, self.hits)
+        branch.is_mute = is_mute
         if places[0] < 8:
             branch.values = self._digit_values(branch, await self._digits(places[0]))
         else:

@@ -1,4 +1,4 @@
-"""The preamble that wakes a meter behind an optical head."""
+"""The alternating bits that wake a meter behind an optical head."""
 
 from umbus.link import Link, bits_ms
 

@@ -137,13 +137,14 @@ async def application_reset(master: Master, meter: "Meter", subcode: int | None 
 
 async def send_user_data(
     master: Master, meter: "Meter", payload: bytes, control: int = SND_UD | FCB
-) -> None:
-    """Sends any SND_UD, given from its CI field on, and waits for the acknowledgement."""
+) -> bytes:
+    """Sends any SND_UD, given from its CI field on. Returns E5, or a telegram in its place."""
     _check_size(payload, 1)
     target = as_target(meter)
     await master.rewind(target)
-    await master.request(target, control, payload, is_ack)
+    reply = await master.request(target, control, payload, _is_ack_or_telegram)
     settle(master, target)
+    return reply
 
 
 async def broadcast(master: Master, payload: bytes = b"") -> None:
@@ -163,9 +164,7 @@ async def request_alarm(master: Master, meter: "Meter") -> bytes:
     """REQ_UD1: E5 if there is no alarm, else the alarm's telegram."""
     target = as_target(meter)
     await master.rewind(target)
-    return await master.request(
-        target, _REQ_UD1 | FCB, b"", lambda frame: is_ack(frame) or is_telegram(frame)
-    )
+    return await master.request(target, _REQ_UD1 | FCB, b"", _is_ack_or_telegram)
 
 
 async def request_status(master: Master, meter: "Meter") -> bytes:
@@ -175,6 +174,10 @@ async def request_status(master: Master, meter: "Meter") -> bytes:
     return await master.request(
         target, _REQ_SKE, b"", lambda frame: len(frame) == 5 and frame[1] & 0xCF == _RSP_SKE
     )
+
+
+def _is_ack_or_telegram(frame: bytes) -> bool:
+    return is_ack(frame) or is_telegram(frame)
 
 
 def _check_size(payload: bytes, least: int) -> None:

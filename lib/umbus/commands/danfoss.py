@@ -3,7 +3,7 @@
 from umbus.commands.base import RefusedError, date_type_g, identify_as, tell, variant
 from umbus.commands.readout import preparation, undo_preparation
 from umbus.link import BusError
-from umbus.master import Master, Target, as_target, is_ack
+from umbus.master import Master, Target, as_target
 from umbus.steps import send_steps
 
 TYPE_CHECKING = False
@@ -68,7 +68,7 @@ async def read_logger(
             first = first or frame
             on_entry(frame)
     except BusError as error:
-        if not is_ack(error.heard):  # which says that there are no more entries
+        if error.heard not in (b"\xe5", master.ack):  # which says that there are no more entries
             raise
     finally:
         await undo_preparation(master, target)
