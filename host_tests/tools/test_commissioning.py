@@ -18,7 +18,15 @@ from umbus_tools.cli import main
 from umbus_tools.commissioning import config_writer
 from umbus_tools.commissioning.hints import explain
 from umbus_tools.errors import UsageError
-from umbus_tools.simulator import Bus, GasMeter, HeatMeter, demo_meters, serve, serve_pty
+from umbus_tools.simulator import (
+    Bus,
+    GasMeter,
+    HeatMeter,
+    RequestMeter,
+    demo_meters,
+    serve,
+    serve_pty,
+)
 
 
 @pytest.fixture
@@ -70,6 +78,30 @@ def test_a_choice_of_records_lasts_for_that_read_only(umbus, meters):
     assert [record["storage"] for record in json.loads(out)["records"]] == [1, 1, 0]
     assert len(json.loads(umbus("read 3 --json --select energy").out)["records"]) == 1
     assert meters[4].data_set == 0 and meters[2].selection is None
+
+
+def test_a_request_adds_a_telegram_and_send_shows_it(umbus):
+    with serve(Bus([RequestMeter(9)], ack=b"\xfd"), instant=True) as served:
+        out = umbus("read 9 --request B1 --json --attempts 1", port=served.url).out
+        assert [record["unit"] for record in json.loads(out)["records"]] == ["kWh", "V", "W"]
+        assert umbus("send 9 B1 --attempts 1", port=served.url).out.startswith("68 1A 1A 68 08 09")
+        assert "FD in place of E5" in umbus("send 9 reset --attempts 1", port=served.url).out
+
+
+def test_a_scan_behind_an_optical_head_writes_the_wake_up(umbus, tmp_path):
+    path, bus = tmp_path / "config.json", Bus([HeatMeter(7, needs_zeros=True)], echo=True)
+    with serve(bus, instant=True) as served:
+        err = umbus(f"scan --wake-up-zeros --trace --write-config {path}", port=served.url).err
+        assert "12345678" in umbus("read 7 --wake-up-zeros --json", port=served.url).out
+    assert "> 240 × 00 (wake-up), 10 40 FE 3E 16" in err and not bus.violations
+    assert check(json.loads(path.read_text()))["meters"] == [{"address": "254", "wake_up": "zeros"}]
+
+
+@pytest.mark.parametrize("option", ["--data-set all", "--application-reset"])
+def test_reading_leaves_a_uh50_in_fast_mode(umbus, meters, option):
+    meters[2].fast = True
+    umbus(f"read 3 {option}")
+    assert meters[2].fast
 
 
 def test_set_several_things_at_once(umbus, meters):
@@ -166,6 +198,8 @@ def test_keys_are_never_shown(umbus, meters):
         ("read 5 --select volum", "volume"),
         ("read 1 --select volume", "selection codes"),
         ("read 5 --fabrication-number 1", "secondary"),
+        ("read 5 --request BD", "A0 to B7"),
+        ("read 5 --wake-up --wake-up-zeros", "not allowed"),
         ("set 5", "--primary-address"),
         ("set 5 --id 123", "8 decimal digits"),
         ("set 5 --time 2011-02-30T00:00", "2011-09-01T13:42"),
@@ -183,6 +217,11 @@ def test_wrong_usage_names_the_mend(umbus, line, mend):
     assert mend in err and not out
 
 
+def spent(meter):
+    Rig(meter).read_out(meter.primary)
+    return meter
+
+
 def test_a_silent_meter_fails_with_advice(umbus):
     out, err = umbus("read 70112345 --json --attempts 1 --fabrication-number 1", 1)
     assert not out and "our own echo" in err and "umbus scan" in err
@@ -197,6 +236,7 @@ def test_a_silent_meter_fails_with_advice(umbus):
         ([HeatMeter(6)], False, "umbus scan"),
         ([HeatMeter(5, 1), GasMeter(5, 2)], False, "share this address"),
         ([HeatMeter(5, error_code=9)], False, "too many read-outs"),
+        ([spent(HeatMeter(5, ration_s=300))], False, "battery"),
         ([HeatMeter(5, delay_ms=2000)], False, "--reply-window"),
     ],
 )

@@ -6,8 +6,11 @@ from rich.console import Console
 
 from umbus import decode_readout
 from umbus.commands.base import identify
-from umbus.commands.readout import preparation, undo_preparation
+from umbus.commands.choice import read_and_restore
+from umbus.commands.readout import preparation
 from umbus.master import Master
+from umbus.records import more_records_follow
+from umbus.requests import parse_requests
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import bad_values_as_usage, messages, qualify, with_meter
 from umbus_tools.commissioning.tables import telegram_table
@@ -28,6 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--application-reset", action="store_true", help="for a meter that sends old pages"
     )
     parser.add_argument(
+        "--request",
+        dest="requests",
+        type=options.request_codes,
+        action="extend",
+        default=[],
+        metavar="CI",
+        help="also fetch the telegram with which the meter answers this CI field, such as B1",
+    )
+    parser.add_argument(
         "--max-telegrams", type=options.number(1, 255), default=16, metavar="N", help="default: 16"
     )
 
@@ -37,26 +49,26 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--key takes 32 hex digits")
     with bad_values_as_usage():
         preparation(args.data_set)
+        requests = parse_requests(args.requests)
     target = options.target_from(args)
     target.key, target.max_telegrams = args.key, args.max_telegrams
-    target.application_reset = args.application_reset
+    target.application_reset, target.requests = args.application_reset, requests
 
     async def read(master: Master) -> list[bytes]:
-        if args.data_set is None and not args.select:
-            return await master.read(target)
-        await identify(master, target)  # the make decides the names, and how to undo the choice
+        if args.select:
+            await identify(master, target)  # the make decides the names
         target.prepare = preparation(args.data_set, qualify(target, args.select))
-        try:
-            return await master.read(target)
-        finally:
-            await undo_preparation(master, target)
+        return await read_and_restore(master, target)
 
     frames = with_meter(args, target, read)
     telegram = decode_readout(frames, args.key)
+    cap = args.max_telegrams
+    is_cut_short = len(frames) >= cap and more_records_follow(frames[cap - 1], args.key)
     if args.json:
         print(telegram.to_json())
     else:
+        telegram.more_records_follow = is_cut_short  # a page that only repeats promises nothing
         Console().print(telegram_table(telegram))
-    if telegram.more_records_follow and len(frames) == args.max_telegrams:
-        messages.print(f"the meter has more than {len(frames)} telegrams; see --max-telegrams")
+    if is_cut_short:
+        messages.print(f"the meter has more than {cap} telegrams; see --max-telegrams")
     return 0

@@ -5,9 +5,11 @@ import asyncio
 import json
 from pathlib import Path
 
+from umbus.master import PATIENT_WINDOW_MS
 from umbus.search import Found, search
 from umbus_tools.commissioning import config_writer, options
-from umbus_tools.commissioning.hints import DEAD_BUS
+from umbus_tools.commissioning.hints import DEAD_BUS, RATIONED
+from umbus_tools.commissioning.optical import find_behind_head
 from umbus_tools.commissioning.session import messages, open_master, progress_bar
 from umbus_tools.errors import CommandError, UsageError
 from umbus_tools.ports import is_gateway
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="try A-E in every digit, wait longer and ask twice; takes several times as long",
     )
+    options.add_wake_up_arguments(parser)
     parser.add_argument(
         "--write-config",
         type=Path,
@@ -80,6 +83,11 @@ def _scan(args: argparse.Namespace, bauds: list[int], found: list[Found]) -> Non
         mark = "  duplicate" if meter.duplicate else ""
         print(json.dumps(fields) if args.json else _row(fields) + mark, flush=True)
 
+    if args.wake_up:
+        with open_master(args, bauds[0]) as master:
+            if meter := asyncio.run(find_behind_head(master, bauds, args.wake_up)):
+                on_found(meter)
+        return
     with open_master(args, bauds[0]) as master, progress_bar("Scanning") as advance:
         asyncio.run(
             search(
@@ -90,6 +98,7 @@ def _scan(args: argparse.Namespace, bauds: list[int], found: list[Found]) -> Non
                 args.thorough,
                 on_found,
                 lambda permille: advance(permille, 1000),
+                patient=True,
             )
         )
 
@@ -109,6 +118,15 @@ def _sum_up(args: argparse.Namespace, baud: int, found: list[Found]) -> None:
                 f"several meters have the address {meter.address}, so it cannot be read: connect "
                 "one at a time or use --fabrication-number, and change it with `umbus set --id`"
             )
+        if meter.rationed:
+            messages.print(f"meter {meter.address} has refused a telegram; {RATIONED}")
+        if meter.reply_window_ms > PATIENT_WINDOW_MS:
+            window_ms = meter.reply_window_ms
+            messages.print(
+                f"meter {meter.address} is slow: read it with --reply-window {window_ms}"
+            )
+    if not (args.thorough or args.wake_up):
+        messages.print("if one is missing, try --thorough, --baud all or --reply-window 5000")
     if args.write_config:
         added = config_writer.add_meters(args.write_config, found, baud, args.reply_window)
         messages.print(f"added {added} to {args.write_config}")

@@ -53,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"reply": reply.hex().upper() or None}))
     elif reply == _ACK:
         print("E5: no alarm" if request == "alarm" else "E5: received")
+    elif len(reply) == 1:
+        print(f"{reply.hex().upper()} in place of E5: received, if the converter garbles each E5")
     else:
         print(reply.hex(" ").upper() or "sent; no meter answers a broadcast")
     return 0
@@ -75,10 +77,10 @@ def _ask(args: argparse.Namespace, request: str, payload: bytes) -> bytes:
         if request == "status":
             return await commands.request_status(master, target)
         if payload:
-            await commands.send_user_data(master, target, payload, int(args.control, 16))
-        elif not await master.rewind(target):
+            return await commands.send_user_data(master, target, payload, int(args.control, 16))
+        if not await master.rewind(target):
             raise BusError("silence", "no reply")
-        return _ACK
+        return master.ack or _ACK
 
     return with_meter(args, target, ask)
 

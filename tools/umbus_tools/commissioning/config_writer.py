@@ -37,7 +37,13 @@ def add_meters(path: Path, found: list[Found], baud: int, reply_window_ms: int) 
     bus = document.get("bus") or {}
     meters = document["meters"] = document.get("meters") or []
     listed = _addresses(meters)
-    new = [meter for meter in found if not meter.duplicate and not _names(meter, found) & listed]
+    ids = {address[:8] for address in listed if isinstance(address, str)}
+    new = [
+        meter
+        for meter in found
+        if not meter.duplicate and not _names(meter, found) & listed
+        if meter.secondary or meter.id not in ids  # one that gave no telegram told only its id
+    ]
     for meter in new:
         entry = meter.config_entry()
         if entry["baud"] == bus.get("baud", _DEFAULT_BAUD):

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from umbus.address import parse_address
 from umbus.commands import BAUD_RATES
 from umbus.master import Target
+from umbus.requests import parse_requests
 
 
 def add_bus_arguments(parser: argparse.ArgumentParser, several_rates: bool = False) -> None:
@@ -47,12 +48,24 @@ def add_meter_arguments(
         help="primary (0-250; 254 for the only meter), or secondary (8 or 16 characters)",
     )
     add_bus_arguments(parser)
-    parser.add_argument("--wake-up", action="store_true", help="for an optical head")
+    add_wake_up_arguments(parser)
     parser.add_argument(
         "--fabrication-number",
         type=_fabrication_number,
         metavar="NUMBER",
         help="tells apart meters with one secondary address",
+    )
+
+
+def add_wake_up_arguments(parser: argparse.ArgumentParser) -> None:
+    ways = parser.add_mutually_exclusive_group()
+    ways.add_argument("--wake-up", action="store_true", help="for an optical head: 2.2 s of 55")
+    ways.add_argument(
+        "--wake-up-zeros",
+        dest="wake_up",
+        action="store_const",
+        const="zeros",
+        help="for an optical head: 240 zeros before each request",
     )
 
 
@@ -102,6 +115,13 @@ def hex_bytes(text: str) -> bytes:
         return bytes.fromhex(text.lower().replace("0x", "").replace(",", " "))
     except ValueError:
         raise argparse.ArgumentTypeError("expected bytes in hex, two digits each")
+
+
+def request_codes(text: str) -> list[str]:
+    try:
+        return parse_requests(text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a CI field from A0 to B7, such as B1")
 
 
 def baud_rate(text: str) -> int:

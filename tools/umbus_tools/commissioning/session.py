@@ -55,7 +55,7 @@ def with_meter(
             raise CommandError(await explain(master, target, error, is_gateway(args.port)))
         finally:
             if isinstance(target.address, str):
-                await master.deselect(target.baud)
+                await master.deselect(target=target)
 
     with open_master(args, args.baud, secret) as master, bad_values_as_usage():
         return asyncio.run(attempt(master))

@@ -38,11 +38,14 @@ class Tracer(Clock):
         self._line.write(data)
         start_ms = self._now_ms()
         self._flush()
-        text = data.hex(" ").upper()
+        frame = data.lstrip(b"\0")
+        text = frame.hex(" ").upper()
         if data[0] == 0x55:
             start_ms, text = max(start_ms, self._idle_since_ms), f"{len(data)} × 55 (wake-up)"
-        elif self._secret and self._secret in data[8:]:
-            text = data[:8].hex(" ").upper() + " (the key is hidden)"
+        elif self._secret and self._secret in frame[8:]:
+            text = frame[:8].hex(" ").upper() + " (the key is hidden)"
+        if frame != data:
+            text = f"{len(data) - len(frame)} × 00 (wake-up), {text}"
         self._request = data
         self._print(start_ms, start_ms + len(data) * self._byte_ms, f"> {text}")
 
