@@ -35,7 +35,7 @@ def test_meters_are_discovered_and_remembered(virtual_board, battery):
     assert sorted(remembered(board)) == ["111100012D4D0104", "111100022D4D0104", "9"]
     frames = board.bus.frames
     board.run(11 * MINUTE_MS)
-    assert board.bus.frames - frames == 3 * 2
+    assert board.bus.frames - frames == 3 * 2 + 1  # the last is the deselection
     assert len(logged_readings(board.image)) == 6
 
 

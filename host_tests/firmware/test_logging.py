@@ -29,7 +29,7 @@ def test_every_telegram_reaches_flash_and_broker_as_it_was_sent(site, make_broke
     assert abs(datetime.fromisoformat(first["time"]).timestamp() - time.time()) < 60
     assert {message.qos for message in site.broker.messages} == {1}
     assert [len(reading.frames()) for reading in logged_readings(site.image)] == [1, 3, 1, 3]
-    assert site.bus.frames == 2 * (2 + 4)
+    assert site.bus.frames == 2 * (2 + 4 + 1)  # the last is the deselection
 
 
 def test_a_dead_meter_holds_up_no_other_and_is_reported(site):

@@ -26,7 +26,8 @@ _METER = {
     "reply_window_ms": ("number", None, 0, 10_000),
     "attempts": ("number", None, 1, 10),
     "max_telegrams": ("number", None, 1, 64),
-    "wake_up": ("switch", None),
+    "wake_up": ("wake_up", None),
+    "requests": ("requests", None),
     "application_reset": ("switch", None),
     "fabrication_number": ("digits", None),
     "data_set": ("any", None),
@@ -149,6 +150,13 @@ def _convert(value: "Any", field: tuple, path: str) -> "Any":
             if value is False
             else _section({} if value is True else value, field[2], path + ".")
         )
+    if kind == "requests":
+        from umbus.requests import parse_requests
+
+        return parse_requests(value)
+    if kind == "wake_up":
+        _require(value == "zeros" or isinstance(value, bool))
+        return value
     if kind in ("switch", "any"):
         _require(kind == "any" or isinstance(value, bool))
         return value

@@ -9,6 +9,8 @@ _ALLOWED = {
     "choice": "one of {}",
     "text": "one line of text, {} to {} bytes long",
     "switch": "true or false, without quotes",
+    "wake_up": 'true, false or "zeros"',
+    "requests": 'a list of up to 8 CI fields in hex from "A0" to "B7", such as ["B1"]',
     "section": "an object in { }, true or false",
     "meters": 'a list of up to 250 meters, such as [{"address": 5}]',
     "address": "a primary address (0 to 250, 254) or a secondary one (8 or 16 characters)",

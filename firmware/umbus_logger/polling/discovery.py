@@ -7,6 +7,8 @@ from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from umbus.search import Found
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
@@ -47,7 +49,7 @@ class Scanner:
         print("searching the bus for meters")
         await self._scan(primary=False, secondary=True)
         if not (hurry and self._roster.meters):
-            await self._scan(primary=True, secondary=False)
+            await self._scan(primary=True, secondary=False, known=self.found)
 
     def begin(self) -> None:
         """A search on request, unless one is running."""
@@ -64,10 +66,10 @@ class Scanner:
     def _reset(self) -> None:
         self.running, self.permille, self.error, self.found = True, 0, None, []
 
-    async def _scan(self, primary: bool, secondary: bool) -> None:
+    async def _scan(self, primary: bool, secondary: bool, known: "Sequence[Found]" = ()) -> None:
         try:
             self._reset()
-            await on_fresh_stack(self._search(primary, secondary))
+            await on_fresh_stack(self._search(primary, secondary, known))
             if self._roster.discovers:
                 await self._adopt(is_complete=primary and not self.error)
         except MemoryError:
@@ -78,7 +80,7 @@ class Scanner:
         finally:
             self.running = False
 
-    async def _search(self, primary: bool, secondary: bool) -> None:
+    async def _search(self, primary: bool, secondary: bool, known: "Sequence[Found]") -> None:
         try:
             await self._take_bus()
             with PassingImports():
@@ -90,6 +92,8 @@ class Scanner:
                 on_found=self.found.append,
                 on_progress=self._advance,
                 pause=self._let_others_in,
+                known=known,
+                patient=True,
             )
         except BusError as error:
             self.error = str(error)
@@ -101,7 +105,9 @@ class Scanner:
         """Only ever adds: a meter that one search misses is not forgotten."""
         roster = self._roster
         for found in self.found:
-            if not found.duplicate and not self._is_logged(found):
+            # An address that only acknowledges may be a logged meter's, whose ration a poll took.
+            is_doubtful = found.rationed and not found.id and not roster.discovery_due
+            if not (found.duplicate or is_doubtful or self._is_logged(found)):
                 entry = found.config_entry()
                 entry["address"] = str(entry["address"])
                 if entry.get("baud") == self._bus.master.baud:
@@ -114,6 +120,9 @@ class Scanner:
                 roster.save_discovered()
 
     def _is_logged(self, found: "Found") -> bool:
+        if found.id and not found.secondary:
+            if any(meter.address.startswith(found.id) for meter in self._roster.meters):
+                return True
         addresses = (found.primary, found.id, found.secondary)
         return any(self._roster.find(str(address)) for address in addresses)
 

@@ -18,6 +18,7 @@ _TARGET_OPTIONS = (
     "attempts",
     "max_telegrams",
     "wake_up",
+    "requests",
     "application_reset",
     "fabrication_number",
 )

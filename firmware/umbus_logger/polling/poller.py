@@ -4,7 +4,7 @@ import asyncio
 
 from umbus.link import BusError
 from umbus_logger.polling.inspection import inspect_failure, inspect_readout
-from umbus_logger.system.memory import on_fresh_stack
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ _WAIT_FOR_CLOCK_S = 60
 _BUS_TURN_LIMIT_S = 300  # beyond the telegrams themselves
 _TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
 _GAP_WAIT_MS = 180_000  # a cycle of 250 meters
+_PRIMARY_DIGITS = 3
 
 
 class Poller:
@@ -86,6 +87,7 @@ class Poller:
                     unexpected = await self._read_safely(meter) or unexpected
             async with bus.lock:
                 await self._recorder.commit()
+                await self.deselect(meters)
         finally:
             bus.cycles_running -= 1
             self._cycles += 1
@@ -95,6 +97,22 @@ class Poller:
             listener(meters)
         if unexpected:
             raise unexpected
+
+    async def deselect(self, meters: "list[Meter]") -> None:
+        """For the holder of the lock. A meter left selected would answer another master's 253."""
+        # A selection has deselected the others that could hear it: those at its baud rate.
+        last_at_rate = {}
+        for meter in meters:
+            if len(meter.address) > _PRIMARY_DIGITS:
+                last_at_rate[meter.options.get("baud") or self._bus.master.baud] = meter
+        for meter in last_at_rate.values():
+            try:
+                await self._bus.master.deselect(target=meter.target())
+            except MemoryError:
+                pass  # a courtesy, which is not worth a restart
+
+    def utc_s(self) -> int | None:
+        return self._time.utc_s()
 
     async def wait_for_gap(self, length_s: int) -> None:
         """Returns when no poll is due for so long, or else when a cycle has just ended."""
@@ -133,12 +151,19 @@ class Poller:
     async def _read(self, meter: "Meter") -> None:
         target = meter.target()
         attempts = target.attempts or self._bus.master.attempts
-        limit_s = _BUS_TURN_LIMIT_S + target.max_telegrams * attempts * _TELEGRAM_LIMIT_S
+        telegrams = target.max_telegrams + len(target.requests)
+        limit_s = _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S
         self._tasks.expect("poll", limit_s)
         read_s = self._time.uptime_s()
         try:
+            may_reset = target.application_reset or "data_set" in meter.options
+            if may_reset and target.manufacturer in ("LUG", None):
+                with PassingImports():
+                    from umbus.commands.stored_mode import keep_mode
+                await keep_mode(self._bus.master, target)
             frames = await self._bus.read(target)
         except BusError as error:
+            meter.note_manufacturer(target.manufacturer)
             self._note_failure(meter, error.kind, str(error))
             inspect_failure(self._alarms, meter, str(error))
             return

@@ -67,38 +67,71 @@ class Commands:
 
     async def past(self, request: dict) -> dict:
         meter = self._meter(request)
-        async with self._books.lock:
-            return await self._books.clerk().fetch_past(meter, request.get("months"))
+        try:
+            async with self._books.lock:
+                return await self._books.clerk().fetch_past(meter, request.get("months"))
+        finally:
+            async with self._bus.lock:
+                await self._poller.deselect([meter])
 
     async def set(self, request: dict) -> dict:
         mqtt = self._settings.current["mqtt"]
         if not (mqtt and mqtt["meter_changes"]):
             raise ValueError('changing a meter is off; set "meter_changes": true under "mqtt"')
+        meter = self._meter(request)
+        async with self._bus.lock:  # first, since "now" must not wait for the bus
+            change = self._change(meter, request)
+            try:
+                # A command returns False where the meter gives no way to check.
+                confirmed = await change is not False
+            finally:
+                await self._poller.deselect([meter])
+        return {"confirmed": confirmed}
+
+    def _change(self, meter: "Meter", request: dict) -> "Awaitable[object]":
         with PassingImports():
             from umbus import commands
-        master, target = self._bus.master, self._meter(request).target()
-        change: Awaitable[object]
+        master, target = self._bus.master, meter.target()
         if "time" in request:
-            change = commands.set_clock(master, target, _clock_fields(request["time"]))
-        elif "primary_address" in request:
+            text = request["time"]
+            moment = self._local_time() if text == "now" else _clock_fields(text)
+            return commands.set_clock(master, target, moment)
+        if "primary_address" in request:
             if isinstance(target.address, int):
                 raise ValueError("the logger would lose this meter; configure it by its id first")
             address = _number(request, "primary_address")
-            change = commands.set_primary_address(master, target, address)
-        elif "application_reset" in request:
+            return commands.set_primary_address(master, target, address)
+        if "application_reset" in request:
             subcode = _number(request, "application_reset")
-            change = commands.application_reset(master, target, subcode)
-        else:
-            raise ValueError("give one of: time, primary_address, application_reset")
-        async with self._bus.lock:
-            await change
-        return {}
+            return _unconfirmed(commands.application_reset(master, target, subcode))
+        raise ValueError("give one of: time, primary_address, application_reset")
+
+    def _local_time(self) -> tuple:
+        """To the nearest minute, since meters take no seconds."""
+        utc_s = self._poller.utc_s()
+        if utc_s is None:
+            raise ValueError(
+                'time: the logger\'s clock is not set, so it cannot tell "now"; '
+                "check ntp_server, or give the meter's local time, such as 2026-01-15T09:30"
+            )
+        with PassingImports():
+            from umbus_logger.system.zone import Zone, first_day, month_of
+        utc_s += 30
+        local_s = utc_s + Zone(self._settings.current["time_zone"]).offset_s(utc_s)
+        day, minutes = divmod(local_s // 60, 24 * 60)
+        month = month_of(day)
+        return (month // 12, month % 12 + 1, day - first_day(month) + 1) + divmod(minutes, 60)
 
     def _meter(self, request: dict) -> "Meter":
         meter = self._roster.asked(request)
         if meter is None:
             raise ValueError("meter: give the name or address of one of this logger's meters")
         return meter
+
+
+async def _unconfirmed(change: "Awaitable[None]") -> bool:
+    await change
+    return False
 
 
 def _number(request: dict, field: str) -> int:
@@ -109,8 +142,7 @@ def _number(request: dict, field: str) -> int:
 
 
 def _clock_fields(text: object) -> tuple:
-    """Meters keep local time, which the logger does not know, so there is no "now"."""
     fields = text.replace("T", "-").replace(":", "-").split("-") if isinstance(text, str) else []
     if len(fields) != 5 or not all(field.isdigit() for field in fields):
-        raise ValueError("time: give the meter's local time, such as 2026-01-15T09:30")
+        raise ValueError("time: give now, or the meter's local time, such as 2026-01-15T09:30")
     return tuple(int(field) for field in fields)
