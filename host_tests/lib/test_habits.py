@@ -12,6 +12,7 @@ from umbus.link import BusError
 from umbus.master import Target
 from umbus.requests import parse_requests
 from umbus.search import search
+from umbus.steps import deselect
 from umbus_tools.simulator import (
     DanfossMeter,
     ElectricityMeter,
@@ -80,7 +81,7 @@ def test_zeros_and_the_request_leave_in_one_write(address, echo):
     assert rig.read_out(target) == meter.sent
     assert len(rig.written) == 4
     assert all(len(data) - len(data.lstrip(b"\0")) == 240 for data in rig.written)
-    rig.run(rig.master.deselect(target=target))
+    rig.do(deselect, target)
     assert not meter.selected
 
 

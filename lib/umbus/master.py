@@ -116,17 +116,10 @@ class Master:
             await add_requested(self, target, frames)
         return frames
 
-    async def deselect(self, baud: int | None = None, target: Target | None = None) -> None:
-        """Ends secondary addressing. Only a selected meter answers, so no reply is needed.
-
-        Given the `target` that was selected, it keeps to that meter's rate, window and wake-up.
-        """
-        anyone = Target("F" * 8, baud, self.reply_window_ms, 1)
-        if target:
-            anyone.baud, anyone.reply_window_ms = target.baud, target.reply_window_ms
-            anyone.wake_up, anyone.manufacturer = target.wake_up, target.manufacturer
+    async def deselect(self, baud: int | None = None) -> None:
+        """Ends secondary addressing. Only a selected meter answers, so no reply is needed."""
         try:
-            await self.request(anyone, SND_NKE, b"", is_ack)
+            await self.request(Target("F" * 8, baud, self.reply_window_ms, 1), SND_NKE, b"", is_ack)
         except BusError:
             pass
 
@@ -260,8 +253,11 @@ class Master:
                 if error.heard in (b"\xe5", self.ack):  # the promised telegram is empty
                     break
                 raise
-            if _is_repeat(frame, frames, target.key):
-                break
+            if len(frame) in map(len, frames):
+                from umbus.repeats import is_repeat
+
+                if is_repeat(frame, frames, target.key):
+                    break
             frames.append(frame)
         return frames
 
@@ -275,22 +271,6 @@ class Master:
         frame = await self.request(target, REQ_UD2 & ~FCV, b"", is_telegram)
         target.manufacturer = manufacturer_of(secondary_address(frame))
         return frame
-
-
-def _is_repeat(frame: bytes, frames: list[bytes], key: bytes | None) -> bool:
-    """Whether the meter has come round, or is stuck at a page."""
-    at = 19 if frame[6] in _ADDRESS_OFFSETS else 11 if frame[6] == 0x7A else 7  # behind the header
-    start, alike = frame[at:-2][:2], b""
-    for page in frames:
-        if len(page) == len(frame) and (key or page.startswith(start, at)):
-            if page[at:-2] == frame[at:-2]:
-                return True
-            alike = page
-    if not alike:
-        return False
-    from umbus.repeats import is_measured_anew
-
-    return is_measured_anew(frame, alike, key)
 
 
 def as_target(meter: Target | int | str) -> Target:

@@ -1,6 +1,7 @@
-"""Telling a meter something before it is read. A plain read-out does not load this."""
+"""Telling a meter something before or after it is read. A plain read-out does not load this."""
 
-from umbus.master import FCB, FCV, SND_UD, Master, Target, is_ack
+from umbus.link import BusError
+from umbus.master import FCB, FCV, SND_NKE, SND_UD, Master, Target, is_ack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +33,16 @@ async def send_steps(master: Master, target: Target, steps: "Sequence[Step]") ->
         await master.request(target, control, payload, is_ack)
         if is_stored:
             settle(master, target)
+
+
+async def deselect(master: Master, target: Target) -> None:
+    """Like `master.deselect`, with the rate, window and wake-up of the meter that was selected."""
+    anyone = Target("F" * 8, target.baud, target.reply_window_ms, 1, wake_up=target.wake_up)
+    anyone.manufacturer = target.manufacturer
+    try:
+        await master.request(anyone, SND_NKE, b"", is_ack)
+    except BusError:
+        pass
 
 
 def settle(master: Master, target: Target) -> None:

@@ -42,6 +42,7 @@ class Poller:
     ) -> None:
         # Each is given a cycle's meters, once their readings are on flash.
         self.listeners: list[Callable[[list[Meter]], None]] = [places.end_cycle]
+        self.utc_s = time.utc_s
         self._bus = bus
         self._roster = roster
         self._schedule = schedule
@@ -87,7 +88,7 @@ class Poller:
                     unexpected = await self._read_safely(meter) or unexpected
             async with bus.lock:
                 await self._recorder.commit()
-                await self.deselect(meters)
+                await self._deselect(meters)
         finally:
             bus.cycles_running -= 1
             self._cycles += 1
@@ -98,22 +99,6 @@ class Poller:
         if unexpected:
             raise unexpected
 
-    async def deselect(self, meters: "list[Meter]") -> None:
-        """For the holder of the lock. A meter left selected would answer another master's 253."""
-        # A selection has deselected the others that could hear it: those at its baud rate.
-        last_at_rate = {}
-        for meter in meters:
-            if len(meter.address) > _PRIMARY_DIGITS:
-                last_at_rate[meter.options.get("baud") or self._bus.master.baud] = meter
-        for meter in last_at_rate.values():
-            try:
-                await self._bus.master.deselect(target=meter.target())
-            except MemoryError:
-                pass  # a courtesy, which is not worth a restart
-
-    def utc_s(self) -> int | None:
-        return self._time.utc_s()
-
     async def wait_for_gap(self, length_s: int) -> None:
         """Returns when no poll is due for so long, or else when a cycle has just ended."""
         cycles = self._cycles
@@ -122,6 +107,15 @@ class Poller:
             if cycles != self._cycles or not (is_due or self._bus.cycles_running):
                 return
             await asyncio.sleep_ms(100)
+
+    async def _deselect(self, meters: "list[Meter]") -> None:
+        if any(len(meter.address) > _PRIMARY_DIGITS for meter in meters):
+            try:
+                with PassingImports():
+                    from umbus_logger.polling.deselection import deselect_after
+                await deselect_after(self._bus.master, meters)
+            except MemoryError:
+                pass  # a courtesy, which is not worth a restart
 
     async def _wait_for_clock(self, is_coming: bool) -> None:
         """After a restart it tells which meters have been read already in this interval."""

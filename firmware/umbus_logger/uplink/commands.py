@@ -2,6 +2,7 @@
 
 import asyncio
 
+from umbus_logger.polling.deselection import deselect_after
 from umbus_logger.polling.roster import names_a_meter
 from umbus_logger.system.memory import PassingImports
 
@@ -72,7 +73,7 @@ class Commands:
                 return await self._books.clerk().fetch_past(meter, request.get("months"))
         finally:
             async with self._bus.lock:
-                await self._poller.deselect([meter])
+                await deselect_after(self._bus.master, [meter])
 
     async def set(self, request: dict) -> dict:
         mqtt = self._settings.current["mqtt"]
@@ -85,7 +86,7 @@ class Commands:
                 # A command returns False where the meter gives no way to check.
                 confirmed = await change is not False
             finally:
-                await self._poller.deselect([meter])
+                await deselect_after(self._bus.master, [meter])
         return {"confirmed": confirmed}
 
     def _change(self, meter: "Meter", request: dict) -> "Awaitable[object]":

@@ -6,6 +6,7 @@ An application reset with no subcode or with 00 puts it into normal mode for goo
 from umbus.commands.base import identify, variant
 from umbus.link import BusError
 from umbus.master import SND_UD, Master, Target, secondary_address
+from umbus.steps import deselect
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,6 +52,6 @@ async def _is_one_selected(master: Master, target: Target, meter_id: str) -> boo
         except BusError as error:
             if not error.heard:
                 continue
-        await master.deselect(target=probe)
+        await deselect(master, probe)
         return True
     return False

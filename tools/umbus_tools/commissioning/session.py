@@ -14,6 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from umbus.commands.readout import VENDORS
 from umbus.link import BusError
 from umbus.master import Master, Target
+from umbus.steps import deselect
 from umbus_tools.commissioning.hints import explain
 from umbus_tools.commissioning.trace import Tracer
 from umbus_tools.errors import CommandError, UsageError
@@ -55,7 +56,7 @@ def with_meter(
             raise CommandError(await explain(master, target, error, is_gateway(args.port)))
         finally:
             if isinstance(target.address, str):
-                await master.deselect(target=target)
+                await deselect(master, target)
 
     with open_master(args, args.baud, secret) as master, bad_values_as_usage():
         return asyncio.run(attempt(master))
