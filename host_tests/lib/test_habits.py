@@ -107,7 +107,7 @@ def test_any_other_byte_in_place_of_e5_still_lets_a_selected_meter_be_read():
 
 
 def test_commands_and_the_search_work_through_such_a_converter():
-    meters = demo_meters()
+    meters = [*demo_meters(), HeatMeter(12, "47001286", ration_s=300)]
     rig, months = Rig(*meters, ack=FD), []
     assert listed(rig.do(search)) == sorted((meter.id, meter.primary) for meter in meters)
     rig.do(commands.set_primary_address, "12345678", 20)

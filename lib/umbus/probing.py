@@ -53,7 +53,7 @@ class Prober:
         self.window_ms = max(master.reply_window_ms, PATIENT_WINDOW_MS if thorough else 0)
         self._data_window_ms = 0
         self._last_ack_ms = 0
-        self._ack = b"\xe5"  # as the converter hands it over
+        self._garbles_ack = False  # the converter makes another byte of E5
         self._unclear = 0
         self._occupied: dict[str, bool] = {}
 
@@ -84,8 +84,8 @@ class Prober:
                 await self._check_bus()
                 if not await self.ask(where):
                     raise _bus_fault()
-            elif len(heard) == 1:  # there are no strays, so it has come from a meter
-                self._ack = heard
+            elif b"\xe5" not in heard:  # there are no strays, so it has come from meters
+                self._garbles_ack = True
         return bool(heard)
 
     async def hears_straggler(self) -> bool:
@@ -94,7 +94,7 @@ class Prober:
         return self._is_ack(heard)
 
     def _is_ack(self, heard: bytes) -> bool:
-        return is_ack(heard) or heard == self._ack
+        return is_ack(heard) or (self._garbles_ack and len(heard) == 1)
 
     async def is_occupied(self, mask: str) -> bool:
         """Whether any meter matches. Neighbours raise the same questions, so answers are kept."""
