@@ -4,7 +4,7 @@ import asyncio
 
 from umbus.link import BusError
 from umbus_logger.polling.inspection import inspect_failure, inspect_readout
-from umbus_logger.system.memory import on_fresh_stack
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ _WAIT_FOR_CLOCK_S = 60
 _BUS_TURN_LIMIT_S = 300  # beyond the telegrams themselves
 _TELEGRAM_LIMIT_S = 12  # one attempt at 300 baud
 _GAP_WAIT_MS = 180_000  # a cycle of 250 meters
+_PRIMARY_DIGITS = 3
 
 
 class Poller:
@@ -41,6 +42,7 @@ class Poller:
     ) -> None:
         # Each is given a cycle's meters, once their readings are on flash.
         self.listeners: list[Callable[[list[Meter]], None]] = [places.end_cycle]
+        self.utc_s = time.utc_s
         self._bus = bus
         self._roster = roster
         self._schedule = schedule
@@ -86,6 +88,7 @@ class Poller:
                     unexpected = await self._read_safely(meter) or unexpected
             async with bus.lock:
                 await self._recorder.commit()
+                await self._deselect(meters)
         finally:
             bus.cycles_running -= 1
             self._cycles += 1
@@ -104,6 +107,15 @@ class Poller:
             if cycles != self._cycles or not (is_due or self._bus.cycles_running):
                 return
             await asyncio.sleep_ms(100)
+
+    async def _deselect(self, meters: "list[Meter]") -> None:
+        if any(len(meter.address) > _PRIMARY_DIGITS for meter in meters):
+            try:
+                with PassingImports():
+                    from umbus_logger.polling.deselection import deselect_after
+                await deselect_after(self._bus.master, meters)
+            except MemoryError:
+                pass  # a courtesy, which is not worth a restart
 
     async def _wait_for_clock(self, is_coming: bool) -> None:
         """After a restart it tells which meters have been read already in this interval."""
@@ -133,12 +145,19 @@ class Poller:
     async def _read(self, meter: "Meter") -> None:
         target = meter.target()
         attempts = target.attempts or self._bus.master.attempts
-        limit_s = _BUS_TURN_LIMIT_S + target.max_telegrams * attempts * _TELEGRAM_LIMIT_S
+        telegrams = target.max_telegrams + len(target.requests)
+        limit_s = _BUS_TURN_LIMIT_S + telegrams * attempts * _TELEGRAM_LIMIT_S
         self._tasks.expect("poll", limit_s)
         read_s = self._time.uptime_s()
         try:
+            may_reset = target.application_reset or "data_set" in meter.options
+            if may_reset and target.manufacturer in ("LUG", None):
+                with PassingImports():
+                    from umbus.commands.stored_mode import keep_mode
+                await keep_mode(self._bus.master, target)
             frames = await self._bus.read(target)
         except BusError as error:
+            meter.note_manufacturer(target.manufacturer)
             self._note_failure(meter, error.kind, str(error))
             inspect_failure(self._alarms, meter, str(error))
             return
