@@ -19,10 +19,11 @@ def readings(telegram):
 def test_the_json_text():
     assert umbus.decode(reply(VOLUME + "1F 01 AB", status=0x04)).to_json() == (
         '{"id": "12345678", "manufacturer": "ACM", "version": 1, "medium": "water", '
-        '"access_number": 42, "status": 4, "flags": ["power_low"], "manufacturer_data": "01AB", '
-        '"more_records_follow": true, "records": [{"key": "volume", "quantity": "volume", '
+        '"access_number": 42, "status": 4, "flags": ["power_low"], "faults": ["power_low"], '
+        '"manufacturer_data": "01AB", "more_records_follow": true, '
+        '"records": [{"key": "volume", "quantity": "volume", '
         '"value": 12.345, "unit": "m³", "function": "instantaneous", "storage": 0, "tariff": 0, '
-        '"subunit": 0}]}'
+        '"subunit": 0, "label": "Volume", "current": true}]}'
     )
 
 

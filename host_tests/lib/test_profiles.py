@@ -148,7 +148,7 @@ def test_another_model_of_the_maker_is_left_to_the_standard(meter, change):
     telegram = umbus.decode(reply(records, status=0x20, **meter | change))
     found = [record.key for record in telegram.records]
     assert found == ["energy", "energy_2", "energy_storage_1", "error_flags"]
-    assert (telegram.flags, telegram.details) == (["vendor_bit_5"], {})
+    assert (telegram.flags, telegram.details) == (["vendor_bit_5", "error_flags"], {})
 
 
 def test_timing_needs():
@@ -156,7 +156,7 @@ def test_timing_needs():
     assert zenner.REPLY_WINDOW_MS >= 500
     assert (zenner.REST_MS, zenner.ATTEMPTS) == (20, 4)
     assert meters.find_profile("LUG").SETTLE_MS == 2000
-    assert meters.find_profile("KAM") is None
+    assert meters.find_profile("ACM") is None
 
 
 def test_nothing_is_loaded_before_it_is_needed(micropython):
@@ -167,7 +167,9 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
         *("cache", "dates", "decoder", "errors", "frame", "header", "layout"),
         *("meters", "records", "structure", "telegram", "values"),
     }
-    assert after - before == {"formats", "vif", "vif_tables", "meters.profile", "meters.zpm"}
+    assert after - before == {
+        *("formats", "vif", "vif_tables", "profile_rules", "meters.profile", "meters.zpm")
+    }
 
 
 def test_the_example_in_the_manual(monkeypatch):

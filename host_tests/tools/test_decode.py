@@ -127,7 +127,7 @@ def test_the_table(decode, arguments):
     status, out, err = decode(*arguments)
     assert (status, err) == (0, "")
     assert out.startswith("id 12345678, ACM, version 1, water, access number 42, status 00\n")
-    assert ["volume", "12.345", "m³"] in [line.split() for line in out.splitlines()]
+    assert ["volume", "12.345", "m³", "Volume"] in [line.split() for line in out.splitlines()]
 
 
 @pytest.mark.parametrize("options", [[], ["--explain"]])

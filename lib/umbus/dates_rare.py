@@ -34,7 +34,7 @@ def read_with_seconds(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_invalid(body: bytes, start: int, form: Format) -> bytes:
-    """A date that is not binary."""
+    """A date in a coding that has no dates."""
     raise ValueError("invalid date")
 
 

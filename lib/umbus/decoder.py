@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 _HEADER_AT = 7
 _LONG_HEADER_SIZE = 12
 _CI_MSB_FIRST = 0x76
+_VENDOR_STATUS_BITS = 0xE0
 _MORE_RECORDS_FOLLOW = 0x1F
+# One text, as each short string would stay in a board's RAM for good.
+_TABLE_MODULES = "formats vif vif_tables vif_fb vif_fd vif_vife profile_rules key_parts labels"
 
 
 def decode(frame: bytes, key: bytes | None = None) -> Telegram:
@@ -65,8 +68,8 @@ def forget_layouts() -> None:
 
 
 def forget_tables() -> None:
-    """Gives back the heap of what works out a layout. It is loaded again when it is next needed."""
-    for name in ("formats", "vif", "vif_tables", "vif_fb", "vif_fd", "vif_vife"):
+    """Gives back the heap of what works out layouts and labels. It is loaded again when needed."""
+    for name in _TABLE_MODULES.split():
         if "umbus." + name in sys.modules:
             del sys.modules["umbus." + name]
             delattr(sys.modules["umbus"], name)
@@ -108,7 +111,7 @@ def _read_header(telegram: Telegram, header: bytes) -> "Profile | None":
     telegram.version = version = header[6]
     telegram.medium = medium = names.medium_name(header[7])
     module = find_profile(maker)
-    return module.PROFILE if module and module.PROFILE.covers(version, medium) else None
+    return module.PROFILE.for_model(version, medium) if module else None
 
 
 def _read_records(
@@ -116,13 +119,18 @@ def _read_records(
 ) -> None:
     body = telegram.body
     size = len(body)
-    layout = LAYOUTS.layout_of(body, (size, msb_first, telegram.medium, profile))
+    signs = (telegram.status or 0) & _VENDOR_STATUS_BITS if profile and profile.signs else 0
+    layout = LAYOUTS.layout_of(body, (size, msb_first, telegram.medium, profile, signs))
     telegram.layout, telegram.keys, end = layout, layout.keys, layout.end
     if layout.error:
         telegram.error, telegram.raw = "offset %d: %s" % (body_at + end, layout.error), body[end:]
     elif end < size:
         telegram.more_records_follow = body[end] == _MORE_RECORDS_FOLLOW
         telegram.manufacturer_data = body[end + 1 :]
+    if not profile:  # which would name the bits
+        for index in layout.error_fields:
+            if layout.error_word(body, index):
+                telegram.add_flag("error_flags")
 
 
 def _read_other(telegram: Telegram, ci: int, content: str) -> bool:

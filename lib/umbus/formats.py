@@ -1,4 +1,4 @@
-"""Chooses how a field is read, so that a reading has nothing left to decide."""
+"""Works out a layout's fields and how each is read, so that a reading has nothing to decide."""
 
 from umbus import dates, values
 from umbus.values import Format
@@ -7,25 +7,65 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from umbus.layout import Field, Layout
     from umbus.vif import Meaning
 
     Reader = Callable[[bytes, int, Format], bytes]
 
 _TYPE_G_SIZE = 2
 _TYPE_F_SIZE = 4
+_BCD_TIME_SIZE = 6
+
+_DATE_KINDS = ("time", "summer_time", "yearly", "monthly")
+_TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
 
 
-def choose(
-    meaning: "Meaning", size: int, msb_first: bool, correct: "Callable[[str], str] | None"
-) -> Format:
-    """The format of `size` bytes of data. `correct` is a profile's last word on the text."""
+def fields_of(layout: "Layout", body: bytes, spans: list, keep_meanings: bool) -> "list[Field]":
+    """The fields of the records at these spans, and after them those that a profile derives."""
+    # Here and no deeper, as an import takes 2 kB of stack.
+    from umbus.vif import Meaning
+
+    _, msb_first, medium, profile, _ = layout.kind
+    if profile:
+        from umbus import profile_rules as rules
+
+        paired = rules.paired_names(profile, body, layout.starts)
+    fields: "list[Field]" = []
+    derived: "list[Field]" = []
+
+    def add(to: "list[Field]", index: int, key: str, meaning: Meaning) -> None:
+        _, data, end = spans[index]
+        form = choose(meaning, end - data, msb_first)
+        if profile:
+            form = rules.corrected(profile, key, form, layout.kind[4])
+        kept = meaning if keep_meanings else None
+        flags = meaning.holds_errors and meaning.is_current and form.is_number and not meaning.error
+        to.append((key, form, meaning.unit, meaning.is_current, index, meaning.error, flags, kept))
+
+    for index, (start, _, _) in enumerate(spans):
+        header = layout.header(body, index)
+        meaning = Meaning(header, layout.text_first, msb_first, medium)
+        if not profile:
+            add(fields, index, meaning.key(), meaning)
+            continue
+        key = rules.apply(profile, header, meaning)
+        add(fields, index, paired.get(start, key), meaning)
+        if rules.derivation(profile, meaning):
+            meaning = layout.interpret(header)
+            add(derived, index, rules.apply(profile, header, meaning, True), meaning)
+    return fields + derived
+
+
+def choose(meaning: "Meaning", size: int, msb_first: bool) -> Format:
+    """The format of `size` bytes of data."""
     kind = meaning.kind
+    if kind == "signed" and meaning.quantity in _TOTALS:
+        if not meaning.is_current or meaning.function == "error":
+            kind = "stored_total"
     read = _reader(meaning, size)
     if msb_first and kind != "raw":
         read = _reversing(read)
-    if correct:
-        read = _correcting(read, correct)
-    is_text = meaning.coding == "text" or kind in ("identifier", "time", "summer_time", "raw")
+    is_text = meaning.coding == "text" or kind in _DATE_KINDS or kind in ("identifier", "raw")
     return Format(read, size, kind, meaning.factor, meaning.exponent, not is_text)
 
 
@@ -35,7 +75,7 @@ def _reader(meaning: "Meaning", size: int) -> "Reader":
         return values.read_nothing
     if kind == "raw":
         return values.read_raw
-    if kind in ("time", "summer_time"):
+    if kind in _DATE_KINDS:
         return _date_reader(kind, coding, size) if size else values.read_nothing
     if coding == "text":
         return values.read_text
@@ -55,8 +95,16 @@ def _number_reader(kind: str, coding: str) -> "Reader":
 
 
 def _date_reader(kind: str, coding: str, size: int) -> "Reader":
-    if kind == "time" and coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
-        return dates.read_date if size == _TYPE_G_SIZE else dates.read_date_time
+    if kind != "summer_time" and coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
+        if kind == "time":
+            return dates.read_date if size == _TYPE_G_SIZE else dates.read_date_time
+        from umbus.set_days import read_set_day
+
+        return read_set_day
+    if kind != "summer_time" and coding == "bcd" and size == _BCD_TIME_SIZE:
+        from umbus.dates_bcd import read_bcd_time
+
+        return read_bcd_time
     from umbus import dates_rare
 
     if coding not in ("binary", "variable_binary"):
@@ -68,7 +116,3 @@ def _date_reader(kind: str, coding: str, size: int) -> "Reader":
 
 def _reversing(read: "Reader") -> "Reader":
     return lambda body, start, form: read(values.reverse(body[start : start + form.size]), 0, form)
-
-
-def _correcting(read: "Reader", correct: "Callable[[str], str]") -> "Reader":
-    return lambda body, start, form: correct(read(body, start, form).decode()).encode()

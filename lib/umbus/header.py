@@ -2,6 +2,9 @@
 
 _STATE_BITS = 0x03
 
+_MOST_MAKERS = 16
+_MAKERS: dict[int, str] = {}  # those met, by code: a board is slow to make a str
+
 # By device type, from 00 on.
 _MEDIA = (
     "other",
@@ -75,7 +78,12 @@ def identification(data: bytes) -> str:
 
 def manufacturer_name(code: int) -> str:
     """The three letters of a 16-bit manufacturer code."""
-    return "%c%c%c" % (64 + (code >> 10 & 31), 64 + (code >> 5 & 31), 64 + (code & 31))
+    name = _MAKERS.get(code)
+    if not name:
+        name = "%c%c%c" % (64 + (code >> 10 & 31), 64 + (code >> 5 & 31), 64 + (code & 31))
+        if len(_MAKERS) < _MOST_MAKERS:
+            _MAKERS[code] = name
+    return name
 
 
 def medium_name(code: int) -> str:

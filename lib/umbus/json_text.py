@@ -9,24 +9,23 @@ if TYPE_CHECKING:
 
     from umbus.records import Record
     from umbus.telegram import Telegram
-    from umbus.vif import Meaning
 
 
 def record(item: "Record", raw: str) -> str:
     """`raw` is its data as hex, which is shown if it has no value."""
     before, after = _around_value(item)
-    error = f', "error": "{item.error}", "raw": "{raw}"' if item.error else ""
-    return '{"key": "' + item.key + before + item.value_json() + after + error + "}"
+    return before + item.value_json() + after + _end(item.error, raw)
 
 
 def telegram(item: "Telegram", records: "Iterable[Record] | None") -> str:
     """`records` are those that have been built, if any: their user may have changed them."""
     text = bytearray(_head(item).encode())
-    if isinstance(records, list):
-        for index, built in enumerate(records):
-            text += (", " + built.to_json() if index else built.to_json()).encode()
+    if HAS_ROOM and not isinstance(records, list) and item.keys is item.layout.keys:
+        text += b", ".join(_from_templates(item))
     else:
-        _add_fields(text, item)
+        each = records if isinstance(records, list) else map(item.record, range(len(item.keys)))
+        for index, built in enumerate(each):
+            text += (", " + built.to_json() if index else built.to_json()).encode()
     text += _tail(item).encode()
     return text.decode()
 
@@ -34,8 +33,8 @@ def telegram(item: "Telegram", records: "Iterable[Record] | None") -> str:
 def _head(item: "Telegram") -> str:
     return (
         '{"id": %s, "manufacturer": %s, "version": %s, "medium": %s, "access_number": %s, '
-        '"status": %s, "flags": [%s], "manufacturer_data": "%s", "more_records_follow": %s, '
-        '"records": ['
+        '"status": %s, "flags": [%s], "faults": [%s], "manufacturer_data": "%s", '
+        '"more_records_follow": %s, "records": ['
     ) % (
         "null" if item.id is None else '"%s"' % item.id,
         to_json(item.manufacturer),  # which can hold a backslash
@@ -44,6 +43,7 @@ def _head(item: "Telegram") -> str:
         "null" if item.access_number is None else item.access_number,
         "null" if item.status is None else item.status,
         ", ".join(map(to_json, item.flags)),
+        ", ".join(map(to_json, item.faults)),
         to_hex(item.manufacturer_data),
         "true" if item.more_records_follow else "false",
     )
@@ -59,38 +59,34 @@ def _tail(item: "Telegram") -> str:
     return text + "}"
 
 
-def _add_fields(text: bytearray, item: "Telegram") -> None:
-    """Builds a Record only for a field that has no value."""
-    keys, values = item.keys, item.json_values()
-    for index, template in enumerate(_templates(item)):
-        if index:
-            text += b", "
-        if values[index] == b"null":
-            text += item.record(index).to_json().encode()
-        else:
-            text += template % (keys[index], values[index])
-
-
-def _templates(item: "Telegram") -> "Iterable[bytes]":
-    """Each field's JSON, with a gap for its key and one for its value."""
+def _from_templates(item: "Telegram") -> "Iterable[bytes]":
+    """Each record's JSON. The layout keeps what stands before and after each value."""
     layout = item.layout
-    if layout.json_templates:
-        return layout.json_templates
-    templates = (_template(layout.meaning(item.body, index)) for index in range(len(layout.keys)))
-    if not HAS_ROOM:
-        return templates
-    layout.json_templates = list(templates)
-    return layout.json_templates
+    if layout.json_templates is None:
+        around = [_around_value(item.record(index)) for index in range(len(item.keys))]
+        layout.json_templates = [(before.encode(), after.encode()) for before, after in around]
+    for index, value in enumerate(item.json_values()):
+        before, after = layout.json_templates[index]
+        if value == b"null":
+            at = layout.offsets[index]
+            raw = to_hex(item.body[at : at + layout.formats[index].size])
+            yield before + value + after + _end(item.error_of(index), raw).encode()
+        else:
+            yield b"%s%s%s}" % (before, value, after)
 
 
-def _template(meaning: "Meaning") -> bytes:
-    before, after = _around_value(meaning)
-    return ('{"key": "%s' + before + "%s" + after.replace("%", "%%") + "}").encode()
-
-
-def _around_value(item: "Record | Meaning") -> tuple[str, str]:
-    return (
-        '", "quantity": "%s", "value": ' % item.quantity,
-        ', "unit": %s, "function": "%s", "storage": %d, "tariff": %d, "subunit": %d'
-        % (to_json(item.unit), item.function, item.storage, item.tariff, item.subunit),
+def _around_value(item: "Record") -> tuple[str, str]:
+    before = '{"key": "%s", "quantity": "%s", "value": ' % (item.key, item.quantity)
+    after = ', "unit": %s, "function": "%s", "storage": %d, "tariff": %d, "subunit": %d' % (
+        to_json(item.unit),
+        item.function,
+        item.storage,
+        item.tariff,
+        item.subunit,
     )
+    after += ', "label": %s, "current": %s' % (to_json(item.label), to_json(item.current))
+    return before, after + (', "from": "%s"' % item.source if item.source else "")
+
+
+def _end(error: str | None, raw: str) -> str:
+    return ', "error": "%s", "raw": "%s"}' % (error, raw) if error else "}"

@@ -14,17 +14,14 @@ if TYPE_CHECKING:
     from umbus.vif import Meaning
 
     # All that a layout depends on besides the headers: the body's size, whether it comes most
-    # significant byte first, the medium, and the profile.
-    Kind = tuple[int, bool, str | None, Profile | None]
-    # Its key, format and unit, and whether it is current.
-    Field = tuple[str, values.Format, str, bool]
+    # significant byte first, the medium, the profile, and the status bits that are signs.
+    Kind = tuple[int, bool, str | None, Profile | None, int]
+    # Its key, format and unit, whether it is current, the index of its record on the wire, why it
+    # can have no value, whether it holds present error flags, and its meaning if that is kept.
+    Field = tuple[str, values.Format, str, bool, int, str | None, bool, Meaning | None]
 
 # A board keeps only what a reading needs, and works out the rest again when it is asked for.
 HAS_ROOM = sys.implementation.name != "micropython"
-
-_ERROR_FLAGS_VIF = b"\xfd\x17"
-_FUNCTION_BITS = 0x30
-_INT_32 = 0x04
 
 
 class Layout:
@@ -32,7 +29,8 @@ class Layout:
 
     It is made of columns with an entry for each field, as an object for each would take a board
     twice the heap: `starts` and `offsets` (of the DIF and of the data), `formats`, `units`,
-    `current`, `keys`, and `natural_keys`, in which duplicates have no number yet.
+    `current`, `keys`, and `natural_keys`, in which duplicates have no number yet. The fields that a
+    profile derives come last, each with the start and offset of its source.
     """
 
     formats: tuple[values.Format, ...]
@@ -41,10 +39,10 @@ class Layout:
     error = ""  # why the records break off at `end`
     text_first = False
     used_at = 0  # cache.py's
-    _error_flags: tuple[int, ...] = ()  # the fields that hold the present error flags
+    error_fields = b""  # the indexes of those that hold present error flags
     _errors: dict[int, str] | None = None  # of the fields whose header rules out a value
-    json_templates: list[bytes] | None = None  # json_text.py's, where there is room
-    _meanings: "list[Meaning] | None" = None
+    json_templates: list[tuple[bytes, bytes]] | None = None  # json_text.py's, where there is room
+    _meanings: "tuple[Meaning, ...] | None" = None
 
     def __init__(self, body: bytes, kind: "Kind", share: "Callable[[Any], Any]") -> None:
         """`share` gives an equal object that is in the heap already, if there is one."""
@@ -56,7 +54,12 @@ class Layout:
         self.offsets = bytes([span[1] for span in spans])
         self._mask = _mask_of(spans, min(self.end + 1, len(body)))
         self._pattern = int.from_bytes(body, "little") & self._mask
-        self._set_columns(self._read_headers(body, spans), share)
+        fields = []
+        if spans:
+            from umbus.formats import fields_of  # only now: see `forget_tables`
+
+            fields = fields_of(self, body, spans, HAS_ROOM)
+        self._set_columns(fields, share)
 
     def fits(self, body: bytes, number: int) -> bool:
         """Whether a body of this kind has this layout. `number` is the body as one integer."""
@@ -87,23 +90,34 @@ class Layout:
             return (self._errors or {}).get(index) or str(error)
         return None
 
-    def error_words(self, body: bytes) -> list[int]:
-        """The present error flags, for each field that holds some."""
-        words = []
-        for index in self._error_flags:
-            at = self.offsets[index]
-            words.append(int.from_bytes(body[at : at + self.formats[index].size], "little"))
-        return words
+    def error_word(self, body: bytes, index: int) -> int:
+        """A field's data as bits."""
+        start, word = self.offsets[index], 0
+        last = start + self.formats[index].size - 1
+        for at in range(start, last + 1):
+            if body[at]:  # mostly none is, and then this makes no garbage
+                word |= body[at] << 8 * (last - at if self.kind[1] else at - start)
+        return word
 
     def meaning(self, body: bytes, index: int) -> "Meaning":
         """All that one field's header says."""
         if self._meanings:
             return self._meanings[index]
-        return self.interpret(self.header(body, index))
+        header, profile = self.header(body, index), self.kind[3]
+        meaning = self.interpret(header)
+        if profile:
+            from umbus.profile_rules import apply
+
+            apply(profile, header, meaning, self.source(index) != index)
+        return meaning
+
+    def source(self, index: int) -> int:
+        """The index of the field that this one is derived from, or else its own."""
+        return self.starts.find(self.starts[index : index + 1])
 
     def header(self, body: bytes, index: int) -> bytes:
         """One field's bytes from the DIF up to the data, as the standard would have them."""
-        _, _, _, profile = self.kind
+        profile = self.kind[3]
         header = body[self.starts[index] : self.offsets[index]]
         return profile.standard_header(header) if profile else header
 
@@ -111,47 +125,28 @@ class Layout:
         """What a record's header means in this kind of telegram."""
         from umbus.vif import Meaning  # only now: see `forget_tables`
 
-        _, msb_first, medium, _ = self.kind
+        _, msb_first, medium, _, _ = self.kind
         return Meaning(header, self.text_first, msb_first, medium)
-
-    def _read_headers(self, body: bytes, spans: list) -> "list[Field]":
-        if not spans:
-            return []
-        # Here, as `forget_tables` drops them; and no deeper, as an import takes 2 kB of stack.
-        from umbus.formats import choose
-        from umbus.vif import Meaning
-
-        _, msb_first, medium, profile = self.kind
-        paired = profile.paired_names(body, self.starts) if profile else {}
-        fields, meanings = [], []
-        for index, (start, data, end) in enumerate(spans):
-            meaning = Meaning(self.header(body, index), self.text_first, msb_first, medium)
-            header = body[start:data]
-            key, is_current, correct = meaning.key(), False, None
-            if profile:
-                key, is_current = profile.name(header, key, meaning)
-                key = paired.get(start, key)
-                correct = profile.correction(key)
-            if _holds_error_flags(header):
-                self._error_flags += (index,)
-            if meaning.error:
-                self._errors = self._errors or {}
-                self._errors[index] = meaning.error
-            if HAS_ROOM:
-                meanings.append(meaning)
-            form = choose(meaning, end - data, msb_first, correct)
-            fields.append((key, form, meaning.unit, is_current or not meaning.storage))
-        if meanings:
-            self._meanings = meanings
-        return fields
 
     def _set_columns(self, fields: "list[Field]", share: "Callable[[Any], Any]") -> None:
         # What lasts is copied here, in one go, so that it lies together. MicroPython moves no
         # object: left amid the garbage of reading the headers, it would cut up the free heap.
-        keys = tuple([b"%s" % key.encode() for key, _, _, _ in fields])
-        self.formats = tuple([share(values.Format(*form)) for _, form, _, _ in fields])
-        self.units = tuple([share(unit and "%s" % unit) for _, _, unit, _ in fields])
-        self.current = bytes([is_current for _, _, _, is_current in fields])
+        names, forms, units, current, sources, errors, flags, meanings = (
+            zip(*fields) if fields else [()] * 8
+        )
+        keys = tuple([b"%s" % name.encode() for name in names])
+        self.formats = tuple([share(values.Format(*form)) for form in forms])
+        self.units = tuple([share(unit and "%s" % unit) for unit in units])
+        self.current = bytes(current)
+        if len(sources) > len(self.starts):
+            self.starts = bytes([self.starts[index] for index in sources])
+            self.offsets = bytes([self.offsets[index] for index in sources])
+        if any(errors):
+            self._errors = {index: error for index, error in enumerate(errors) if error}
+        if any(flags):
+            self.error_fields = bytes([index for index, flag in enumerate(flags) if flag])
+        if HAS_ROOM:
+            self._meanings = meanings
         self.keys = self.natural_keys = keys
         if len(set(keys)) < len(keys):
             self.keys = tuple(map(new_numbering(()).unique, keys))
@@ -170,8 +165,3 @@ def _mask_of(spans: list, size: int) -> int:
     for _, data, end in spans:
         mask[data:end] = bytes(end - data)
     return int.from_bytes(mask, "little")
-
-
-def _holds_error_flags(header: bytes) -> bool:
-    """Binary and in storage 0: the errors of a stored month are not today's."""
-    return header[0] & ~_FUNCTION_BITS <= _INT_32 and header[1:] == _ERROR_FLAGS_VIF

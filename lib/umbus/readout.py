@@ -39,6 +39,12 @@ class Readout(Telegram):
     def record(self, index: int) -> Record:
         return self.records[index]
 
+    def labels(self) -> list[str]:
+        return [record.label for record in self.records]
+
+    def error_of(self, index: int) -> str | None:
+        return self.records[index].error
+
     def json_value(self, index: int) -> bytes:
         return self.records[index].value_json().encode()
 

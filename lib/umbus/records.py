@@ -25,12 +25,15 @@ def more_records_follow(frame: bytes, key: bytes | None = None) -> bool:
 class Record:
     """A value with its meaning. docs/decoder.md describes the attributes."""
 
+    source: str | None = None
+
     def __init__(self, layout: "Layout", body: bytes, index: int, key: str) -> None:
         meaning, form, at = (
             layout.meaning(body, index),
             layout.formats[index],
             layout.offsets[index],
         )
+        self._layout, self._index = layout, index
         self.key, self.current = key, bool(layout.current[index])
         self.quantity, self.unit, self.function = meaning.quantity, meaning.unit, meaning.function
         self.storage, self.tariff, self.subunit = meaning.storage, meaning.tariff, meaning.subunit
@@ -40,6 +43,12 @@ class Record:
         except ValueError as error:
             self.error, self.is_number = meaning.error or str(error), False
             self._text = values.to_hex(body[at : at + form.size])
+
+    @property
+    def label(self) -> str:
+        from umbus.labels import Labeller
+
+        return Labeller(self._layout).label(self._index, self.key.encode())
 
     def value_text(self) -> str | None:
         """The value as plain text, or None if `error` says why there is none."""

@@ -23,7 +23,7 @@ class Telegram:
     more_records_follow = False
     manufacturer_data = raw = b""
     body = b""  # what follows the header, in the clear
-    layout = Layout(b"", (0, False, None, None), lambda value: value)  # has no fields
+    layout = Layout(b"", (0, False, None, None, 0), lambda value: value)  # has no fields
     keys: "Sequence[bytes]" = ()
     _records: list[Record] | None = None
 
@@ -50,14 +50,24 @@ class Telegram:
 
     @property
     def records(self) -> list[Record]:
-        """The records in wire order, which are built only now."""
+        """The records in wire order and then the derived ones, which are built only now."""
         if self._records is None:
             self._records = self._keep(self.record(index) for index in range(len(self.keys)))
         return self._records
 
     def record(self, index: int) -> Record:
         """One record, built anew."""
-        return Record(self.layout, self.body, index, self.keys[index].decode())
+        record = Record(self.layout, self.body, index, self.keys[index].decode())
+        source = self.layout.source(index)
+        if source != index:
+            record.source = self.keys[source].decode()
+        return record
+
+    def labels(self) -> list[str]:
+        """Each record's label, in the order of `keys`. They are worked out anew for each call."""
+        from umbus.labels import Labeller
+
+        return list(map(Labeller(self.layout).label, range(len(self.keys)), self.keys))
 
     def error_of(self, index: int) -> str | None:
         """As `record(index).error`, at a fraction of its cost."""

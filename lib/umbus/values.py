@@ -7,10 +7,12 @@ reason why there is none. Data comes least significant byte first.
 The VIF gives the data's kind:
 
 | signed                 | The lowest number marks it invalid                  |
+| stored_total           | As signed, and so do the fillers of an unused slot  |
 | unsigned               | The highest number marks it invalid                 |
 | identifier             | As unsigned, but shown as text, and BCD as it is    |
 | bits, vendor           | Unsigned and signed, with no invalid marker         |
 | time, summer_time, raw | No number                                           |
+| yearly, monthly        | A set day: a date that recurs                       |
 """
 
 from binascii import hexlify
@@ -20,6 +22,9 @@ from collections import namedtuple
 Format = namedtuple("Format", ("read", "size", "kind", "factor", "exponent", "is_number"))
 
 _SIGN = 0x80
+_HIGHEST_TOP = 0x7F
+_FILLER = 0xFE
+_LEAST_FILLER_SIZE = 4  # a shorter run is an everyday negative number
 _BCD_MINUS = 0x0F
 _NEEDS_NO_ESCAPE = b"0123456789-:TXABCDEF"
 
@@ -28,14 +33,33 @@ def read_signed(body: bytes, start: int, form: Format) -> bytes:
     """Type B."""
     at = start + form.size - 1
     number = top = body[at]
-    if top >= _SIGN:
-        number -= 256
+    if top >= _HIGHEST_TOP:
+        _refuse_marker(body, start, form)
+        if top >= _SIGN:
+            number -= 256
     while at > start:  # byte by byte, as a slice would be garbage
         at -= 1
         number = number << 8 | body[at]
-    if top == _SIGN and form.kind == "signed" and number == -1 << (8 * form.size - 1):
-        raise ValueError("marked invalid")
     return decimal(number * form.factor, form.exponent)
+
+
+def _refuse_marker(body: bytes, start: int, form: Format) -> None:
+    """Raises ValueError if the data of type B stands for "no value"."""
+    last = start + form.size - 1
+    low, top = body[start], body[last]
+    for at in range(start + 1, last):
+        if body[at] != low:  # each marker repeats one byte up to the top one
+            return
+    if form.kind == "vendor":
+        return
+    if top == _SIGN and (not low or start == last):
+        raise ValueError("marked invalid")
+    if form.kind == "stored_total" and start < last:
+        is_filler = low == (0xFF if top == _HIGHEST_TOP else top)
+    else:
+        is_filler = low == top == _FILLER and form.size >= _LEAST_FILLER_SIZE
+    if is_filler:
+        raise ValueError("marked invalid")
 
 
 def read_unsigned(body: bytes, start: int, form: Format) -> bytes:

@@ -77,6 +77,7 @@ class Meaning:
     """What a record measures, by the standard. Its value is data * factor * 10^exponent.
 
     `stem` is its key without subunit, tariff and storage. With an `error` it can have no value.
+    It `holds_errors` if any value but 0 tells of a fault. A profile may amend all of it.
     """
 
     factor: int
@@ -100,6 +101,8 @@ class Meaning:
         self._read_vifes(vifs[vifes_at:])
         if self.coding == "text" and (self.exponent or self.factor > 1):
             self.unit = ""  # text cannot be scaled to it
+        self.is_current = not self.storage
+        self.holds_errors = self.quantity == "error_flags"
 
     def places(self) -> list[tuple[str, int]]:
         """Those of subunit, tariff and storage that are not 0, in the order of a key."""

@@ -1,18 +1,35 @@
 """Danfoss SonoMeter 40."""
 
-from umbus.meters.profile import Profile
+from umbus.meters.profile import THERMAL, Profile
 
-
-def _unsigned_crc(key: str, text: str) -> str:
-    """The CRC has no sign. It cannot be checked, since its start value is not published."""
-    if text[:1] == "-" and text[1:].isdigit():
-        return str(int(text) & 0xFFFF)
-    return text
-
+# Any heating that stands idle has the two states.
+ERROR_BITS = """
+2 hardware_error_02
+3 hardware_error_03
+4 battery_end_of_life
+5 hardware_error_05
+10 flow_sensor_empty
+11 reverse_flow
+12 flow_below_minimum state
+16 flow_temperature_sensor_error
+17 flow_temperature_sensor_open
+18 flow_temperature_below_0
+19 flow_temperature_above_180
+20 return_temperature_sensor_error
+21 return_temperature_sensor_open
+22 return_temperature_below_0
+23 return_temperature_above_180
+24 hardware_error_30
+26 temperature_difference_below_3 state
+27 temperature_difference_above_150
+28 flow_above_maximum
+29 hardware_error_35
+31 hardware_error_37
+"""
 
 PROFILE = Profile(
     versions=(0x0B,),
-    media=("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling"),
+    media=THERMAL,
     names="""
 energy_forward heat_energy
 energy_backward cooling_energy
@@ -44,30 +61,14 @@ vendor_09 device_configuration
         ("storage", 109, 109, "hour_log"),
     ),
     vifes={0x6D: 0x6F},  # the time of a minimum or maximum, where the standard has "overflow"
-    # Any heating that stands idle has the two states.
-    error_bits="""
-2 hardware_error_02
-3 hardware_error_03
-4 battery_end_of_life
-5 hardware_error_05
-10 flow_sensor_empty
-11 reverse_flow
-12 flow_below_minimum state
-16 flow_temperature_sensor_error
-17 flow_temperature_sensor_open
-18 flow_temperature_below_0
-19 flow_temperature_above_180
-20 return_temperature_sensor_error
-21 return_temperature_sensor_open
-22 return_temperature_below_0
-23 return_temperature_above_180
-24 hardware_error_30
-26 temperature_difference_below_3 state
-27 temperature_difference_above_150
-28 flow_above_maximum
-29 hardware_error_35
-31 hardware_error_37
+    error_bits=ERROR_BITS,
+    # The CRC cannot be checked, since its start value is not published.
+    traits="""
+yearly_set_day yearly
+monthly_set_day monthly
+crc unsigned
+test_mode unsigned
+device_mode unsigned
+device_configuration unsigned
 """,
-    correct=_unsigned_crc,
-    correct_if=lambda key: key == "crc",
 )

@@ -1,6 +1,6 @@
 """Landis+Gyr UH50 with the M-Bus module of generation 4, and generation 2, which that imitates."""
 
-from umbus.meters.profile import Profile
+from umbus.meters.profile import THERMAL, Profile
 
 SETTLE_MS = 2000  # the module stores a setting in the meter and reads it back
 
@@ -29,14 +29,10 @@ def _information(byte: int) -> dict:
     return {"mode": _MODES.get(byte & 15, "unknown"), "output": _OUTPUTS.get(byte >> 4, "unknown")}
 
 
-def _yearless_set_day(key: str, text: str) -> str:
-    """A set day has no year: the meter sends 0, which is not 2000."""
-    return "XXXX" + text[4:] if text.startswith("2000-") else text
-
-
 PROFILE = Profile(
     versions=(2, 4),
-    media=("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling"),
+    media=THERMAL,
+    models={7: "ultraheat"},
     names="""
 on_time_error fault_time
 operating_time flow_time
@@ -53,6 +49,15 @@ date_time_storage_511 monthly_set_day current
         ("storage", 1, 1, "previous_year"),
         ("storage", 2, 61, "previous_month_{}"),
     ),
+    traits="""
+yearly_set_day yearly
+monthly_set_day monthly
+""",
+    signs="""
+power 5
+volume_flow 6
+temperature_difference 7
+""",
     status_bits="""
 5 negative_power state
 6 negative_flow state
@@ -77,6 +82,4 @@ date_time_storage_511 monthly_set_day current
 0 soiling_warning
 """,
     read_block=_read_block,
-    correct=_yearless_set_day,
-    correct_if=lambda key: key.endswith("set_day"),
 )

@@ -1,10 +1,13 @@
 """PLO heat and cooling meter."""
 
-from umbus.meters.profile import Profile
+from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(2,),
-    media=("heat_return", "heat_cooling"),
+    versions=range(0x10),  # documented: 2
+    media=THERMAL,
+    labels="""
+energy Heat energy
+""",
     names="""
 on_time_error fault_time
 """,
@@ -12,6 +15,11 @@ on_time_error fault_time
         (range(0x00, 0x10), "cooling_energy", "energy"),
         (range(0x10, 0x18), "volume", "reverse_volume"),
     ),
+    signs="""
+power 5
+volume_flow 6
+temperature_difference 7
+""",
     status_bits="""
 5 negative_heat state
 6 negative_flow state

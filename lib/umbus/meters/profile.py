@@ -1,36 +1,50 @@
-"""Answers the decoder's questions from a profile's tables. Only the profiles import this module."""
+"""A profile's tables, and the flags that it gives a telegram. Only the profiles import this."""
 
+from umbus.meters import load
 from umbus.structure import skip_chain
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Container
 
+    from umbus.formats import Reader
     from umbus.telegram import Telegram
+    from umbus.values import Format
     from umbus.vif import Meaning
+
+    # A derived record's key, quantity, exponent and unit.
+    Derivation = tuple[str, str, int, str]
+
+THERMAL = ("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling")
+ELECTRICITY = ("electricity",)
 
 _EXTENDED = 0x80
 _FIRST_TABLE_VIF = 0xFB  # from here on, what follows a VIF is no standard VIFE
-_LAST_PLAIN_DIF = 0x0F  # instantaneous, in storage 0 and with no DIFE
-_VENDOR_STATUS_BITS = (5, 6, 7)
-
-
-def _status_word(block: bytes) -> tuple[int, dict]:
-    return int.from_bytes(block, "little") if len(block) == 2 else 0, {}
+_VENDOR_STATUS_BITS = 0xE0
+_MOST_REMEMBERED = 6
 
 
 class Profile:
     """What one model means beyond the standard. docs/profiles.md describes each table.
 
     The long tables are text, because a dict of strings takes several times the RAM. Only
-    `add_state` and the corrections run for each telegram; the rest goes into its layout.
+    `add_state` and the corrections run for each telegram. profile_rules.py works the rest into
+    its layout, and labels.py reads the labels.
     """
 
     def __init__(
         self,
         *,
-        versions: "Container[int]",
         media: tuple[str, ...],
+        versions: "Container[int]" = range(256),
+        models: dict[int, str] | None = None,
+        labels: str = "",
+        combined_labels: str = "",
+        traits: str = "",
+        reactive: tuple[int, ...] = (),
+        apparent: tuple[int, ...] = (),
+        derived: "str | Callable[[Meaning], Derivation | None]" = "",
+        signs: str = "",
         names: str = "",
         words: tuple[tuple[str, str], ...] = (),
         places: tuple[tuple[str, int, int, str], ...] = (),
@@ -38,21 +52,33 @@ class Profile:
         vifes: dict[int, int] | None = None,
         status_bits: str = "",
         error_bits: str = "",
+        error_codes: str = "",
+        vendor_bits: str = "",
         block_bits: str = "",
-        read_block: "Callable[[bytes], tuple[int, dict]]" = _status_word,
+        read_block: "Callable[[bytes], tuple[int, dict]] | None" = None,
         correct: "Callable[[str, str], str] | None" = None,
         correct_if: "Callable[[str], bool] | None" = None,
     ) -> None:
-        self._versions, self._media = versions, media
-        self._names, self._words, self._places, self._pairs = names, words, places, pairs
-        self._vifes = vifes or {}
-        self._status_bits, self._error_bits = _Bits(status_bits), _Bits(error_bits)
-        self._block_bits = _Bits(block_bits)
-        self._read_block, self._correct, self._correct_if = read_block, correct, correct_if
+        self._versions, self._media, self._models = versions, media, models
+        self.labels, self.combined_labels = labels, combined_labels
+        self.traits, self.derived, self.signs = traits, derived, signs
+        self.reactive, self.apparent = reactive, apparent
+        self.names, self.words, self.places, self.pairs = names, words, places, pairs
+        self._vifes = vifes or ()
+        self._status_bits, self._error_bits, self._error_codes = (
+            status_bits,
+            error_bits,
+            error_codes,
+        )
+        self._vendor_bits, self._block_bits, self._read_block = vendor_bits, block_bits, read_block
+        self.correct, self.correct_if = correct, correct_if
+        self._found: dict[tuple, list[list[str]]] = {}  # as a bit tends to stay set
 
-    def covers(self, version: int, medium: str) -> bool:
-        """Whether it is for this model."""
-        return version in self._versions and medium in self._media
+    def for_model(self, version: int, medium: str) -> "Profile | None":
+        """This profile, that of another of the maker's models, or None."""
+        if self._models and version in self._models:
+            return load(self._models[version]).PROFILE.for_model(version, medium)
+        return self if version in self._versions and medium in self._media else None
 
     def standard_header(self, header: bytes) -> bytes:
         """A record's header with the standard's VIFE in the place of the vendor's."""
@@ -62,78 +88,78 @@ class Profile:
             return header
         return header[:-1] + bytes((self._vifes[header[-1]],))
 
-    def paired_names(self, body: bytes, starts: bytes) -> dict[int, str]:
-        """The names of records that only their order tells apart, by where they start."""
-        names = {}
-        for vifs, first, second in self._pairs:
-            found = [at for at in starts if body[at] <= _LAST_PLAIN_DIF and body[at + 1] in vifs]
-            if len(found) == 2:  # a lone one could be either, and keeps the standard's name
-                names[found[0]], names[found[1]] = first, second
-        return names
-
-    def name(self, header: bytes, key: str, meaning: "Meaning") -> tuple[str, bool]:
-        """The name for the standard's `key`, and whether the profile knows it to be current."""
-        row = _row(self._names, "%02X%02X" % (header[0], header[1])) or _row(self._names, key)
-        if row:
-            return row[0], "current" in row[1:]
-        row = _row(self._names, meaning.stem)
-        name = row[0] if row else meaning.stem
-        for standard, true in self._words:
-            name = name.replace(standard, true)
-        for kind, number in meaning.places():
-            word = self._place_word(kind, number)
-            if word not in meaning.stem.split("_"):  # a tariff that means "max" is not said twice
-                name += "_" + word
-        return name, False
-
-    def correction(self, key: str) -> "Callable[[str], str] | None":
-        """What makes a record's text right, if this record needs that."""
-        correct = self._correct
-        if not correct or self._correct_if and not self._correct_if(key):
-            return None
-        return lambda text: correct(key, text)
-
     def add_state(self, telegram: "Telegram") -> None:
         """Adds the flags and details of the status byte, the error flags and the vendor's block."""
-        if status := telegram.status:
-            for bit in _VENDOR_STATUS_BITS:
-                if status >> bit & 1 and self._status_bits.row(bit):
-                    telegram.flags.remove("vendor_bit_%d" % bit)
-            self._status_bits.add_flags(telegram, status)
-        for word in telegram.layout.error_words(telegram.body):
-            self._error_bits.add_flags(telegram, word)
-        word, details = self._read_block(telegram.manufacturer_data)
-        self._block_bits.add_flags(telegram, word)
-        telegram.details.update(details)
+        status, layout, block = telegram.status, telegram.layout, telegram.manufacturer_data
+        if status and self._status_bits:
+            for bit, *_ in self._add_flags(telegram, self._status_bits, status):
+                if 1 << int(bit) & _VENDOR_STATUS_BITS:
+                    telegram.flags.remove("vendor_bit_" + bit)
+        for index in layout.error_fields:
+            if word := layout.error_word(telegram.body, index):
+                key = layout.natural_keys[index]
+                table = self._error_codes or self._error_bits
+                self._add_flags(
+                    telegram, self._vendor_bits if b"vendor" in key else table, word, key
+                )
+        if self._read_block:
+            word, details = self._read_block(block)
+            telegram.details.update(details)
+        else:
+            word = block[0] | block[1] << 8 if len(block) == 2 else 0
+        if word and self._block_bits:
+            self._add_flags(telegram, self._block_bits, word)
 
-    def _place_word(self, kind: str, number: int) -> str:
-        for place_kind, first, last, pattern in reversed(self._places):  # the last row wins
-            if place_kind == kind and first <= number <= last:
-                return pattern.format(number - first + 1)
-        return "%s_%d" % (kind, number)
+    def _add_flags(
+        self, telegram: "Telegram", table: str, word: int, key: bytes = b""
+    ) -> list[list[str]]:
+        """Returns the rows of the flags. `key` is that of the record, if the word is one."""
+        rows = self._found.get((table, word, key))
+        if rows is None:
+            if len(self._found) >= _MOST_REMEMBERED:
+                self._found.clear()
+            rows, rest = (_codes if table and table is self._error_codes else _bits)(table, word)
+            if rest and key:  # what has no name is a fault all the same
+                rows.append([""] + (row(table, key.decode()) or ["error_flags"]))
+            self._found[table, word, key] = rows
+        for found in rows:
+            telegram.add_flag(found[1], found[-1] != "state")
+        return rows
 
 
-def _row(table: str, key: object) -> list[str]:
-    """The words after `key` in the table's row that starts with it, or none."""
-    start = table.find("\n%s " % key) + 1 if table else 0
+def row(table: str, name: str) -> list[str]:
+    """The words after `name` in the table's row that starts with it, or none."""
+    start = table.find("\n%s " % name) + 1 if name in table else 0  # the test makes no garbage
     return table[start : table.find("\n", start)].split()[1:] if start else []
 
 
-class _Bits:
-    """A table of flags. It keeps the rows that were needed, as a bit tends to stay set."""
+def negating(read: "Reader") -> "Reader":
+    """Makes a number negative, unless it is so already."""
 
-    def __init__(self, table: str) -> None:
-        self._table = table
-        self._rows: dict[int, list[str]] = {}
+    def read_negative(body: bytes, start: int, form: "Format") -> bytes:
+        amount = read(body, start, form).lstrip(b"-")
+        return amount if amount == b"0" else b"-" + amount
 
-    def row(self, bit: int) -> list[str]:
-        if bit not in self._rows:
-            self._rows[bit] = _row(self._table, bit)
-        return self._rows[bit]
+    return read_negative
 
-    def add_flags(self, telegram: "Telegram", word: int) -> None:
-        bit = 0
-        while word:
-            if word & 1 and (row := self.row(bit)):
-                telegram.add_flag(row[0], "state" not in row[1:])
-            word, bit = word >> 1, bit + 1
+
+def _bits(table: str, word: int) -> tuple[list[list[str]], int]:
+    """The rows of the bits that are set, and the bits that have no row."""
+    rows, bit = [], 0
+    while table and word >> bit:
+        if word >> bit & 1 and (found := row(table, str(bit))):
+            rows.append([str(bit)] + found)
+            word ^= 1 << bit
+        bit += 1
+    return rows, word
+
+
+def _codes(table: str, number: int) -> tuple[list[list[str]], int]:
+    """The rows whose codes add up to the number, greatest first; or none, and 1."""
+    rows = []
+    for line in table.strip().split("\n"):
+        found = line.split()
+        if int(found[0]) <= number:
+            rows.append(found)
+            number -= int(found[0])
+    return ([], 1) if number else (rows, 0)

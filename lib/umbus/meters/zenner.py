@@ -33,4 +33,8 @@ date_storage_17 calibration_end_date current
 operating_time_storage_24 fault_time current
 date_time_storage_24 error_date_time current
 """,
+    # The document does not explain the number.
+    error_bits="""
+error_number error_number
+""",
 )

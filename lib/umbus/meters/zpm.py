@@ -1,10 +1,13 @@
 """ZPM heat and cooling meter."""
 
-from umbus.meters.profile import Profile
+from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(1, 2),
-    media=("heat_return", "heat_cooling"),
+    versions=range(0x10),  # documented: 1 and 2
+    media=THERMAL,
+    labels="""
+energy Heat energy
+""",
     pairs=((range(0x00, 0x10), "cooling_energy", "energy"),),
     block_bits="""
 2 low_voltage

@@ -118,7 +118,8 @@ def _fixed(data: bytes, telegram: Telegram) -> Iterator[Row]:
 
 def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
     position, layout = 0, telegram.layout
-    for index, record in enumerate(telegram.records):
+    derived = {record.source: record for record in telegram.records if record.source}
+    for index, record in enumerate(record for record in telegram.records if not record.source):
         start, data = layout.starts[index], layout.offsets[index]
         end = data + layout.formats[index].size
         yield body[position:start], "filler"
@@ -126,7 +127,8 @@ def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
         for field, meaning in _record_header(layout.header(body, index), layout):
             yield body[start : start + len(field)], meaning
             start += len(field)
-        yield body[data:end], _value(record)
+        shown = [record, derived[record.key]] if record.key in derived else [record]
+        yield body[data:end], " ".join(map(_value, shown))
         position = end
     rest = body[position:] if telegram.raw == body else body[position:].lstrip(b"\x2f")
     yield body[position : len(body) - len(rest)], "filler"
@@ -142,7 +144,8 @@ def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
 
 def _value(record: records.Record) -> str:
     text = record.value_text()
-    return f"= {record.key}: " + (f"({record.error})" if text is None else f"{text} {record.unit}")
+    value = f"({record.error})" if text is None else f"{text} {record.unit}".strip()
+    return f"= {record.key}: {value}"
 
 
 def _record_header(header: bytes, layout: Layout) -> Iterator[Row]:

@@ -26,6 +26,8 @@ def telegram_table(telegram: Telegram) -> Group:
     if telegram.flags:
         flags = [Text(flag, "red" if flag in telegram.faults else "") for flag in telegram.flags]
         parts.append(Text("Flags: ") + Text(", ").join(flags))
+    if telegram.faults:
+        parts.append(plain("Faults: " + ", ".join(telegram.faults), "red"))
     if telegram.details and "control" not in telegram.details:
         details = [f"{name} {_word(value)}" for name, value in sorted(telegram.details.items())]
         parts.append(plain("Details: " + ", ".join(details)))
@@ -83,8 +85,12 @@ def _records_table(records: list[Record]) -> Table:
     table.add_column("Key", overflow="fold")
     table.add_column("Value", justify="right", overflow="fold")
     table.add_column("Unit", overflow="fold")
+    table.add_column("Label", overflow="fold")
     for record in records:
         text = record.value_text()
         value = plain(f"({record.error})", "yellow") if text is None else plain(text)
-        table.add_row(plain(record.key, "" if record.current else "dim"), value, plain(record.unit))
+        style = "" if record.current else "dim"
+        table.add_row(
+            plain(record.key, style), value, plain(record.unit), plain(record.label, style)
+        )
     return table

@@ -1,0 +1,13 @@
+"""EMU Professional."""
+
+from umbus.meters.profile import ELECTRICITY, Profile
+
+PROFILE = Profile(
+    versions=(0x10,),
+    media=ELECTRICITY,
+    reactive=(2,),
+    labels="""
+energy_subunit_2 Reactive energy
+power_subunit_2 Reactive power
+""",
+)

@@ -1,0 +1,32 @@
+"""Schneider Electric iEM3000."""
+
+from umbus.meters.profile import ELECTRICITY, Profile
+
+PROFILE = Profile(
+    versions=(0x13, 0x15, 0x18),
+    media=ELECTRICITY,
+    reactive=(1,),
+    apparent=(2,),
+    # The power factor is not derived: it goes beyond 1 to tell the quadrant.
+    derived="""
+vendor_0b frequency frequency 0 Hz
+""",
+    labels="""
+energy Energy imported
+energy_subunit_1 Reactive energy imported
+energy_vendor_09 Energy exported
+energy_vendor_09_subunit_1 Reactive energy exported
+power_subunit_1 Reactive power
+power_subunit_2 Apparent power
+current_vendor_00 Current average
+voltage_vendor_04 Voltage average L-N
+voltage_vendor_08 Voltage average L-L
+date_time_vendor_0c Last reset of the partial counters
+vendor_0a Power factor with quadrant
+vendor_10 Present tariff
++vendor_05 L1-L2
++vendor_06 L2-L3
++vendor_07 L3-L1
++vendor_0d partial
+""",
+)

@@ -1,0 +1,16 @@
+"""TIP electricity meters."""
+
+from umbus.meters.profile import ELECTRICITY, Profile
+
+PROFILE = Profile(
+    versions=(2,),
+    media=ELECTRICITY,
+    reactive=(1,),
+    apparent=(2,),
+    labels="""
+energy_subunit_1 Reactive energy
+energy_subunit_2 Apparent energy
+power_subunit_1 Reactive power
+power_subunit_2 Apparent power
+""",
+)
