@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def record(item: "Record", raw: str) -> str:
     """`raw` is its data as hex, which is shown if it has no value."""
-    before, after = _around_value(item)
+    before, after = _around_value(item, item.label)
     return before + item.value_json() + after + _end(item.error, raw)
 
 
@@ -63,7 +63,7 @@ def _from_templates(item: "Telegram") -> "Iterable[bytes]":
     """Each record's JSON. The layout keeps what stands before and after each value."""
     layout = item.layout
     if layout.json_templates is None:
-        around = [_around_value(item.record(index)) for index in range(len(item.keys))]
+        around = [_around_value(item.record(at), label) for at, label in enumerate(item.labels())]
         layout.json_templates = [(before.encode(), after.encode()) for before, after in around]
     for index, value in enumerate(item.json_values()):
         before, after = layout.json_templates[index]
@@ -75,7 +75,7 @@ def _from_templates(item: "Telegram") -> "Iterable[bytes]":
             yield b"%s%s%s}" % (before, value, after)
 
 
-def _around_value(item: "Record") -> tuple[str, str]:
+def _around_value(item: "Record", label: str) -> tuple[str, str]:
     before = '{"key": "%s", "quantity": "%s", "value": ' % (item.key, item.quantity)
     after = ', "unit": %s, "function": "%s", "storage": %d, "tariff": %d, "subunit": %d' % (
         to_json(item.unit),
@@ -84,7 +84,7 @@ def _around_value(item: "Record") -> tuple[str, str]:
         item.tariff,
         item.subunit,
     )
-    after += ', "label": %s, "current": %s' % (to_json(item.label), to_json(item.current))
+    after += ', "label": %s, "current": %s' % (to_json(label), to_json(item.current))
     return before, after + (', "from": "%s"' % item.source if item.source else "")
 
 
