@@ -6,7 +6,7 @@ import pytest
 
 import umbus
 from support.replies import json_under_micropython, only_record, parse_json, reply
-from umbus import meters
+from umbus import meters, models
 
 
 def meter(maker, version, medium):
@@ -239,11 +239,12 @@ def test_a_reserved_mode_before_plain_records_is_junk():
     assert only_record("02 13 39 30", configuration="34 12").value_text() == "12.345"
 
 
-def test_every_listed_maker_has_its_module():
-    for line in meters._MAKERS.strip().splitlines():
-        codes, name = line.split(":")
-        for code in codes.split():
-            assert meters.find_profile(code).__name__ == "umbus.meters." + name
+def test_every_listed_model_has_its_module():
+    for line in models._MODELS.strip().splitlines():
+        maker, name, *versions = line.split()
+        for version in versions or ["FE"]:
+            assert meters.find_profile(maker, int(version, 16)).__name__ == "umbus.meters." + name
+    assert meters.find_profile("ABB", 2) is meters.find_profile(None) is None
 
 
 def test_micropython_gives_the_same_bytes(micropython, tmp_path):

@@ -156,7 +156,7 @@ def test_timing_needs():
     assert zenner.REPLY_WINDOW_MS >= 500
     assert (zenner.REST_MS, zenner.ATTEMPTS) == (20, 4)
     assert meters.find_profile("LUG").SETTLE_MS == 2000
-    assert meters.find_profile("ACM") is None
+    assert meters.find_profile("KAM") is None
 
 
 def test_nothing_is_loaded_before_it_is_needed(micropython):
@@ -168,7 +168,7 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
         *("meters", "records", "structure", "telegram", "values"),
     }
     assert after - before == {
-        *("formats", "vif", "vif_tables", "profile_rules", "meters.profile", "meters.zpm")
+        *("formats", "vif", "vif_tables", "models", "profile_rules", "meters.profile", "meters.zpm")
     }
 
 
@@ -176,7 +176,8 @@ def test_the_example_in_the_manual(monkeypatch):
     manual = (Path(__file__).parents[2] / "docs/profiles.md").read_text("utf-8")
     module = types.ModuleType("acme")
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], vars(module))
-    monkeypatch.setitem(meters._MODULES, "ACM", "acme")
+    monkeypatch.setattr("umbus.models._MODELS", "\nACM acme\n")
+    monkeypatch.setattr(meters, "_MET", {})
     monkeypatch.setattr(meters, "acme", module, raising=False)
     telegram = umbus.decode(reply("01 13 01  41 13 02  81 02 13 03  01 FD 17 03"))
     found = [(record.key, record.current) for record in telegram.records[1:3]]

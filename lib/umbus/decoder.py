@@ -22,7 +22,9 @@ _CI_MSB_FIRST = 0x76
 _VENDOR_STATUS_BITS = 0xE0
 _MORE_RECORDS_FOLLOW = 0x1F
 # One text, as each short string would stay in a board's RAM for good.
-_TABLE_MODULES = "formats vif vif_tables vif_fb vif_fd vif_vife profile_rules key_parts labels"
+_TABLE_MODULES = (
+    "formats vif vif_tables vif_fb vif_fd vif_vife models profile_rules key_parts labels"
+)
 
 
 def decode(frame: bytes, key: bytes | None = None) -> Telegram:
@@ -110,8 +112,8 @@ def _read_header(telegram: Telegram, header: bytes) -> "Profile | None":
     telegram.manufacturer = maker = names.manufacturer_name(header[4] | header[5] << 8)
     telegram.version = version = header[6]
     telegram.medium = medium = names.medium_name(header[7])
-    module = find_profile(maker)
-    return module.PROFILE.for_model(version, medium) if module else None
+    module = find_profile(maker, version)
+    return module.PROFILE if module and module.PROFILE.covers(version, medium) else None
 
 
 def _read_records(

@@ -4,54 +4,24 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Manufacturer codes, and after them their module. It is one text, as each short string would
-# stay in a board's RAM for good.
-_MAKERS = """
-ABB:abb
-ACW SLB:itron
-APT AXI:axioma
-DFS:danfoss
-DME HYD:diehl
-EFE:engelmann
-ELT FIN SBC:saia
-EMH:emh
-EMU:emu
-GAV:gavazzi
-IME:ime
-INM:inepro
-KAM:kamstrup
-LGB:g350
-LUG:landis_gyr
-NZR:nzr
-PAD:eastron
-PLO:plo
-SEC:schneider
-SIE:ultraheat
-TIP:tip
-ZPM:zpm
-ZRI:zenner_c5
-ZR_:zenner
-"""
-
-_MOST_REMEMBERED = 32
-_MODULES: dict[str, str] = {}  # by the manufacturers met, so that a reading searches nothing
+_MOST_REMEMBERED = 64
+_MET: dict[tuple, str] = {}  # modules' names by model, so that a reading searches nothing
 
 
-def find_profile(manufacturer: str | None) -> "Any":
-    """The module of a manufacturer's profile, which is loaded only now, or None."""
-    if not manufacturer:
-        return None
-    name = _MODULES.get(manufacturer)
+def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
+    """The module of a model's profile, which is loaded only now, or None.
+
+    Without a version it is the module for all of the maker's versions, which has the timing.
+    """
+    name = _MET.get((manufacturer, version))
     if name is None:
-        at = _MAKERS.find(manufacturer)
-        name = _MAKERS[_MAKERS.find(":", at) + 1 : _MAKERS.find("\n", at)] if at > 0 else ""
-        if len(_MODULES) < _MOST_REMEMBERED:
-            _MODULES[manufacturer] = name
-    return load(name) if name else None
+        from umbus.models import module_name
 
-
-def load(name: str) -> "Any":
-    """A module of this package."""
+        name = module_name(manufacturer, version)
+        if len(_MET) < _MOST_REMEMBERED:
+            _MET[manufacturer, version] = name
+    if not name:
+        return None
     if name not in globals():  # where an import puts it
         __import__("umbus.meters." + name)
     return globals()[name]

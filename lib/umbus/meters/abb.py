@@ -3,7 +3,6 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
-    versions=(0x20,),
     media=ELECTRICITY,
     reactive=(2, 3, 7),
     apparent=(4, 5, 8),

@@ -4,7 +4,6 @@ from umbus.meters.danfoss import ERROR_BITS
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(0x0A, 0x0B, 0x0C),
     media=THERMAL,
     vifes={0x6D: 0x6F},  # the time of a minimum or maximum, where the standard has "overflow"
     traits="""

@@ -3,7 +3,6 @@
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(0x20, 0x2F, 0x40, 0x41),
     media=THERMAL,
     # VIFE 18 marks the hours in error, where the standard has it mark a bad value.
     names="""

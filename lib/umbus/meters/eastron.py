@@ -3,7 +3,6 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
-    versions=(1,),
     media=ELECTRICITY,
     # No document at hand gives the order of the others, so they are only numbered.
     labels="""

@@ -3,7 +3,6 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
-    versions=(0x10,),
     media=ELECTRICITY,
     reactive=(2,),
     labels="""

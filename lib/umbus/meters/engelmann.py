@@ -3,7 +3,6 @@
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(0,),
     media=THERMAL,
     combined_labels="""
 energy Heat energy

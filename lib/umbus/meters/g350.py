@@ -3,7 +3,6 @@
 from umbus.meters.profile import Profile
 
 PROFILE = Profile(
-    versions=(0x40,),
     media=("gas",),
     traits="""
 volume_storage_1 current

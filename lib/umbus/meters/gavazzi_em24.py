@@ -1,4 +1,4 @@
-"""Carlo Gavazzi EM24."""
+"""Carlo Gavazzi EM24, which is also sold with Kamstrup's code."""
 
 from umbus.meters.profile import ELECTRICITY, Profile
 

@@ -53,4 +53,4 @@ def _derive(meaning: "Meaning") -> "Derivation | None":
     return key, quantity, int(exponent) + step, "".join(unit)
 
 
-PROFILE = Profile(versions=(0x66,), media=ELECTRICITY, derived=_derive)
+PROFILE = Profile(media=ELECTRICITY, derived=_derive)

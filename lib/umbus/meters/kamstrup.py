@@ -3,9 +3,7 @@
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(0x19, 0x1C, 0x30, 0x34, 0x35, 0x39, 0x40),
     media=THERMAL,
-    models={0x33: "gavazzi_em24"},  # which is also sold with Kamstrup's code
     traits="""
 +FF22 flags
 """,

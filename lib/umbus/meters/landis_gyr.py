@@ -32,7 +32,6 @@ def _information(byte: int) -> dict:
 PROFILE = Profile(
     versions=(2, 4),
     media=THERMAL,
-    models={7: "ultraheat"},
     names="""
 on_time_error fault_time
 operating_time flow_time

@@ -1,6 +1,5 @@
 """A profile's tables, and the flags that it gives a telegram. Only the profiles import this."""
 
-from umbus.meters import load
 from umbus.structure import skip_chain
 
 TYPE_CHECKING = False
@@ -37,7 +36,6 @@ class Profile:
         *,
         media: tuple[str, ...],
         versions: "Container[int]" = range(256),
-        models: dict[int, str] | None = None,
         labels: str = "",
         combined_labels: str = "",
         traits: str = "",
@@ -59,7 +57,7 @@ class Profile:
         correct: "Callable[[str, str], str] | None" = None,
         correct_if: "Callable[[str], bool] | None" = None,
     ) -> None:
-        self._versions, self._media, self._models = versions, media, models
+        self._versions, self._media = versions, media
         self.labels, self.combined_labels = labels, combined_labels
         self.traits, self.derived, self.signs = traits, derived, signs
         self.reactive, self.apparent = reactive, apparent
@@ -74,11 +72,9 @@ class Profile:
         self.correct, self.correct_if = correct, correct_if
         self._found: dict[tuple, list[list[str]]] = {}  # as a bit tends to stay set
 
-    def for_model(self, version: int, medium: str) -> "Profile | None":
-        """This profile, that of another of the maker's models, or None."""
-        if self._models and version in self._models:
-            return load(self._models[version]).PROFILE.for_model(version, medium)
-        return self if version in self._versions and medium in self._media else None
+    def covers(self, version: int, medium: str) -> bool:
+        """Whether it is for this model."""
+        return version in self._versions and medium in self._media
 
     def standard_header(self, header: bytes) -> bytes:
         """A record's header with the standard's VIFE in the place of the vendor's."""

@@ -3,7 +3,6 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
-    versions=(0x13, 0x15, 0x18),
     media=ELECTRICITY,
     reactive=(1,),
     apparent=(2,),

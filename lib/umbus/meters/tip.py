@@ -3,7 +3,6 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
-    versions=(2,),
     media=ELECTRICITY,
     reactive=(1,),
     apparent=(2,),

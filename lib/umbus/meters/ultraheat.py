@@ -3,7 +3,6 @@
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(1, 7),
     media=THERMAL,
     traits="""
 date_storage_1 yearly current

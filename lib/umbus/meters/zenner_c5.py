@@ -3,7 +3,6 @@
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
-    versions=(0x88,),
     media=THERMAL + ("water",),
     labels="""
 energy_tariff_1 Cooling energy
