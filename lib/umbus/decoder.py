@@ -129,10 +129,15 @@ def _read_records(
     elif end < size:
         telegram.more_records_follow = body[end] == _MORE_RECORDS_FOLLOW
         telegram.manufacturer_data = body[end + 1 :]
-    if not profile:  # which would name the bits
-        for index in layout.error_fields:
-            if layout.error_word(body, index):
-                telegram.add_flag("error_flags")
+    if layout.error_fields and not profile:
+        _flag_errors(telegram)
+
+
+def _flag_errors(telegram: Telegram) -> None:
+    """With no profile to name the bits, any of them is one fault."""
+    for index in telegram.layout.error_fields:
+        if telegram.layout.error_word(telegram.body, index):
+            telegram.add_flag("error_flags")
 
 
 def _read_other(telegram: Telegram, ci: int, content: str) -> bool:
