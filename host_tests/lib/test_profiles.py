@@ -148,7 +148,7 @@ def test_another_model_of_the_maker_is_left_to_the_standard(meter, change):
     telegram = umbus.decode(reply(records, status=0x20, **meter | change))
     found = [record.key for record in telegram.records]
     assert found == ["energy", "energy_2", "energy_storage_1", "error_flags"]
-    assert (telegram.flags, telegram.details) == (["vendor_bit_5"], {})
+    assert (telegram.flags, telegram.details) == (["vendor_bit_5", "error_flags"], {})
 
 
 def test_timing_needs():
@@ -167,14 +167,17 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
         *("cache", "dates", "decoder", "errors", "frame", "header", "layout"),
         *("meters", "records", "structure", "telegram", "values"),
     }
-    assert after - before == {"formats", "vif", "vif_tables", "meters.profile", "meters.zpm"}
+    assert after - before == {
+        *("formats", "vif", "vif_tables", "models", "profile_rules", "meters.profile", "meters.zpm")
+    }
 
 
 def test_the_example_in_the_manual(monkeypatch):
     manual = (Path(__file__).parents[2] / "docs/profiles.md").read_text("utf-8")
     module = types.ModuleType("acme")
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], vars(module))
-    monkeypatch.setitem(meters._MODULES, "ACM", "acme")
+    monkeypatch.setattr("umbus.models._MODELS", "\nACM acme\n")
+    monkeypatch.setattr(meters, "_MET", {})
     monkeypatch.setattr(meters, "acme", module, raising=False)
     telegram = umbus.decode(reply("01 13 01  41 13 02  81 02 13 03  01 FD 17 03"))
     found = [(record.key, record.current) for record in telegram.records[1:3]]

@@ -4,19 +4,23 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MODULES: dict[str | None, str] = {
-    "DFS": "danfoss",
-    "LUG": "landis_gyr",
-    "PLO": "plo",
-    "ZPM": "zpm",
-    "ZR_": "zenner",
-}
+_MOST_REMEMBERED = 64
+_MET: dict[tuple, str] = {}  # modules' names by model, so that a reading searches nothing
 
 
-def find_profile(manufacturer: str | None) -> "Any":
-    """The module of a manufacturer's profile, which is loaded only now, or None."""
-    name = _MODULES.get(manufacturer)
+def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
+    """The module of a model's profile, which is loaded only now, or None.
+
+    Without a version it is the module for all of the maker's versions, which has the timing.
+    """
+    name = _MET.get((manufacturer, version))
     if name is None:
+        from umbus.models import module_name
+
+        name = module_name(manufacturer, version)
+        if len(_MET) < _MOST_REMEMBERED:
+            _MET[manufacturer, version] = name
+    if not name:
         return None
     if name not in globals():  # where an import puts it
         __import__("umbus.meters." + name)
