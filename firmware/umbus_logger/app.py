@@ -273,16 +273,18 @@ class _Wiring:
         from umbus_logger.network.dialer import Dialer
         from umbus_logger.uplink.alarm_news import AlarmNews
         from umbus_logger.uplink.backlog import Backlog
+        from umbus_logger.uplink.info_news import InfoNews
         from umbus_logger.uplink.publisher import Publisher
 
         dialer = Dialer(self.board, self.network, self.blocking, self.time, self._prepare_handshake)
         backlog = Backlog(
             self.log, self.bus, self.recorder.latest, self.network.is_clock_coming, self.places
         )
-        alarm_news = AlarmNews(self.alarms, self.settings, self.log.id, self.bus.lock)
-        return Publisher(
-            self.settings, dialer, backlog, alarm_news, self.status, self.tasks, self.guests
+        news = (
+            AlarmNews(self.alarms, self.settings, self.log.id, self.bus.lock),
+            InfoNews(self.roster, self.log, self.places, self.time),
         )
+        return Publisher(self.settings, dialer, backlog, news, self.status, self.tasks, self.guests)
 
     def _make_remote(self) -> "Remote":
         from umbus_logger.uplink.remote import Remote

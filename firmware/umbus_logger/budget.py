@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.services import Services
 
 _WORKING_BYTES = 14 * 1024  # for a message, a file, and gaps too small to use
-_TABLES_BYTES = 10 * 1024  # while a layout is worked out
+_TABLES_BYTES = 12 * 1024  # while a layout is worked out
 _PAGE_BYTES = 8 * 1024  # more, while it has clients
 _ROOMY_BYTES = 80 * 1024
 _WATCHES_WITH_TABLES = 4  # they take a tenth of a second to load

@@ -60,6 +60,7 @@ class Account:
         for telegram in telegrams:
             values = values_of(telegram)
             stored: dict = {}
+            labels: list[str] = []
             if values and self._periods.is_monthly:
                 if is_places_first or self._has_missed_an_end(values):
                     yield from self._find_stored(reading, place.key, values, stored)
@@ -69,7 +70,8 @@ class Account:
                 if total in self._series:
                     cuts = self._go_on(self._series[total], telegram, index, own)
                 else:
-                    self._labels[total] = _in_words(total[0])
+                    labels = labels or telegram.labels()
+                    self._labels[total] = labels[index]
                     cuts = self._begin(
                         total, Mark(time_s, value, self._source, b"0", 0), origin, own
                     )
@@ -131,7 +133,3 @@ class Account:
     def _rows(self, total: "Total", cuts: "Iterable[Cut]") -> "Iterator[Row]":
         for cut in cuts:
             yield Row(*self._header + (total[0], self._labels[total], total[1], cut))
-
-
-def _in_words(key: bytes) -> str:
-    return (key[:1].upper() + key[1:].replace(b"_", b" ")).decode()

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from umbus import Telegram
     from umbus_logger.store.reader import Reading
 
-_COLUMNS = "time_utc,logger,log,seq,meter,id,manufacturer,medium,key,value,unit,flags,error\r\n"
+_COLUMNS = (
+    "time_utc,logger,log,seq,meter,id,manufacturer,medium,key,value,unit,flags,error,faults\r\n"
+)
 _BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads °C as Â°C
 _TIME = b"%d-%02d-%02d %02d:%02d:%02d"
 _QUOTE = 0x22
@@ -49,16 +51,17 @@ class Table:
         join, text_cell = self._join, self._text_cell
         for telegram in telegrams:
             flags = text_cell(" ".join(telegram.flags + list(reading.time_flags)))
+            end = text_cell(" ".join(telegram.faults)) + b"\r\n"
             keys, units = telegram.keys, telegram.units
             for index, value in enumerate(telegram.json_values()):
-                end = b"\r\n"
+                error = b""
                 if value == b"null" or value[0] == _QUOTE:
-                    value, end = self._text_value(telegram, index, value)
+                    value, error = self._text_value(telegram, index, value)
                 elif self._semicolons:
                     value = value.replace(b".", b",")
-                yield join((start, keys[index], value, text_cell(units[index]), flags, end))
+                yield join((start, keys[index], value, text_cell(units[index]), flags, error, end))
             if telegram.error or not keys:
-                yield join((start, b"", b"", b"", flags, text_cell(telegram.error) + b"\r\n"))
+                yield join((start, b"", b"", b"", flags, text_cell(telegram.error), end))
 
     def _start(self, reading: "Reading", meter: str, first: "Telegram") -> bytes:
         time = b"" if reading.time_s is None else format_time(_TIME, reading.time_s)
@@ -69,12 +72,12 @@ class Table:
         return self._join(cells)
 
     def _text_value(self, telegram: "Telegram", index: int, json: bytes) -> tuple[bytes, bytes]:
-        """The value's cell, and the error's with the line's end."""
+        """The value's cell, and the error's."""
         if json == b"null":
-            return b"", self._text_cell(telegram.error_of(index)) + b"\r\n"
+            return b"", self._text_cell(telegram.error_of(index))
         if b"\\" in json:
-            return cell((telegram.record(index).value_text() or "").encode()), b"\r\n"
-        return cell(json[1:-1]), b"\r\n"
+            return cell((telegram.record(index).value_text() or "").encode()), b""
+        return cell(json[1:-1]), b""
 
     def _text_cell(self, text: str | None) -> bytes:
         known = self._cells.get(text)

@@ -24,6 +24,7 @@ class Places:
         self.awaits_cycle = has_backlog and not files.size_bytes(self.register.path)
         if self.awaits_cycle:
             roster.logged = {}  # so that it comes at once
+        self.changes = 0  # counts the meters that may have been new, or newly named
         self._roster = roster
         self._log = log
         self._alarms = alarms
@@ -64,6 +65,7 @@ class Places:
         # Until it turns out that only this reading is concerned, since this may fail halfway.
         plain_from_seq, self._plain_from_seq = self._plain_from_seq, seq + 1
         self.register.known.clear()
+        self.changes += 1
         if not self._enrolment:
             with PassingImports():
                 from umbus_logger.polling.enrolment import Enrolment

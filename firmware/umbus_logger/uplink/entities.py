@@ -37,6 +37,8 @@ _CLASS_BY_UNIT = {
     "ft³": "volume",
     "gal": "volume",
     "W": "power",
+    "var": "reactive_power",
+    "VA": "apparent_power",
     "m³/h": "volume_flow_rate",
     "°C": "temperature",
     "°F": "temperature",
@@ -70,8 +72,11 @@ def announcements(
     expiry_s = _EXPIRY_INTERVALS * meter.interval_s(config["interval_s"])
     first = max(skip - 1, 0)
     for telegram in device.telegrams:
-        for index in range(first, len(telegram.keys)):
-            yield entities.sensor(telegram, index, medium, state_topic, expiry_s)
+        labels = telegram.labels() if first < len(telegram.keys) else []
+        for index in range(first, len(labels)):
+            entity = _classify(telegram, index, medium)
+            entity.update(name=labels[index], state_topic=state_topic, expire_after=expiry_s)
+            yield entities.sensor(telegram.keys[index].decode(), entity)
         first = max(first - len(telegram.keys), 0)
 
 
@@ -114,6 +119,7 @@ class _Entities:
         self, state_topic: str, template: str, attributes_template: str = ""
     ) -> "Announcement":
         entity = {
+            "name": "Problem",
             "state_topic": state_topic,
             "json_attributes_topic": state_topic,
             "value_template": template,
@@ -124,20 +130,14 @@ class _Entities:
             entity["json_attributes_template"] = attributes_template
         return self._complete("binary_sensor", "problem", entity)
 
-    def sensor(
-        self, telegram: "Telegram", index: int, medium: str, state_topic: str, expiry_s: int
-    ) -> "Announcement":
-        entity, key = _classify(telegram, index, medium), telegram.keys[index].decode()
-        entity["state_topic"] = state_topic
+    def sensor(self, key: str, entity: dict) -> "Announcement":
         entity["value_template"] = "{{ value_json.get('%s') }}" % key  # None is "unknown"
-        entity["expire_after"] = expiry_s
         return self._complete("sensor", key, entity)
 
     def config_topic(self, platform: str, key: str) -> bytes:
         return "/".join((self._prefix, platform, self._id, key, "config")).encode()
 
     def _complete(self, platform: str, key: str, entity: dict) -> "Announcement":
-        entity["name"] = _in_words(key)
         entity["unique_id"] = self._id + "_" + key
         pieces = (json.dumps(entity).encode()[:-1], b", ", self._shared_json)
         return self.config_topic(platform, key), pieces

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.supervisor import Supervisor
     from umbus_logger.uplink.alarm_news import AlarmNews
     from umbus_logger.uplink.backlog import Backlog
+    from umbus_logger.uplink.info_news import InfoNews
     from umbus_logger.uplink.mqtt import Payload
     from umbus_logger.uplink.size_limit import SizeLimit
 
@@ -51,7 +52,7 @@ class Publisher:
         settings: "Settings",
         dialer: "Dialer",
         backlog: "Backlog",
-        alarm_news: "AlarmNews",
+        other_news: "tuple[AlarmNews, InfoNews]",
         status: "Status",
         tasks: "Supervisor",
         guests: "list[Guest]",
@@ -61,7 +62,7 @@ class Publisher:
         self._backlog = backlog
         self._status = status
         self._tasks = tasks
-        self._alarm_news = alarm_news
+        self._other_news = other_news
         self._guests = guests
         self._session: Session | None = None
         self._config = settings.current  # of the session
@@ -188,10 +189,11 @@ class Publisher:
                 return
 
     def _has_news(self) -> bool:
-        for guest in self._guests:
-            if guest.has_news():
-                return True
-        return self._alarm_news.has_news() or self._status.is_due()
+        for sources in (self._other_news, self._guests):
+            for source in sources:
+                if source.has_news():
+                    return True
+        return self._status.is_due()
 
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
@@ -222,9 +224,10 @@ class Publisher:
     async def _publish_news(self, session: Session) -> bool:
         """Readings first, so that nothing else which fails can hold them up."""
         more = await on_fresh_stack(self._publish_readings(session))
-        if self._alarm_news.has_news():
-            await on_fresh_stack(self._alarm_news.take_turn(session, self._prefix))
-        more = more or self._alarm_news.has_news()
+        for news in self._other_news:
+            if news.has_news():
+                await on_fresh_stack(news.take_turn(session, self._prefix))
+                more = more or news.has_news()
         for guest in self._greeted:
             if guest in self._guests:
                 await on_fresh_stack(guest.take_turn(session, self._prefix))

@@ -124,7 +124,7 @@ function meterCard(meter) {
       disabled: typeof value.value != "number",
       title: value.error || "",
       onclick: () => openPlot(meter, value),
-    }, make("span", {}, words(value.key)), make("b", {}, value.text === null ? "–" : `${value.text} ${value.unit || ""}`));
+    }, make("span", {}, value.label), make("b", {}, value.text === null ? "–" : `${value.text} ${value.unit || ""}`));
   const pick = (keys) => keys.flatMap((key) => meter.values.filter((value) => value.key == key));
   const lead = pick(LEADING)[0] || meter.values.find((value) => value.current && value.unit);
   const prominent = pick(PROMINENT).filter((value) => value != lead).slice(0, 4);
@@ -175,7 +175,7 @@ async function showAlarms(status) {
 
 function openPlot(meter, value) {
   const note = $("#plot .soft"), period = $("#plot select");
-  $("#plot h2").textContent = `${titleOf(meter)}: ${words(value.key)}${value.unit ? ` (${value.unit})` : ""}`;
+  $("#plot h2").textContent = `${titleOf(meter)}: ${value.label}${value.unit ? ` (${value.unit})` : ""}`;
   $("#plot").showModal();
   period.onchange = async () => {
     const query = (note.query = new URLSearchParams({ address: meter.address, key: value.key, hours: period.value }));

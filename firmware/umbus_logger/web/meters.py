@@ -71,12 +71,13 @@ class MeterCalls:
 
     def _meters_json(self) -> "Iterator[bytes]":
         yield b"["
+        last: list = [None, ()]
         for index, meter in enumerate(self._roster.meters):
             yield b", " if index else b""
             readout = self._log.look_up(meter.last_seq, meter.last)
             yield self._state_json(meter)
             if readout:
-                yield from _values_json(Telegrams(readout, meter.key()))
+                yield from _values_json(Telegrams(readout, meter.key()), last)
             else:
                 yield b'], "flags": [], "faults": []}'
         yield b"]"
@@ -98,7 +99,7 @@ class MeterCalls:
         )
 
 
-def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
+def _values_json(telegrams: Telegrams, last: list) -> "Iterator[bytes]":
     """The values, and all that follows them in a meter's object."""
     flags: list[str] = []
     faults: list[str] = []
@@ -107,8 +108,9 @@ def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
         add_missing(flags, telegram.flags)
         add_missing(faults, telegram.faults)
         error = error or telegram.error
+        labels = _labels_json(telegram, last)
         for index, value in enumerate(telegram.json_values()):
-            yield _value_json(separator, telegram, index, value)
+            yield _value_json(separator, telegram, index, value, labels[index])
             separator = b", "
     first = telegrams.first
     yield b'], "flags": %s, "faults": %s' % (json_texts(flags), json_texts(faults))
@@ -116,7 +118,17 @@ def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
     yield _IDENTITY % (json_text(first.id), names[0], names[1], json_text(error)) + b"}"
 
 
-def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes) -> bytes:
+def _labels_json(telegram: "Telegram", last: list) -> list[bytes]:
+    """`last` keeps some keys and their labels. Telegrams of one layout share these."""
+    if telegram.keys is not last[0]:
+        last[:] = (None, ())  # frees them first
+        last[:] = (telegram.keys, [json_text(label) for label in telegram.labels()])
+    return last[1]
+
+
+def _value_json(
+    separator: bytes, telegram: "Telegram", index: int, value: bytes, label: bytes
+) -> bytes:
     is_null = value == b"null"
     quotes = b"" if is_null or value[0] == _QUOTE else b'"'
     unit = json_name(telegram.units[index])
@@ -124,7 +136,8 @@ def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes
     error = json_name(telegram.error_of(index)) if is_null else b"null"
     # Joined, since a format grows its result step by step, with garbage at each.
     return b"".join((
-        separator, b'{"key": "', telegram.keys[index], b'", "value": ', value,
+        separator, b'{"key": "', telegram.keys[index], b'", "label": ', label,
+        b', "value": ', value,
         b', "text": ', quotes, value, quotes, b', "unit": ', unit,
         b', "current": ', current, b', "error": ', error, b"}",
     ))  # fmt: skip

@@ -48,6 +48,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/alarm_news.py": "take_turn",
     "umbus_logger/uplink/backlog.py": "Backlog.__init__",
     "umbus_logger/uplink/home_assistant.py": "HomeAssistant.__init__ _note_changes",
+    "umbus_logger/uplink/info_news.py": "InfoNews.__init__ take_turn",
     "umbus_logger/uplink/mqtt.py": "Session.__init__ connect _exchange _hand_over",
     "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect",
     "umbus_logger/uplink/remote.py": "hear _run _reply",
