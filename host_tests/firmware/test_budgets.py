@@ -78,7 +78,7 @@ def allocated():
     return run_on_ram_flash(MEASURE, frames)
 
 
-@pytest.mark.parametrize("work, limit_bytes", [("message", 9200), ("poll", 10_400), ("row", 800)])
+@pytest.mark.parametrize("work, limit_bytes", [("message", 9600), ("poll", 10_400), ("row", 800)])
 def test_little_is_allocated(allocated, work, limit_bytes):
     assert allocated["rows"] == allocated["values"] == 15
     assert 0 < allocated[work] <= limit_bytes

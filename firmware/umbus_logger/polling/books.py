@@ -128,18 +128,22 @@ class Books:
         self._work = self.clerk().update(attempt, midnights_s[0] if midnights_s else None)
         while True:
             async with self._bus.lock:
-                began_ms = time.ticks_ms()
                 if not self._work or self._should_wait():
                     self._work = None
                     return False
-                for state in self._work:
-                    self.state = state
-                    if time.ticks_diff(time.ticks_ms(), began_ms) >= _TURN_MS:
-                        break
-                else:
+                if self._take_turn():
                     self._work, self._config = None, config
                     return True
             await asyncio.sleep_ms(0)
+
+    def _take_turn(self) -> bool:
+        """Returns whether the work is done. A coroutine's frame would hold on to it for good."""
+        began_ms = time.ticks_ms()
+        for state in self._work or ():
+            self.state = state
+            if time.ticks_diff(time.ticks_ms(), began_ms) >= _TURN_MS:
+                return False
+        return True
 
     def _should_wait(self) -> bool:
         return self._patience_s > 0 and bool(self._pause_s or self._are_services_busy())
