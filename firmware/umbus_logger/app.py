@@ -171,7 +171,7 @@ class _Wiring:
         self.services.review()
         self.budget.share()
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
-        tasks.keep(lambda: self.books.run(self._are_services_busy))
+        tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.share))
         tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)

@@ -68,13 +68,14 @@ class Books:
                     self._watched.append(meter)
         self._has_news.set()
 
-    async def run(self, are_services_busy: "Callable[[], object]") -> None:
+    async def run(self, are_services_busy: "Callable[[], object]", on_done: "Callable") -> None:
         """The archives wait for the services, and give them their heap, for a limited time."""
         self._are_services_busy = are_services_busy
         while True:
             await self._has_news.wait()
             self._has_news.clear()
             await self.keep()
+            on_done()
 
     async def keep(self) -> None:
         """Nothing that fails here stops the logger: the next cycle brings another try."""
