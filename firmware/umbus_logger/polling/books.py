@@ -68,13 +68,14 @@ class Books:
                     self._watched.append(meter)
         self._has_news.set()
 
-    async def run(self, are_services_busy: "Callable[[], object]") -> None:
+    async def run(self, are_services_busy: "Callable[[], object]", on_done: "Callable") -> None:
         """The archives wait for the services, and give them their heap, for a limited time."""
         self._are_services_busy = are_services_busy
         while True:
             await self._has_news.wait()
             self._has_news.clear()
             await self.keep()
+            on_done()
 
     async def keep(self) -> None:
         """Nothing that fails here stops the logger: the next cycle brings another try."""
@@ -128,18 +129,22 @@ class Books:
         self._work = self.clerk().update(attempt, midnights_s[0] if midnights_s else None)
         while True:
             async with self._bus.lock:
-                began_ms = time.ticks_ms()
                 if not self._work or self._should_wait():
                     self._work = None
                     return False
-                for state in self._work:
-                    self.state = state
-                    if time.ticks_diff(time.ticks_ms(), began_ms) >= _TURN_MS:
-                        break
-                else:
+                if self._take_turn():
                     self._work, self._config = None, config
                     return True
             await asyncio.sleep_ms(0)
+
+    def _take_turn(self) -> bool:
+        """Returns whether the work is done. A coroutine's frame would hold on to it for good."""
+        began_ms = time.ticks_ms()
+        for state in self._work or ():
+            self.state = state
+            if time.ticks_diff(time.ticks_ms(), began_ms) >= _TURN_MS:
+                return False
+        return True
 
     def _should_wait(self) -> bool:
         return self._patience_s > 0 and bool(self._pause_s or self._are_services_busy())
