@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from support.books import Store, export, exported, kwh, local, telegram
-from umbus_logger.billing.breaks import compare, has_only_advanced
+from umbus_logger.billing.breaks import find_spans, has_only_advanced, is_break
 from umbus_logger.billing.totals import difference
 from umbus_logger.store import archive
 from umbus_logger.store.codec import pack_readout
@@ -281,11 +281,11 @@ def test_the_short_cut_past_the_decoder_misses_no_break():
         value = generator.choice([5, 99_999_990, generator.randrange(10**8)])
         later = [(header, value + generator.choice([0, 1, 300, -1, -300, 10**7]))]
         later += [("0C 0E", value), (header, b"\xff" * (6 if header == "06 13" else 4))]
-        fields = [(header, value)] * 2 + generator.choices(later, (6, 1, 1))
-        first, second, third = (pack_readout("1", [telegram(field)]) for field in fields)
-        if has_only_advanced(second, third, compare(first, second, None)[1]):
+        fields = [(header, value)] + generator.choices(later, (6, 1, 1))
+        second, third = (pack_readout("1", [telegram(field)]) for field in fields)
+        if has_only_advanced(second, third, find_spans(second)):
             short_cuts += 1
-            assert not compare(second, third, None)[0]
+            assert not is_break(second, third, None)
     assert short_cuts > 150
 
 

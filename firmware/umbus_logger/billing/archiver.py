@@ -7,7 +7,7 @@ interrupts is done again, and readers pass over the entries that it then repeats
 import os
 from binascii import crc32
 
-from umbus_logger.billing.breaks import compare, has_only_advanced
+from umbus_logger.billing.breaks import find_spans, has_only_advanced, is_break
 from umbus_logger.billing.periods import NEAR_S, Periods
 from umbus_logger.store import archive
 from umbus_logger.store.codec import address_of
@@ -35,7 +35,7 @@ class _Latest:
     """An address's last reading."""
 
     day_end_s = 0  # once it is known
-    spans = b""  # of its totals, once `compare` has given them
+    spans = b""  # of its totals, once they are known
 
     def __init__(self, reading: "Reading", notes: int) -> None:
         self.reading = reading
@@ -167,11 +167,11 @@ class Archiver:
 
     def _is_break(self, before: _Latest, now: _Latest) -> bool:
         earlier, later = before.reading, now.reading
-        if has_only_advanced(earlier.readout, later.readout, before.spans):
-            now.spans = before.spans
+        spans = before.spans or find_spans(earlier.readout)
+        if has_only_advanced(earlier.readout, later.readout, spans):
+            now.spans = spans
             return False
-        is_break, now.spans = compare(earlier.readout, later.readout, self._key_of(later))
-        return is_break
+        return is_break(earlier.readout, later.readout, self._key_of(later))
 
     def _put_away(self, latest: dict, carried: "archive.Writer | None") -> "Iterator[None]":
         for address in sorted(latest, key=lambda address: latest[address].reading.seq):

@@ -5,27 +5,32 @@ or regains its value.
 """
 
 import umbus
-from umbus_logger.billing.totals import is_less, totals_in, values_of
+from umbus import structure
+from umbus_logger.billing.totals import is_less, values_of
 from umbus_logger.store.codec import each_frame
 from umbus_logger.store.register import header_of
 
 _BODY_AFTER_ADDRESS = 17  # in a read-out: the address's length, L, C, A, CI and a long header
-_CI_AFTER_ADDRESS = 4
+_BODY_IN_FRAME = 19
 _CI_LSB_FIRST = 0x72
+_SECURITY_MODE_BITS = 0x1F
+_LAST_AMOUNT_VIF = 0x1F  # up to here they are energy, volume and mass, in either table
+_HCA_VIF = 0x6E
+_FB_TABLE_FOLLOWS = 0xFB
 
 
-def compare(earlier: bytes, later: bytes, key: bytes | None) -> tuple[bool, bytes]:
-    """Whether there is a break, and the `spans` of the later one for `has_only_advanced`."""
+def is_break(earlier: bytes, later: bytes, key: bytes | None) -> bool:
     was, now = [
         next(umbus.decode_each((next(each_frame(readout)),), key, iter))
         for readout in (earlier, later)
     ]
     old, new = values_of(was), values_of(now)
-    is_break = (was.id, was.manufacturer, was.medium) != (now.id, now.manufacturer, now.medium)
-    is_break = is_break or len(old) != len(new)
+    if (was.id, was.manufacturer, was.medium) != (now.id, now.manufacturer, now.medium):
+        return True
     for total, (value, _) in new.items():
-        is_break = is_break or total not in old or is_less(value, old[total][0])
-    return is_break, _spans(now, later)
+        if total not in old or is_less(value, old[total][0]):
+            return True
+    return len(old) != len(new)
 
 
 def has_only_advanced(earlier: bytes, later: bytes, spans: bytes) -> bool:
@@ -49,17 +54,19 @@ def has_only_advanced(earlier: bytes, later: bytes, spans: bytes) -> bool:
     return True
 
 
-def _spans(telegram: "umbus.Telegram", readout: bytes) -> bytes:
-    """Where in the body each total starts, where its data starts, and where it ends.
+def find_spans(readout: bytes) -> bytes:
+    """Where in the body each record that may be a total starts, its data starts, and it ends.
 
-    Nothing unless the body stands in the read-out as it is, with the lowest byte first.
+    Nothing unless the body is in the clear, with the lowest byte first. It needs no layout, which
+    a full heap would have to work out anew.
     """
-    is_usual = readout[readout[0] + _CI_AFTER_ADDRESS] == _CI_LSB_FIRST
-    if not is_usual or not readout[readout[0] + _BODY_AFTER_ADDRESS :].startswith(telegram.body):
+    frame = next(each_frame(readout))
+    if len(frame) <= _BODY_IN_FRAME or frame[6] != _CI_LSB_FIRST or frame[18] & _SECURITY_MODE_BITS:
         return b""
-    layout = telegram.layout
-    spans: list[int] = []
-    for index in totals_in(telegram):
-        data_at = layout.offsets[index]
-        spans += (layout.starts[index], data_at, data_at + layout.formats[index].size)
+    body, spans = frame[_BODY_IN_FRAME:-2], bytearray()
+    for span in structure.walk(body)[0]:
+        vif_at = structure.skip_chain(body, span[0])
+        code = body[vif_at + (body[vif_at] == _FB_TABLE_FOLLOWS)] & 0x7F
+        if code <= _LAST_AMOUNT_VIF or code == _HCA_VIF:
+            spans.extend(bytes(span))
     return bytes(spans)
