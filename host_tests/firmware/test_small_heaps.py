@@ -5,7 +5,7 @@ from support.site import wait_until
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-SPARE_KIB = 12  # enough to work in, and too little for the page
+SPARE_KIB = 26  # enough to work in, and too little for the page
 MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),

@@ -6,7 +6,7 @@ or regains its value.
 
 import umbus
 from umbus import structure
-from umbus_logger.billing.totals import is_less, values_of
+from umbus_logger.billing.totals import has_advanced, is_less, values_of
 from umbus_logger.store.codec import each_frame
 from umbus_logger.store.register import header_of
 
@@ -34,23 +34,14 @@ def is_break(earlier: bytes, later: bytes, key: bytes | None) -> bool:
 
 
 def has_only_advanced(earlier: bytes, later: bytes, spans: bytes) -> bool:
-    """True for most pairs, from their bytes alone: decoding each would take ten times as long.
-
-    A total whose top byte has changed may have turned into a mark of error, so that is not enough.
-    """
+    """True for most pairs, from their bytes alone: decoding each would take ten times as long."""
     if not spans or len(earlier) != len(later) or header_of(earlier) != header_of(later):
         return False
-    body_at = earlier[0] + _BODY_AFTER_ADDRESS
+    at = earlier[0] + _BODY_AFTER_ADDRESS
     for index in range(0, len(spans), 3):
-        at = top_at = body_at + spans[index + 2] - 1
-        data_at = body_at + spans[index + 1]
-        while at >= data_at and earlier[at] == later[at]:
-            at -= 1
-        if at >= data_at and (at == top_at or later[at] < earlier[at]):
+        start, data_at, end = at + spans[index], at + spans[index + 1], at + spans[index + 2]
+        if not has_advanced(earlier, later, start, data_at, end):
             return False
-        for at in range(body_at + spans[index], data_at):
-            if earlier[at] != later[at]:
-                return False
     return True
 
 

@@ -47,6 +47,22 @@ def values_of(telegram: "Telegram") -> dict:
     return values
 
 
+def has_advanced(earlier: bytes, later: bytes, start: int, data_at: int, end: int) -> bool:
+    """Whether a record, at these offsets in both and lowest byte first, has stood still or risen.
+
+    False if its top byte has changed, since that may be a mark of error. Decoding then tells.
+    """
+    at = end - 1
+    while at >= data_at and earlier[at] == later[at]:
+        at -= 1
+    if at >= data_at and (at == end - 1 or later[at] < earlier[at]):
+        return False
+    for at in range(start, data_at):
+        if earlier[at] != later[at]:
+            return False
+    return True
+
+
 def difference(later: bytes, earlier: bytes) -> bytes:
     """Numbers are decimal text throughout, since a board's floats hold 7 digits."""
     whole, _, fraction = later.partition(b".")

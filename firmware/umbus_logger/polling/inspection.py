@@ -3,7 +3,7 @@
 import asyncio
 
 import umbus
-from umbus_logger.billing.totals import is_less, roll_over, values_of
+from umbus_logger.billing.totals import has_advanced, is_less, roll_over, totals_in, values_of
 from umbus_logger.formats.messages import add_missing
 from umbus_logger.store.codec import each_frame
 from umbus_logger.store.register import meter_of
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from umbus_logger.polling.meter import Meter
 
 _FAILURES_TO_SILENT = 3
+_CI_LSB_FIRST = 0x72
+_BODY_AT = 19
 
 
 def inspect_failure(alarms: "Alarms", meter: "Meter", text: str) -> None:
@@ -31,9 +33,26 @@ async def inspect_readout(
         add_missing(faults, telegram.faults)
         if index:
             await asyncio.sleep_ms(0)
-        elif before and (fall := _fall(telegram, frames[0], next(each_frame(before)), meter)):
-            alarms.report("counter_fell", True, meter, fall)
+        elif before:
+            earlier = next(each_frame(before))
+            if _may_have_fallen(telegram, frames[0], earlier):
+                if fall := _fall(telegram, frames[0], earlier, meter):
+                    alarms.report("counter_fell", True, meter, fall)
     alarms.report("meter_fault", bool(faults), meter, ", ".join(faults) or None)
+
+
+def _may_have_fallen(telegram: "umbus.Telegram", frame: bytes, earlier_frame: bytes) -> bool:
+    """Mostly the bytes say no, and the rest between two meters is too short to decode twice."""
+    is_plain = frame[6] == _CI_LSB_FIRST and frame.startswith(telegram.body, _BODY_AT)
+    if not is_plain or len(frame) != len(earlier_frame):
+        return True
+    layout = telegram.layout
+    for index in totals_in(telegram):
+        start, data_at = _BODY_AT + layout.starts[index], _BODY_AT + layout.offsets[index]
+        end = data_at + layout.formats[index].size
+        if not has_advanced(earlier_frame, frame, start, data_at, end):
+            return True
+    return False
 
 
 def _fall(telegram: "umbus.Telegram", frame: bytes, earlier_frame: bytes, meter: "Meter") -> str:

@@ -1,7 +1,6 @@
 """Books each reading to the place where its meter stood, whatever is configured today."""
 
 from umbus_logger.polling.meter import has_id
-from umbus_logger.store.codec import pack_readout
 from umbus_logger.store.register import Place, Register, header_of, meter_of
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
@@ -14,6 +13,9 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
+
+_HEADER_FROM = 6  # in a frame: the CI field, and a secondary address
+_HEADER_TO = 15
 
 
 class Places:
@@ -53,7 +55,7 @@ class Places:
     def enter(self, meter: "Meter", frame: bytes, before: bytes, utc_s: int | None) -> None:
         """Before a read-out is logged, with the bus's lock. `before` is the meter's last one."""
         is_known = self._is_plain(meter.address, meter.last_seq) and before
-        if not is_known or header_of(before) != header_of(pack_readout(meter.address, [frame])):
+        if not is_known or not header_of(before).endswith(frame[_HEADER_FROM:_HEADER_TO]):
             self._enrol(meter, frame, utc_s)
 
     def end_cycle(self, *_: object) -> None:

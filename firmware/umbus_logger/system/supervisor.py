@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
 
 _FEED_EVERY_MS = 1000
+_LINGER_MS = 1100
 _GIVE_WAY_MS = 50  # for a cancelled task to end
 
 
@@ -24,7 +25,7 @@ class Supervisor:
         self._make_room = make_room
         self._deadlines_s: dict[str, int] = {}
         self._failure: Exception | None = None
-        self._has_ended = False
+        self._has_ended = self._has_made_room = False
         self._task: Any = None
 
     def spawn(self, work: "Coroutine", may_run_out: bool = False) -> "Any":
@@ -41,8 +42,10 @@ class Supervisor:
             found = self._make_room(for_whom)
         except MemoryError:
             found = True  # someone else holds all there is, and will run out too
-        await asyncio.sleep_ms(_GIVE_WAY_MS)
-        return found
+        # What has just given way may linger in a stale reference, until every task has run again.
+        may_linger, self._has_made_room = self._has_made_room and not found, found
+        await asyncio.sleep_ms(_LINGER_MS if may_linger else _GIVE_WAY_MS)
+        return found or may_linger
 
     def end(self, failure: Exception | None = None) -> None:
         self._failure = self._failure or failure
