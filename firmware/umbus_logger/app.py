@@ -345,7 +345,7 @@ class _Wiring:
         if name == "meters":
             from umbus_logger.web.meters import MeterCalls
 
-            return MeterCalls(roster, self.poller, self.scanner, log, time)
+            return MeterCalls(roster, self.poller, self.scanner, log, time, self.budget.free_bytes)
         if name == "history":
             from umbus_logger.web.history import HistoryCalls
 

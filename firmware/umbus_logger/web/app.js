@@ -32,6 +32,7 @@ function make(tag, properties, ...children) {
 }
 const div = (className, ...children) => make("div", { className }, ...children);
 const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+const labelOf = (value) => value.label || words(value.key);
 const titleOf = (meter) => meter.name || `${words((meter.medium || "new").replace(/_(return|flow)$/, ""))} meter`;
 const meterPath = (address) => "meters/" + encodeURIComponent(String(address).trim());
 
@@ -124,7 +125,7 @@ function meterCard(meter) {
       disabled: typeof value.value != "number",
       title: value.error || "",
       onclick: () => openPlot(meter, value),
-    }, make("span", {}, value.label), make("b", {}, value.text === null ? "–" : `${value.text} ${value.unit || ""}`));
+    }, make("span", {}, labelOf(value)), make("b", {}, value.text === null ? "–" : `${value.text} ${value.unit || ""}`));
   const pick = (keys) => keys.flatMap((key) => meter.values.filter((value) => value.key == key));
   const lead = pick(LEADING)[0] || meter.values.find((value) => value.current && value.unit);
   const prominent = pick(PROMINENT).filter((value) => value != lead).slice(0, 4);
@@ -175,7 +176,7 @@ async function showAlarms(status) {
 
 function openPlot(meter, value) {
   const note = $("#plot .soft"), period = $("#plot select");
-  $("#plot h2").textContent = `${titleOf(meter)}: ${value.label}${value.unit ? ` (${value.unit})` : ""}`;
+  $("#plot h2").textContent = `${titleOf(meter)}: ${labelOf(value)}${value.unit ? ` (${value.unit})` : ""}`;
   $("#plot").showModal();
   period.onchange = async () => {
     const query = (note.query = new URLSearchParams({ address: meter.address, key: value.key, hours: period.value }));

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from umbus_logger.web.http import Request
 
 _QUOTE = 0x22
+_LABELS_BYTES = 18 * 1024  # free; with less, values go without
 _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
     b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
@@ -38,7 +39,9 @@ class MeterCalls:
         scanner: "Callable[[], Scanner]",
         log: "FlashLog",
         time: "Timekeeper",
+        free_heap_bytes: "Callable[[], int]",
     ) -> None:
+        self._free_heap_bytes = free_heap_bytes
         self._roster = roster
         self._poller = poller
         self._scanner = scanner
@@ -71,13 +74,13 @@ class MeterCalls:
 
     def _meters_json(self) -> "Iterator[bytes]":
         yield b"["
-        last: list = [None, ()]
+        labels = _Labels(self._free_heap_bytes() >= _LABELS_BYTES)
         for index, meter in enumerate(self._roster.meters):
             yield b", " if index else b""
             readout = self._log.look_up(meter.last_seq, meter.last)
             yield self._state_json(meter)
             if readout:
-                yield from _values_json(Telegrams(readout, meter.key()), last)
+                yield from _values_json(Telegrams(readout, meter.key()), labels)
             else:
                 yield b'], "flags": [], "faults": []}'
         yield b"]"
@@ -99,7 +102,7 @@ class MeterCalls:
         )
 
 
-def _values_json(telegrams: Telegrams, last: list) -> "Iterator[bytes]":
+def _values_json(telegrams: Telegrams, labels: "_Labels") -> "Iterator[bytes]":
     """The values, and all that follows them in a meter's object."""
     flags: list[str] = []
     faults: list[str] = []
@@ -108,9 +111,9 @@ def _values_json(telegrams: Telegrams, last: list) -> "Iterator[bytes]":
         add_missing(flags, telegram.flags)
         add_missing(faults, telegram.faults)
         error = error or telegram.error
-        labels = _labels_json(telegram, last)
+        texts = labels.of(telegram)
         for index, value in enumerate(telegram.json_values()):
-            yield _value_json(separator, telegram, index, value, labels[index])
+            yield _value_json(separator, telegram, index, value, texts[index])
             separator = b", "
     first = telegrams.first
     yield b'], "flags": %s, "faults": %s' % (json_texts(flags), json_texts(faults))
@@ -118,12 +121,20 @@ def _values_json(telegrams: Telegrams, last: list) -> "Iterator[bytes]":
     yield _IDENTITY % (json_text(first.id), names[0], names[1], json_text(error)) + b"}"
 
 
-def _labels_json(telegram: "Telegram", last: list) -> list[bytes]:
-    """`last` keeps some keys and their labels. Telegrams of one layout share these."""
-    if telegram.keys is not last[0]:
-        last[:] = (None, ())  # frees them first
-        last[:] = (telegram.keys, [json_text(label) for label in telegram.labels()])
-    return last[1]
+class _Labels:
+    """As JSON. Those of the last layout are kept, since most buses have runs of one kind."""
+
+    def __init__(self, has_room: bool) -> None:
+        self._has_room = has_room
+        self._keys: object = None
+        self._texts: list[bytes] = []
+
+    def of(self, telegram: "Telegram") -> list[bytes]:
+        if telegram.keys is not self._keys:
+            self._keys, self._texts = telegram.keys, [b"null"] * len(telegram.keys)
+            if self._has_room:
+                self._texts = [json_text(label) for label in telegram.labels()]
+        return self._texts
 
 
 def _value_json(
