@@ -171,7 +171,7 @@ class _Wiring:
         self.services.review()
         self.budget.share()
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
-        tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.share))
+        tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.give_back))
         tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)
@@ -238,7 +238,8 @@ class _Wiring:
             lit = self.poller.is_polling() or self.status.is_troubled() and not lit
             self.board.led(lit)
             self.budget.watch()
-            self.services.review()
+            if not self.books.is_working():  # a paused service would only have to give way again
+                self.services.review()
             await asyncio.sleep_ms(_BLINK_MS)
 
     def _load_clerk(self) -> object:

@@ -60,6 +60,11 @@ class Budget:
         _limit_layouts(free_bytes)
         self._log.share_heap(free_bytes - _WORKING_BYTES - _TABLES_BYTES - self.promised_bytes)
 
+    def give_back(self) -> None:
+        """After work for which layouts and services may have given way."""
+        self._services.resume()
+        self.share()
+
     def prepare_handshake(self) -> None:
         """TLS needs some 20 KiB for a while, beside its buffers."""
         if self.free_bytes() < 2 * _WORKING_BYTES + _TABLES_BYTES:

@@ -137,9 +137,12 @@ def test_the_ticks_wrap_unnoticed_and_the_picos_clock_may_stop(virtual_board):
 @pytest.mark.parametrize("name", ["esp32", "pico-w"])
 def test_a_cycle_erases_about_one_block(virtual_board, broker, name):
     board = virtual_board(name, heat_meters(10), online(broker) | {"interval_s": 60})
-    board.run(HOUR_MS // 2)
-    assert board.bus.frames // 20 >= 30
-    assert board.erases.total() <= 1.4 * board.bus.frames / 20
+    board.run_for(40_000)  # the first cycle also begins the register and the archives
+    erases, frames = board.erases.total(), board.bus.frames
+    board.run(HOUR_MS // 2 + 40_000)
+    cycles = (board.bus.frames - frames) / 20
+    assert erases < 30 and cycles >= 29
+    assert board.erases.total() - erases <= 1.4 * cycles
 
 
 def test_a_dead_broker_is_tried_ever_more_seldom_and_not_in_step(virtual_board, broker):

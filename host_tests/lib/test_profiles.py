@@ -163,10 +163,8 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     report = "print(*sorted(name[6:] for name in sys.modules if name.startswith('umbus.')))"
     script = f"import sys, umbus\n{report}\numbus.decode({reply('01 13 01', **ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
-    assert before == {
-        *("cache", "dates", "decoder", "errors", "frame", "header", "layout"),
-        *("meters", "records", "structure", "telegram", "values"),
-    }
+    # The other members of the linked package have no name of their own until one is asked for.
+    assert before == {"dates", "frame", "header", "meters", "structure", "values"}
     assert after - before == {"formats", "vif", "vif_tables", "meters.profile", "meters.zpm"}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support.site import logged_readings
-from umbus_tools.deployment import bundle, linker, pack, sources, start_up
+from umbus_tools.deployment import bundle, linker, pack, rare, sources, start_up
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.errors import CommandError
 from umbus_tools.host.sites import heat_meters
@@ -112,7 +112,9 @@ def test_the_manifest_freezes_the_whole_logger(monkeypatch):
     modules = {name.removesuffix(".py").removesuffix("/__init__") for name in names}
     linked = {f"{unit}/{name}" for unit, names in linker.UNITS.items() for name in names.split()}
     assert modules | {"umqtt/simple", start_up.MODULE} == linked | {
-        name.removesuffix(".mpy").removesuffix("/__init__") for name in packed
+        name.removesuffix(".mpy").removesuffix("/__init__")
+        for name in packed
+        if not name.startswith(rare.PREFIX)
     }
     assert len({name.replace("/", "_") for name in names}) == len(names)  # the build's C names
     assert "umqtt.simple" in required

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from umbus_logger.store.reader import Reading
     from umbus_logger.system.zone import Zone
 
-_READINGS_PER_STRETCH = 300  # for each group: worth rewriting the latest readings for
+_READINGS_PER_STRETCH = 200  # for each group: worth rewriting the latest readings for
 _MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
 # A carried entry's notes: its count of breaks, and which archives have it already.
 _BREAK_BITS = 0x3F
@@ -63,12 +63,16 @@ class Archiver:
         self._latest_s = 0  # no reading can be later
         self._newest_s = 0  # of those that were met
 
-    def steps(self, end_seq: int, now_s: int | None, groups: int) -> "Iterator[None]":
+    def steps(
+        self, end_seq: int, now_s: int | None, groups: int, is_frugal: bool = False
+    ) -> "Iterator[None]":
         """Works up to `end_seq` in short steps, and may be given up after any.
 
-        To bound the heap, it takes the addresses in so many `groups`.
+        To bound the heap, it takes the addresses in so many `groups`; those that were given up
+        are few, and go in one unless it `is_frugal`.
         """
         shelves, log = self._shelves, self._log
+        self._is_frugal = is_frugal
         self._latest_s = now_s + NEAR_S if now_s else 1 << 33
         cursor = first_unarchived(shelves.state, log.id, shelves.time_steps)
         while cursor < end_seq and log.segments():
@@ -87,8 +91,9 @@ class Archiver:
         carried = shelves.new_writer(archive.lone_segment(self._path + ".new"), 0)
         # Addresses that were given up come first, so that a meter's entries stay in order.
         for is_polled in (False, True):
-            for group in range(groups):
-                wants, latest = self._filter(group, groups, is_polled), {}  # type: Any, dict
+            count = groups if is_polled or self._is_frugal else 1
+            for group in range(count):
+                wants, latest = self._filter(group, count, is_polled), {}  # type: Any, dict
                 yield from self._load_latest(wants, latest)
                 yield from self._follow(wants, from_seq, until_seq, latest)
                 yield from self._put_away(latest, carried if is_polled else None)

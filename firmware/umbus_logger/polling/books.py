@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 
 _STATE_PATH = "/months/state.json"
 _BATTERY_RECOVERY_MV = 150  # a battery's voltage swings with its load and the temperature
-# After each lack of heap an update holds half as many meters, and ranks higher.
-_RANKS = ("home_assistant", "web", "web", "the log")
+_PLAIN_TRIES = 3  # then an update holds fewer meters at a time
 _PATIENCE_S = 600
 _TURN_MS = 15  # fits into the rest between two meters
 
@@ -74,30 +73,35 @@ class Books:
         while True:
             await self._has_news.wait()
             self._has_news.clear()
-            await self.keep()
-            on_done()
+            if await self.keep():
+                on_done()
 
-    async def keep(self) -> None:
-        """Nothing that fails here stops the logger: the next cycle brings another try."""
+    async def keep(self) -> bool:
+        """Returns whether the archives were due. What fails here is tried again a cycle later."""
+        is_due = False
         try:
             if self._watched:
                 watched, self._watched = self._watched, []
                 await self.clerk().watch_flow(watched)
             async with self._bus.lock:
                 self._check_logger()
-            if self._is_update_due():
+            if is_due := self._is_update_due():
                 self._patience_s = _PATIENCE_S
                 await self._update()
         except MemoryError:
             await self._tasks.make_room("the log")
         except OSError as error:
             print("the archives cannot be written:", error)
+        return is_due
 
     async def update_now(self) -> None:
         """Brings the archives up to the log's end."""
         self._patience_s = 0
         if self.state.get("cursor") != self._log.end_seq:
             await self._update()
+
+    def is_working(self) -> bool:
+        return self._work is not None
 
     def interrupt(self, pause_s: int = 0) -> bool:
         """Frees the heap of a running update at once, which starts again later. False if none."""
@@ -106,27 +110,27 @@ class Books:
         return had_work
 
     async def _update(self) -> None:
-        attempt = 0
+        failures = 0
         while True:
             while self._should_wait():
                 self._patience_s, self._pause_s = self._patience_s - 1, max(self._pause_s - 1, 0)
                 await asyncio.sleep(1)
             async with self.lock:
                 try:
-                    if await on_fresh_stack(self._work_through(attempt)):
+                    if await on_fresh_stack(self._work_through(failures > _PLAIN_TRIES)):
                         return
                 except MemoryError:
-                    self._work = None
-                    if attempt == len(_RANKS):
+                    self._work, failures = None, failures + 1
+                    # At first only the layouts give way, and then one service after the other.
+                    rank = "the log" if failures > 1 else "home_assistant"
+                    if not await self._tasks.make_room(rank) and failures > _PLAIN_TRIES + 1:
                         raise
-                    attempt += 1
-                    await self._tasks.make_room(_RANKS[attempt - 1])
             await asyncio.sleep(1)
 
-    async def _work_through(self, attempt: int) -> bool:
+    async def _work_through(self, is_frugal: bool) -> bool:
         """Returns whether it has come to the end."""
         config, midnights_s = self._settings.current, self._schedule.midnights_s()
-        self._work = self.clerk().update(attempt, midnights_s[0] if midnights_s else None)
+        self._work = self.clerk().update(is_frugal, midnights_s[0] if midnights_s else None)
         while True:
             async with self._bus.lock:
                 if not self._work or self._should_wait():

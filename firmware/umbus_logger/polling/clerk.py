@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
 
-_METERS_PER_GROUP = 24
+_METERS_PER_GROUP = 12
 _SPARE_SHARE = 5  # the log is nearly full when under a fifth of it is sent or free
 _RESERVE_BYTES = 10 * 4096
 
@@ -43,10 +43,10 @@ class Clerk:
         self._alarms = alarms
         self._time = time
 
-    def update(self, attempt: int, midnight_s: int | None) -> "Iterator[dict]":
+    def update(self, is_frugal: bool, midnight_s: int | None) -> "Iterator[dict]":
         """In steps that need the bus's lock, each of which gives the archives' state.
 
-        Each further `attempt` needs less heap.
+        If it `is_frugal`, it takes less heap and more time.
         """
         log = self._log
         with PassingImports():
@@ -58,10 +58,10 @@ class Clerk:
             "midnight_s": None if log.untimed_from_seq else midnight_s,
             "due_seq": log.end_seq + (log.end_seq - min(log.segments() or [0])) // 2,
         }
-        groups = 1 + len(self._roster.meters) // _METERS_PER_GROUP << attempt
+        groups = 1 + len(self._roster.meters) // _METERS_PER_GROUP << is_frugal
         log.save_cursor()  # and with it the log's end: the archives must not hold a seq beyond that
         yield shelves.state
-        for _ in archiver.steps(end_seq, self._time.utc_s(), groups):
+        for _ in archiver.steps(end_seq, self._time.utc_s(), groups, is_frugal):
             yield shelves.state
         del archiver  # and with it its modules
         done["reported"] = dropped = shelves.state.get("dropped", 0)

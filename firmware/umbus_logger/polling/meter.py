@@ -1,6 +1,7 @@
 """A configured meter, and when it is due."""
 
 from umbus.master import Target
+from umbus_logger.system.memory import as_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Meter:
 
     def __init__(self, entry: dict) -> None:
         """`entry` is an item of the checked configuration's "meters"."""
-        self.address: str = entry["address"]
+        self.address: str = as_name(entry["address"])
         self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
         self.polled_s: int | None = None  # uptime at the last attempt
         self.result = "not_read_yet"

@@ -60,6 +60,7 @@ class Places:
 
     def end_cycle(self, *_: object) -> None:
         self._enrolment, self.awaits_cycle = None, False
+        self.register.known.clear()
 
     def _enrol(self, meter: "Meter", frame: bytes, utc_s: int | None) -> None:
         address, seq = meter.address, self._log.next_seq()

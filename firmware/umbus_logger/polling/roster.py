@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from umbus_logger.store.reader import Reading
 
 DISCOVERED_PATH = "/meters.json"
+_SMALL_FROM_S = 1_767_225_600  # counted from 2026, a time takes no heap on a board
 
 
 class Roster:
@@ -72,16 +73,17 @@ class Roster:
             return
         meter.last, meter.last_seq = reading.bookmark, reading.seq
         if reading.time_s:
-            self.logged[meter] = (reading.time_s, reading.seq)
+            self.logged[meter] = (reading.time_s - _SMALL_FROM_S, reading.seq)
         if not meter.manufacturer:
             first_frame = next(each_frame(reading.readout))
             meter.note_manufacturer(manufacturer_of(secondary_address(first_frame)))
 
     def resume_schedule(self, uptime_s: int, clock_offset_s: int) -> None:
         """Spares the meters a second read-out in one interval: some ration them."""
+        offset_s = clock_offset_s - _SMALL_FROM_S
         for meter, (logged_s, seq) in self.logged.items():
-            if meter.polled_s is None and logged_s - clock_offset_s <= uptime_s:
-                meter.polled_s = logged_s - clock_offset_s
+            if meter.polled_s is None and logged_s - offset_s <= uptime_s:
+                meter.polled_s = logged_s - offset_s
                 if meter.last_seq == seq:
                     meter.read_s = meter.polled_s
         self.logged = {}

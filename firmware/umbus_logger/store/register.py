@@ -14,7 +14,7 @@ REGISTER_PATH = "/register"
 _ID_DIGITS = 8
 _HEADER_FROM = 3  # in a read-out, from its address's end: the CI field, and a secondary address
 _HEADER_TO = 12
-_MOST_KNOWN = 24
+_MOST_KNOWN = 16
 
 # A meter's time at a place. `name` differs from `entry_name` while it answers at another's address.
 Stay = namedtuple("Stay", ("from_seq", "from_s", "address", "meter", "name", "entry_name", "key"))

@@ -36,6 +36,12 @@ def compactly(make: "Callable", *arguments: object) -> "Any":
         gc.threshold(usual_bytes)
 
 
+def as_name(text: str) -> str:
+    """The same text, kept among MicroPython's names: that takes its letters, and not 32 bytes."""
+    hasattr(text, text)
+    return text[:1] + text[1:]
+
+
 def on_fresh_stack(work: "Coroutine") -> "Any":
     """To be awaited. Each waiting caller takes 200 of a Pico's 8000 bytes, unless a task begins."""
     return asyncio.create_task(work)

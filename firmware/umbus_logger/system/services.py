@@ -69,6 +69,11 @@ class Services:
                     self._start(service)
                 waiting = waiting or (None if service.task else service)
 
+    def resume(self) -> None:
+        """What they were paused for is over."""
+        for service in self._ranked:
+            service.resume_s, service.pause_s = 0, _FIRST_PAUSE_S
+
     def make_room(self, for_whom: str) -> bool:
         """Pauses the last service that ranks below `for_whom`, and returns whether there is one."""
         for service in reversed(self._ranked):

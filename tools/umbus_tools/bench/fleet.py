@@ -37,7 +37,7 @@ def measure() -> Iterator[Figure]:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             bus = stack.enter_context(serve(Bus(heat_meters(_METERS)), instant=True))
             sites.append((folder, config, bus.url))
-        loggers = [start_logger(*site, "--heap", "256k") for site in sites]
+        loggers = [start_logger(*site, "--heap", "400k") for site in sites]
         time.sleep(_PHASE_S)
         broker.stop()
         time.sleep(_OUTAGE_S)

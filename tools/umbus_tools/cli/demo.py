@@ -75,7 +75,7 @@ def _configuration(meters: list[Meter], broker_port: int) -> dict:
 
 @contextlib.contextmanager
 def _running_logger(folder: Path, config: dict, port: str) -> Iterator[subprocess.Popen]:
-    with start_logger(folder, config, port, "--heap", "256k") as logger:
+    with start_logger(folder, config, port, "--heap", "400k") as logger:
         try:
             yield logger
         finally:
