@@ -124,10 +124,11 @@ def test_a_full_flash_gives_up_only_what_it_may(
     assert succeeds or "--drop-oldest" in result.stderr
 
 
-def test_loose_modules_give_way_to_keep_unsent_readings(virtual_board, umbus_command, config):
+@pytest.mark.parametrize("old", [LOOSE, {bundle.PACK: bytes(260_000)}], ids=["loose", "pack"])
+def test_old_modules_give_way_to_keep_unsent_readings(virtual_board, umbus_command, config, old):
     board = virtual_board("pico-w", heat_meters(1), None)
-    log = {f"log/{first:08x}.seg": bytes(60_000) for first in range(1, 10)}
-    board.flash(log | LOOSE)
+    log = {f"log/{first:08x}.seg": bytes(60_000) for first in range(1, 9)}
+    board.flash(log | old)
     with plugged_in(board) as port:
         result = umbus_command(
             "deploy", "--board", "pico-w", "--device", port, "--config", config(web=False)

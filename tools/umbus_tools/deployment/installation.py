@@ -40,7 +40,8 @@ def install(device: Device, files: dict[str, bytes], drop_unsent: bool) -> tuple
     short = _SPARE_BLOCKS + sum(_blocks(len(content)) for content in changed.values())
     short -= device.evaluate("os.statvfs('/')[3]")
     unused = stale if bundle.PACK not in files else []  # an own image runs its frozen modules
-    doomed = _choose_victims(device, short, unused, loose, present, drop_unsent)
+    old_code = loose + [bundle.PACK] * (bundle.PACK in present and bundle.PACK in changed)
+    doomed = _choose_victims(device, short, unused, old_code, present, drop_unsent)
     for path in doomed:
         device.remove(path)
     for path, content in changed.items():
@@ -96,7 +97,7 @@ def _choose_victims(
     device: Device,
     short_blocks: int,
     unused: list[str],
-    loose: list[str],
+    old_code: list[str],
     present: dict[str, int],
     drop_unsent: bool,
 ) -> list[str]:
@@ -108,19 +109,19 @@ def _choose_victims(
     cursor = None if drop_unsent else _upload_cursor(device)
     if (readings := _oldest_readings(log, short_blocks, cursor)) is not None:
         return unused + readings
-    short_blocks -= 0 if unused else _freed_blocks(loose, present)
+    short_blocks -= 0 if unused else _freed_blocks(old_code, present)
     if (readings := _oldest_readings(log, short_blocks, cursor)) is None:
         raise CommandError(
-            "the board's flash is too full for the new firmware beside the old one. If unsent "
+            "the board's flash is too full for the new firmware. If unsent "
             "readings fill it, save them with `umbus export --device`, then deploy with "
             "--drop-oldest"
         )
     print(
-        "Unsent readings fill the flash, so the old modules go first. "
+        "Readings fill the flash, so the old modules go first. "
         "If this is interrupted, run the command again: the log is safe.",
         file=sys.stderr,
     )
-    return loose + readings
+    return old_code + readings
 
 
 def _upload_cursor(device: Device) -> int:
