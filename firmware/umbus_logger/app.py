@@ -168,11 +168,9 @@ class _Wiring:
         if gateway:
             add("gateway", gateway.is_wanted, lambda: gateway.host(self._load_gateway()), 12)
         add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
-        self.services.review()
-        self.budget.share()
+        tasks.keep(self._keep_house)
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
         tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.give_back))
-        tasks.keep(self._keep_house)
         if self.roster.discovery_due:
             tasks.keep(self.scanner().keep_looking)
         if wifi:
@@ -233,6 +231,8 @@ class _Wiring:
 
     async def _keep_house(self) -> None:
         """The LED is lit during a cycle, blinks while something fails, and is otherwise dark."""
+        # Not before the loop: stale pointers in its frame would keep a paused service in the heap.
+        self.budget.give_back()
         lit = False
         while True:
             lit = self.poller.is_polling() or self.status.is_troubled() and not lit
@@ -354,7 +354,9 @@ class _Wiring:
         if name == "billing":
             from umbus_logger.web.billing import BillingCalls
 
-            return BillingCalls(settings, roster, self.places, self.books, time)
+            return BillingCalls(
+                settings, roster, self.places, self.books, time, self.budget.free_bytes
+            )
         if name == "alarms":
             from umbus_logger.web.alarms import AlarmCalls
 

@@ -58,11 +58,13 @@ class Budget:
         """At the start and after each cycle. What is spare compresses the log and holds layouts."""
         free_bytes = self.free_bytes()
         _limit_layouts(free_bytes)
-        self._log.share_heap(free_bytes - _WORKING_BYTES - _TABLES_BYTES - self.promised_bytes)
+        if not self._services.paused:  # or the log would take for good what they have left
+            self._log.share_heap(free_bytes - _WORKING_BYTES - _TABLES_BYTES - self.promised_bytes)
 
     def give_back(self) -> None:
-        """After work for which layouts and services may have given way."""
+        """At the start, and after work for which layouts and services may have given way."""
         self._services.resume()
+        self._services.review()
         self.share()
 
     def prepare_handshake(self) -> None:

@@ -2,10 +2,10 @@
 
 from collections import namedtuple
 
-from umbus_logger.billing.dated import stored_totals
 from umbus_logger.billing.series import Mark, Series
 from umbus_logger.billing.totals import is_less, roll_over, values_of
 from umbus_logger.formats.messages import Telegrams
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -96,9 +96,11 @@ class Account:
         self, reading: "Reading", key: bytes | None, totals: dict, stored: dict
     ) -> "Iterator[None]":
         """Fills `stored` by total and month. A first read-out's own dates open no account."""
+        stored_totals = None
         for sources in (self._past(reading), (reading,) if self._series else ()):
             for source in sources:
                 for telegram in Telegrams(source.readout, key) if source else ():
+                    stored_totals = stored_totals or _load_stored_totals()
                     for total, month, value in stored_totals(telegram, totals):
                         stored.setdefault(total, {})[month] = value
                 yield None
@@ -131,6 +133,13 @@ class Account:
     def _rows(self, total: "Total", cuts: "Iterable[Cut]") -> "Iterator[Row]":
         for cut in cuts:
             yield Row(*self._header + (total[0], self._labels[total], total[1], cut))
+
+
+def _load_stored_totals() -> "Callable":
+    """Most queries meet no gap and no fetched month, and so need no heap for this."""
+    with PassingImports():
+        from umbus_logger.billing.dated import stored_totals
+    return stored_totals
 
 
 def _in_words(key: bytes) -> str:

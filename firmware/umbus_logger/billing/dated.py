@@ -3,7 +3,6 @@
 `date_storage_1` dates `energy_storage_1`, and that is the past of `energy`.
 """
 
-from umbus_logger.billing.periods import NEAR_S
 from umbus_logger.system.zone import first_day, month_of, parse_day
 
 TYPE_CHECKING = False
@@ -13,6 +12,7 @@ if TYPE_CHECKING:
     from umbus import Telegram
 
 _DAY_S = 86400
+_CLOCK_SLACK_S = 3600  # some meters keep winter time all year
 
 
 def month_ends(telegram: "Telegram") -> "Iterator[tuple[int, bytes]]":
@@ -57,5 +57,5 @@ def _month_ended(text: str) -> int:
         return 0
     month = month_of(day + 1)
     late_s = (day - first_day(month)) * _DAY_S + 60 * (60 * hour + minute)
-    is_end = abs(late_s) <= NEAR_S if time else late_s <= 0
+    is_end = abs(late_s) <= _CLOCK_SLACK_S if time else late_s <= 0
     return month - 1 if is_end else 0

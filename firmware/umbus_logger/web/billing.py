@@ -7,7 +7,7 @@ from umbus_logger.web.streams import guarded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from umbus_logger.config.settings import Settings
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
-_METERS_PER_GROUP = 16
+_WORKING_BYTES = 8 * 1024
+_METER_BYTES = 1600
 _CLOCK_SLACK_S = 3600
 _HEADERS = {
     "csv": b"Content-Type: text/csv; charset=UTF-8\r\n"
@@ -34,7 +35,9 @@ class BillingCalls:
         places: "Places",
         books: "Books",
         time: "Timekeeper",
+        free_heap_bytes: "Callable[[], int]",
     ) -> None:
+        self._free_heap_bytes = free_heap_bytes
         self._settings = settings
         self._roster = roster
         self._places = places
@@ -74,8 +77,10 @@ class BillingCalls:
         latest_s = (self._time.utc_s() or 1 << 33) + _CLOCK_SLACK_S
         source = Consumption("/", self._places.place_of, latest_s)
         is_one = args.get("meter") or args.get("name") or args.get("address")
-        groups = 1 if is_one else 1 + (len(self._roster.meters) - 1) // _METERS_PER_GROUP
-        rows = source.rows(query, max(groups, 1))
+        at_a_time = (self._free_heap_bytes() - _WORKING_BYTES) // _METER_BYTES
+        if at_a_time < 1:
+            raise HttpError(503, "the board is short of memory; try again, or use `umbus export`")
+        rows = source.rows(query, 1 if is_one else 1 + len(self._roster.meters) // at_a_time)
         row_format = RowFormat(periods, form == "csv", args.get("semicolons") == "1")
         lines = guarded(self._lines(source, rows, row_format), args)
         return Answer(lines, _HEADERS[form], reads_log=True)

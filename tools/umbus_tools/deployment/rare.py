@@ -20,6 +20,7 @@ FUNCTIONS = {
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
     "_load_clerk _load_home_assistant",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
+    "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",
     "umbus_logger/billing/shelves.py": "Shelves.__init__ make_room is_full trim_days",
     "umbus_logger/billing/totals.py": "roll_over",
@@ -49,6 +50,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/mqtt.py": "Session.__init__ connect _exchange _hand_over",
     "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect",
     "umbus_logger/uplink/remote.py": "hear _run _reply",
+    "umbus_logger/web/billing.py": "fetch_past get_consumption",
     "umbus_logger/web/login.py": "log_in",
 }
 # The function is given the globals that it uses. Importing them would load a paused room again.
