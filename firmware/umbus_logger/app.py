@@ -231,7 +231,6 @@ class _Wiring:
 
     async def _keep_house(self) -> None:
         """The LED is lit during a cycle, blinks while something fails, and is otherwise dark."""
-        # Not before the loop: stale pointers in its frame would keep a paused service in the heap.
         self.budget.give_back()
         lit = False
         while True:

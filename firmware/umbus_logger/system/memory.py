@@ -44,7 +44,36 @@ def as_name(text: str) -> str:
 
 def on_fresh_stack(work: "Coroutine") -> "Any":
     """To be awaited. Each waiting caller takes 200 of a Pico's 8000 bytes, unless a task begins."""
-    return asyncio.create_task(work)
+    return start_task(work)
+
+
+def start_task(work: "Coroutine") -> "Any":
+    return asyncio.create_task(_Fleeting(work))  # type: ignore[arg-type]
+
+
+class _Fleeting:
+    """Lets go of a coroutine at its end.
+
+    MicroPython's tasks keep stale links to each other, and a coroutine that has ended keeps its
+    locals. So one waiting task could hold a whole paused service in the heap.
+    """
+
+    def __init__(self, work: "Coroutine") -> None:
+        self._work: Any = work
+
+    def send(self, value: object) -> object:
+        try:
+            return self._work.send(value)
+        except BaseException:
+            self._work = None
+            raise
+
+    def throw(self, error: BaseException) -> object:
+        try:
+            return self._work.throw(error)
+        except BaseException:
+            self._work = None
+            raise
 
 
 class PassingImports:

@@ -2,6 +2,8 @@
 
 import asyncio
 
+from umbus_logger.system.memory import start_task
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
@@ -11,7 +13,6 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
 
 _FEED_EVERY_MS = 1000
-_LINGER_MS = 1100
 _GIVE_WAY_MS = 50  # for a cancelled task to end
 
 
@@ -25,12 +26,12 @@ class Supervisor:
         self._make_room = make_room
         self._deadlines_s: dict[str, int] = {}
         self._failure: Exception | None = None
-        self._has_ended = self._has_made_room = False
+        self._has_ended = False
         self._task: Any = None
 
     def spawn(self, work: "Coroutine", may_run_out: bool = False) -> "Any":
         """Runs `work` beside the rest. If it fails so does the logger, unless it `may_run_out`."""
-        return asyncio.create_task(self._watch(work, may_run_out))
+        return start_task(self._watch(work, may_run_out))
 
     def keep(self, work: "Callable[[], Coroutine]") -> None:
         """Spawns work that the log depends on. Out of memory, it starts again with more room."""
@@ -42,10 +43,8 @@ class Supervisor:
             found = self._make_room(for_whom)
         except MemoryError:
             found = True  # someone else holds all there is, and will run out too
-        # What has just given way may linger in a stale reference, until every task has run again.
-        may_linger, self._has_made_room = self._has_made_room and not found, found
-        await asyncio.sleep_ms(_LINGER_MS if may_linger else _GIVE_WAY_MS)
-        return found or may_linger
+        await asyncio.sleep_ms(_GIVE_WAY_MS)
+        return found
 
     def end(self, failure: Exception | None = None) -> None:
         self._failure = self._failure or failure
