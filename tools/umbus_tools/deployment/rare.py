@@ -20,6 +20,7 @@ FUNCTIONS = {
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
     "_load_clerk _load_home_assistant",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
+    "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",
     "umbus_logger/billing/shelves.py": "Shelves.__init__ make_room is_full trim_days",
     "umbus_logger/billing/totals.py": "roll_over",
@@ -33,7 +34,6 @@ FUNCTIONS = {
     "umbus_logger/polling/bus.py": "Bus.__init__",
     "umbus_logger/polling/clerk.py": "check_backlog watch_flow fetch_past _archiver _mend_files",
     "umbus_logger/polling/meter.py": "topic_name",
-    "umbus_logger/polling/places.py": "_enrol",
     "umbus_logger/polling/poller.py": "wait_for_gap _wait_for_clock",
     "umbus_logger/polling/recorder.py": "set_utc _offer",
     "umbus_logger/polling/roster.py": "configure asked resume_schedule _load_discovered",
@@ -41,7 +41,6 @@ FUNCTIONS = {
     "umbus_logger/polling/status.py": "health message for_page",
     "umbus_logger/store/flash_log.py": "date_untimed health _leap drop_oldest _count_dropped",
     "umbus_logger/store/reader.py": "list_segments read_corrections _find_clock_offset_s",
-    "umbus_logger/store/register.py": "places",
     "umbus_logger/system/files.py": "load_or_empty",
     "umbus_logger/system/recovery.py": "wait_for_repair",
     "umbus_logger/system/zone.py": "Zone.__init__ _Change.__init__ local_s",
@@ -52,6 +51,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/mqtt.py": "Session.__init__ connect _exchange _hand_over",
     "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect",
     "umbus_logger/uplink/remote.py": "hear _run _reply",
+    "umbus_logger/web/billing.py": "fetch_past get_consumption",
     "umbus_logger/web/login.py": "log_in",
 }
 # The function is given the globals that it uses. Importing them would load a paused room again.
