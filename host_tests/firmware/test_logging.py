@@ -87,3 +87,15 @@ def test_a_killed_logger_goes_on_in_the_same_log(site):
     assert len({reading["log"] for reading in readings}) == 1
     assert [each["seq"] for each in readings] == [each.seq for each in logged_readings(site.image)]
     wait_until(lambda: {"online": False} in site.messages("/status"))  # the last will
+
+
+def test_labels_and_details_are_retained_and_sent_again_only_when_they_change(site):
+    meters = [Meter(5, 11, medium=0x0A, pages=(ENERGY_RECORD,)), demo_meters()[2]]
+    site.connect(meters, best_broker(), interval_s=1).start()
+    site.await_readings(8)
+    first, second = wait_until(lambda: len(infos := site.messages("/info")) >= 2 and infos)
+    assert (first["id"], first["labels"]) == ("00000011", {"energy": "Cooling energy"})
+    assert (second["manufacturer"], second["details"]["mode"]) == ("LUG", "normal")
+    meters[0].id = "00000022"
+    assert wait_until(lambda: site.messages("00000022/info"))[0]["address"] == "5"
+    assert len(site.messages("/info")) == 3
