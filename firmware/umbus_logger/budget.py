@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _WORKING_BYTES = 14 * 1024  # for a message, a file, and gaps too small to use
 _TABLES_BYTES = 10 * 1024  # while a layout is worked out
-_ARCHIVES_BYTES = 20 * 1024  # while they are updated, which needs no tables
+_ARCHIVES_BYTES = 22 * 1024  # while they are updated, which is never beside the page
 _PAGE_BYTES = 8 * 1024  # more, while it has clients
 _ROOMY_BYTES = 80 * 1024
 _WATCHES_WITH_TABLES = 4  # they take a tenth of a second to load
@@ -60,8 +60,8 @@ class Budget:
         free_bytes = self.free_bytes()
         _limit_layouts(free_bytes)
         if not self._services.paused:  # or the log would take for good what they have left
-            spare_bytes = free_bytes - _WORKING_BYTES - _ARCHIVES_BYTES
-            self._log.share_heap(spare_bytes - self.promised_bytes)
+            passing_bytes = max(_ARCHIVES_BYTES, _TABLES_BYTES + self.promised_bytes)
+            self._log.share_heap(free_bytes - _WORKING_BYTES - passing_bytes)
 
     def give_back(self) -> None:
         """At the start, and after work for which layouts and services may have given way."""

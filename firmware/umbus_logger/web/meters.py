@@ -27,6 +27,17 @@ _METER = (
     b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
     b'"standstill_days": %s, "values": ['
 )
+# A value's object, and its blanks. Filling them in makes half the garbage of a format.
+_VALUE = (
+    b'{"key": "', b"", b'", "value": ', b"", b', "text": ', b"", b"", b"",
+    b', "unit": ', b"", b', "current": ', b"", b', "error": ', b"", b"}",
+)  # fmt: skip
+_KEY = 1
+_NUMBER = 3
+_TEXT = 6
+_UNIT = 9
+_CURRENT = 11
+_ERROR = 13
 _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
 
@@ -92,7 +103,7 @@ class MeterCalls:
             _json_number(None if meter.read_s is None else now_s - meter.read_s),
             json_text(error),
             _json_number(None if error_s is None else now_s - error_s),
-            json_texts(alarms_of(meter)),
+            json_texts(alarms_of(meter)) if meter.alarm_bits else b"[]",
             b"true" if meter.options.get("leak") else b"false",
             _json_number(meter.options.get("standstill_days")),
         )
@@ -102,32 +113,30 @@ def _values_json(telegrams: Telegrams) -> "Iterator[bytes]":
     """The values, and all that follows them in a meter's object."""
     flags: list[str] = []
     faults: list[str] = []
-    error, separator = None, b""
+    error, parts = None, list(_VALUE)
     for telegram in telegrams:
         add_missing(flags, telegram.flags)
         add_missing(faults, telegram.faults)
         error = error or telegram.error
-        for index, value in enumerate(telegram.json_values()):
-            yield _value_json(separator, telegram, index, value)
-            separator = b", "
+        values = telegram.json_values()
+        for index in range(len(values)):
+            _put_value(parts, telegram, index, values[index])
+            yield b"".join(parts)
+            parts[0] = b', {"key": "'
     first = telegrams.first
     yield b'], "flags": %s, "faults": %s' % (json_texts(flags), json_texts(faults))
     names = (json_name(first.manufacturer), json_name(first.medium))
     yield _IDENTITY % (json_text(first.id), names[0], names[1], json_text(error)) + b"}"
 
 
-def _value_json(separator: bytes, telegram: "Telegram", index: int, value: bytes) -> bytes:
+def _put_value(parts: list[bytes], telegram: "Telegram", index: int, value: bytes) -> None:
     is_null = value == b"null"
-    quotes = b"" if is_null or value[0] == _QUOTE else b'"'
-    unit = json_name(telegram.units[index])
-    current = b"true" if telegram.current[index] else b"false"
-    error = json_name(telegram.error_of(index)) if is_null else b"null"
-    # Joined, since a format grows its result step by step, with garbage at each.
-    return b"".join((
-        separator, b'{"key": "', telegram.keys[index], b'", "value": ', value,
-        b', "text": ', quotes, value, quotes, b', "unit": ', unit,
-        b', "current": ', current, b', "error": ', error, b"}",
-    ))  # fmt: skip
+    parts[_KEY] = telegram.keys[index]
+    parts[_NUMBER] = parts[_TEXT] = value
+    parts[_TEXT - 1] = parts[_TEXT + 1] = b"" if is_null or value[0] == _QUOTE else b'"'
+    parts[_UNIT] = json_name(telegram.units[index])
+    parts[_CURRENT] = b"true" if telegram.current[index] else b"false"
+    parts[_ERROR] = json_name(telegram.error_of(index)) if is_null else b"null"
 
 
 def _json_number(number: int | None) -> bytes:

@@ -52,6 +52,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/remote.py": "hear _run _reply",
     "umbus_logger/web/billing.py": "fetch_past get_consumption",
     "umbus_logger/web/login.py": "log_in",
+    "umbus_logger/web/meters.py": "read_now _scan_json",
 }
 # The function is given the globals that it uses. Importing them would load a paused room again.
 _LOADER = f"""
