@@ -133,7 +133,7 @@ class _Wiring:
         self.status.last_error = recovery.last_error()
         self.guests: list[Any] = []  # of the publisher
         self._sessions: list = []  # of the page
-        self._ports: list[Port] = []
+        self._ports: dict[str, Port] = {}
         self._scanner: Scanner | None = None
         poller.listeners += (self.budget.share, self.status.note_news, self.books.note_cycle)
 
@@ -253,7 +253,9 @@ class _Wiring:
             each.has_news() for each in self.guests
         )
         return (
-            self.status.mqtt_connected and has_news or any(port.is_wanted() for port in self._ports)
+            self.status.mqtt_connected
+            and has_news
+            or any(port.is_wanted() for port in self._ports.values())
         )
 
     def _make_room(self, for_whom: str) -> bool:
@@ -305,9 +307,11 @@ class _Wiring:
     def _load_home_assistant(self) -> "Coroutine":
         from umbus_logger.uplink.home_assistant import HomeAssistant
 
+        page = self._ports.get("web")
         home_assistant = HomeAssistant(
-            self.settings, self.roster, self.log, self.time, self.places, self.alarms, self.bus.lock
-        )
+            self.settings, self.roster, self.log, self.time, self.places, self.alarms,
+            self.bus.lock, page.has_clients if page else bool,
+        )  # fmt: skip
         return home_assistant.run(self.guests, self.poller.listeners)
 
     def _open_port(
@@ -318,7 +322,7 @@ class _Wiring:
         from umbus_logger.network.port import Port
 
         port = Port(self.time, self._wake_service, refusal)
-        self._ports.append(port)
+        self._ports[section] = port
         number = self.settings.current[section]["port"] or self.board.web_port
         self.tasks.keep(
             lambda: port.listen(title, section + ".port", self.board.listen_host, number)

@@ -28,6 +28,9 @@ class Port:
         self._clients = 0
         self._wanted_until_s = 0
 
+    def has_clients(self) -> bool:
+        return self._clients > 0
+
     def is_wanted(self) -> bool:
         return self._clients > 0 or self._time.uptime_s() < self._wanted_until_s
 

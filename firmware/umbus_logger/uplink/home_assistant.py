@@ -7,6 +7,8 @@ from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.alarms import Alarms
     from umbus_logger.polling.meter import Meter
@@ -47,7 +49,10 @@ class HomeAssistant:
         places: "Places",
         alarms: "Alarms",
         bus_lock: asyncio.Lock,
+        must_wait: "Callable[[], bool]",
     ) -> None:
+        """It `must_wait` for a service that ranks higher, and needs the time and the heap."""
+        self._must_wait = must_wait
         self._settings = settings
         self._roster = roster
         self._log = log
@@ -86,7 +91,7 @@ class HomeAssistant:
             add_missing(queue, meters)
 
     def has_news(self) -> bool:
-        if not self._may_begin():
+        if self._must_wait() or not self._may_begin():
             return False
         progress = self._progress
         has_work = progress.unchecked or progress.untold or not progress.broker
@@ -106,6 +111,8 @@ class HomeAssistant:
                 devices = Devices(*self._parts)
             await on_fresh_stack(devices.take_turn(session, prefix, self._config, progress))
             self._devices = devices if self.has_news() else None
+        else:
+            self._devices = None
 
     def _may_begin(self) -> bool:
         """A cycle that is due at the start goes first, and its readings too."""
