@@ -90,8 +90,8 @@ def _crowding(config: dict) -> list[str]:
     mqtt = config["mqtt"] or {}
     if mqtt.get("ca_file"):
         lacking = "TLS, so readings would stay on its flash"
-    elif mqtt and config["web"] and not config["battery"]:
-        lacking = "the page beside MQTT, so the page would be paused"
+    elif mqtt:
+        lacking = "MQTT, so readings would stay on its flash"
     else:
         return []
     return [
