@@ -232,6 +232,7 @@ class _Wiring:
     async def _keep_house(self) -> None:
         """The LED is lit during a cycle, blinks while something fails, and is otherwise dark."""
         self.budget.give_back()
+        await asyncio.sleep_ms(0)  # for the first cycle to begin
         lit = False
         while True:
             lit = self.poller.is_polling() or self.status.is_troubled() and not lit

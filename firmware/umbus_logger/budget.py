@@ -52,7 +52,9 @@ class Budget:
         self._watched = (self._watched + 1) % _WATCHES_WITH_TABLES
         if not self._watched:
             self._forget_tables_if_short()
-        if self._board.free_heap_bytes() < self._free_bytes // 3:
+        # A tight heap is collected often, which should end as soon as there is room again.
+        is_tight = self._free_bytes < _WORKING_BYTES
+        if is_tight or self._board.free_heap_bytes() < self._free_bytes // 3:
             self.collect()
 
     def share(self, *_: object) -> None:

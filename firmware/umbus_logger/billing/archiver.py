@@ -130,7 +130,7 @@ class Archiver:
         for first in [first for first in firsts if start <= first < until_seq]:
             segment = Segment(self._log.folder, first)
             segment.codec.wants = wants
-            for batch in segment.read_ahead():
+            for batch in segment.read_ahead(archive.READ_BYTES):
                 for reading in segment.decode(batch):
                     if from_seq <= reading.seq < until_seq:
                         yield from self._take(reading, latest)

@@ -17,6 +17,8 @@ PAST = "past"  # what meters have stored themselves
 LATEST = "months/latest"  # each address's last reading so far, in one segment
 STATE = "months/state.json"
 
+READ_BYTES = 512  # ahead: one full batch at a time, since archiving is done in a tight heap
+
 _TAIL = "<IHB"  # behind a read-out: its seq, the log's time steps that it knows of, notes
 _TAIL_BYTES = 7
 _BATCH_BYTES = 1024
@@ -42,7 +44,7 @@ def lone_segment(path: str) -> Segment:
 
 def entries(segment: Segment, time_steps: list) -> "Iterator[Entry | None]":
     """With their times as the log has corrected them since. None follows each batch."""
-    for batch in segment.read_ahead():
+    for batch in segment.read_ahead(READ_BYTES):
         for record in segment.decode(batch):
             seq, known, notes = struct.unpack(_TAIL, record.readout[-_TAIL_BYTES:])
             entry = Entry(record.log, seq, record.time_s, record.readout[:-_TAIL_BYTES])

@@ -94,9 +94,9 @@ class Segment:
         for batch in self.read_ahead():
             yield from self.decode(batch)
 
-    def read_ahead(self) -> "Iterator[bytes]":
+    def read_ahead(self, enough_bytes: int = _READ_AHEAD_BYTES) -> "Iterator[bytes]":
         """The batches. The file is not kept open, since the writer may append or remove it."""
-        while batches := list(self.batches(_READ_AHEAD_BYTES)):
+        while batches := list(self.batches(enough_bytes)):
             yield from batches
 
     def batches(self, enough_bytes: int = 1 << 29) -> "Iterator[bytes]":

@@ -98,8 +98,10 @@ class Devices:
         if self._notes.get("moved") != broker and progress.move_tries < _MOVE_TRIES:
             if progress.unchecked or await on_fresh_stack(self._move_entities(session, prefix)):
                 return
-        ready = [meter for meter in progress.untold if meter not in progress.unchecked]
-        ready = ready[:_METERS_PER_TURN]
+        ready: list[Meter] = []
+        for meter in progress.untold:
+            if len(ready) < _METERS_PER_TURN and meter not in progress.unchecked:
+                ready.append(meter)
         try:
             for meter in ready:
                 await self._tell(session, prefix, meter)
