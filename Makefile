@@ -9,7 +9,9 @@ demo: .venv/sim
 	$(BIN)/umbus demo
 
 # Most tests wait on sockets and clocks, so more workers than cores pay off.
+# The firmware is linked first, or each of them would do that at the same time.
 test: .venv/dev
+	$(BIN)/python -c "from umbus_tools.deployment import bundle, sources; [*map(bundle.library_files, sources.PORTS)]"
 	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 lint: .venv/dev $(STUBS)

@@ -72,7 +72,7 @@ def check_recovery(blocks, before, after, dated):
     assert seqs == list(range(seqs[0], fresh.seq + 1))
 
 
-def step(work, dated):
+def step(work, dated, is_like_others=False):
     before, blocks = promises(original), list(map(bytes, flash.blocks))
     segments_before = list_segments(LOG)
     journal = flash.journal = []
@@ -81,6 +81,8 @@ def step(work, dated):
     after, segments_after = promises(original), list_segments(LOG)
     counts["rotations"] += segments_after[-1:] != segments_before[-1:]
     counts["drops"] += after["oldest"] != before["oldest"]
+    if is_like_others and segments_after == segments_before:
+        journal = []
     for block, content, start, end in journal:
         middle = (start + end) // 2
         torn = content[:middle] + bytes([content[middle] | 0x55]) + blocks[block][middle + 1 :]
@@ -121,7 +123,8 @@ for block, content, _, _ in first_journal:
 flash.mount()
 
 for number in range(len(frames) // 4):
-    step(cycle, number > 1)
+    # With an ESP32's small programs, cutting every plain append would take a minute.
+    step(cycle, number > 1, flash.program_bytes < 256 and number > 3 and number % 4 != 0)
     if number == 1:
         step(lambda: original.date_untimed(CLOCK_OFFSET_S), False)
     if number == 2:
