@@ -108,7 +108,7 @@ class MeterCalls:
             _json_number(None if meter.read_s is None else now_s - meter.read_s),
             json_text(error),
             _json_number(None if error_s is None else now_s - error_s),
-            json_texts(alarms_of(meter)),
+            json_texts(alarms_of(meter)) if meter.alarm_bits else b"[]",
             b"true" if meter.options.get("leak") else b"false",
             _json_number(meter.options.get("standstill_days")),
         )
