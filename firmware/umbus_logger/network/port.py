@@ -21,6 +21,8 @@ class Port:
         self, time: "Timekeeper", wake: "Callable[[], None]", refusal: "Callable[[], bytes]"
     ) -> None:
         """`wake` has the service started if there is room. If not, a client gets `refusal`."""
+        self.number: int | None = None  # while it listens, or tries to
+        self._server: Any = None
         self._time = time
         self._wake = wake
         self._refusal = refusal
@@ -35,21 +37,30 @@ class Port:
         return self._clients > 0 or self._time.uptime_s() < self._wanted_until_s
 
     async def listen(self, title: str, setting: str, host: str, number: int) -> None:
-        while True:
+        """Until it is closed."""
+        self.number = number
+        while self.number:
             try:
-                server: Any = await asyncio.start_server(
+                self._server = await asyncio.start_server(
                     self._accept, host, number, _WAITING_CONNECTIONS
                 )
                 print(f"{title}: port {number}")
-                await server.wait_closed()
+                if not self.number:
+                    self.close()
+                await self._server.wait_closed()
             except OSError as error:
                 print(f"{title}: port {number} cannot be opened ({error}); change {setting}")
                 await asyncio.sleep(_RETRY_S)
             except MemoryError:
                 # It ends asyncio's server, whose socket only a collection closes.
-                server = None
+                self._server = None
                 await asyncio.sleep(1)
                 gc.collect()
+
+    def close(self) -> None:
+        self.number = None
+        if self._server:
+            self._server.close()
 
     async def host(self, service: "Any") -> None:
         """Until it is cancelled, `service.serve` gets each client's socket. Then `close` ends them.

@@ -1,0 +1,1 @@
+"""Modbus TCP: read-only, and answered from the latest readings. See docs/modbus.md."""
