@@ -1,7 +1,7 @@
 """What `config.json` may hold: checks it, and fills in the defaults."""
 
-from umbus.address import parse_address
 from umbus_logger.config.document import ConfigError
+from umbus_logger.config.ids import typed_address
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ _MONTH_S = 31 * 86400
 # A section is (kind, default, fields); `true` stands for its defaults and `false` switches it off.
 _PIN = ("number", None, 0, 48)
 _FILE = ("text", None, 1, 255)
-_METER = {
+METER_FIELDS = {
     "address": ("address", None),
     "name": ("text", None, 1, 64),
     "interval_s": ("number", None, 1, _MONTH_S),
@@ -77,7 +77,7 @@ _WEB = {
     "port": ("number", None, 1, 65535),
 }
 _BATTERY = {"upload_every": ("number", 24, 1, 10_000), "radio_limit_s": ("number", 60, 5, 600)}
-_CONFIG = {
+FIELDS = {
     "name": ("text", "logger", 1, 32),
     "interval_s": ("number", 900, 1, _MONTH_S),
     "time_zone": ("zone", "UTC0"),
@@ -105,7 +105,7 @@ _NEEDS = (
 
 def check(document: dict) -> dict:
     """The configuration with every default filled in. A meter has only the fields it was given."""
-    config = _section(document, _CONFIG, "")
+    config = _section(document, FIELDS, "")
     for name in ("bus", "board"):
         if config[name] is None:
             raise ConfigError(f"{name}: found false; allowed: an object")
@@ -119,7 +119,7 @@ def check(document: dict) -> dict:
 
 def _section(given: dict, fields: dict, prefix: str) -> dict:
     for key in given:
-        if key not in fields:
+        if key not in fields and not key.startswith("_"):  # such a key is a note
             from umbus_logger.config.errors import unknown_key
 
             raise unknown_key(prefix, key, fields)
@@ -164,7 +164,7 @@ def _convert(value: "Any", field: tuple, path: str) -> "Any":
         value = int(value)
     _require(isinstance(value, (int, str)) and not isinstance(value, bool))
     if kind == "address":
-        return str(parse_address(value))
+        return str(typed_address(value))
     if kind in ("number", "choice"):
         value = int(value)
         _require(value in field[2] if kind == "choice" else field[2] <= value <= field[3])
@@ -202,7 +202,9 @@ def _meters(entries: "Any") -> list:
     used: dict[str, set] = {"address": set(), "name": set()}
     for index, entry in enumerate(entries):
         prefix = f"meters[{index}]."
-        fields = _section(entry if isinstance(entry, dict) else {"address": entry}, _METER, prefix)
+        fields = _section(
+            entry if isinstance(entry, dict) else {"address": entry}, METER_FIELDS, prefix
+        )
         meter = {key: value for key, value in fields.items() if value is not None}
         for key, taken in used.items():
             if meter.get(key) in taken:

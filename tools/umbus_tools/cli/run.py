@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from umbus_tools.deployment import site_config
-from umbus_tools.errors import CommandError
+from umbus_tools.errors import CommandError, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from umbus_tools.host import runner
 
     site = site_config.load(args.config)
+    warn(site.source.remarks + site.warnings())
     # On a PC the page is off unless the file speaks of it.
     if site.document.get("web") not in (None, False) and not args.cycles:
         if password := site.ensure_password("password", {}):

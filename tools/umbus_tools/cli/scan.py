@@ -3,7 +3,6 @@
 import argparse
 import asyncio
 import json
-from pathlib import Path
 
 from umbus.master import PATIENT_WINDOW_MS
 from umbus.search import Found, search
@@ -36,14 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="try A-E in every digit, wait longer and ask twice; takes several times as long",
     )
     options.add_wake_up_arguments(parser)
-    parser.add_argument(
-        "--write-config",
-        type=Path,
-        nargs="?",
-        const=Path("config.json"),
-        metavar="FILE",
-        help="add the meters to this file (default: config.json)",
-    )
+    config_writer.add_argument(parser)
     options.add_json_argument(parser)
 
 

@@ -1,37 +1,54 @@
-"""Adds the meters that a scan has found to a config.json, and keeps all else in it."""
+"""Adds meters to a config.json. All else in it stays, as clean JSON."""
 
+import argparse
 import contextlib
 import json
-import os
 import shutil
+import sys
 from pathlib import Path
 
 from umbus.address import parse_address
 from umbus.search import Found
-from umbus_logger.config.document import ConfigError, parse
+from umbus_logger.config.document import ConfigError
+from umbus_tools.configuration import cleaning, flats
+from umbus_tools.configuration.text_files import LineError, read_text, write_text
 from umbus_tools.errors import UsageError
 
 _DEFAULT_BAUD = 2400
 
 
+def add_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--write-config",
+        type=Path,
+        nargs="?",
+        const=Path("config.json"),
+        metavar="FILE",
+        help="add the meters to this file (default: config.json)",
+    )
+
+
 def load(path: Path) -> dict:
     """The file's content, if there is any. Raises before a long scan what would fail after it."""
-    if not path.resolve().parent.is_dir():
-        raise UsageError(f"{path}: there is no such folder")
-    raw = path.read_bytes() if path.exists() else b""
+    return _read(path).document
+
+
+def add_flats(path: Path, listed: flats.FlatList) -> list[str]:
+    """Returns warnings."""
+    source = _read(path)
     try:
-        document = parse(raw) if raw.strip() else {}
+        meters, warnings = flats.merge(listed, source.document.get("meters") or [], {})
     except ConfigError as error:
-        raise UsageError(f"{path}: {error}")
-    for name, kind, word in (("meters", list, "a list"), ("bus", dict, "an object")):
-        if not isinstance(document.get(name) or kind(), kind):
-            raise UsageError(f'{path}: "{name}" has to be {word}')
-    return document
+        raise UsageError(source.locate(str(error)).within(path))
+    source.document["meters"] = meters
+    _save(path, source)
+    return warnings
 
 
 def add_meters(path: Path, found: list[Found], baud: int, reply_window_ms: int) -> int:
     """Returns how many were new. `baud` and `reply_window_ms` are those the scan was given."""
-    document = load(path)
+    source = _read(path)
+    document = source.document
     if not document:
         document["bus"] = {"baud": baud}
     bus = document.get("bus") or {}
@@ -52,7 +69,7 @@ def add_meters(path: Path, found: list[Found], baud: int, reply_window_ms: int) 
             entry["reply_window_ms"] = reply_window_ms
         meters.append(entry)
     if new:
-        _replace(path.resolve(), json.dumps(document, indent=2, ensure_ascii=False) + "\n")
+        _save(path, source)
     return len(new)
 
 
@@ -72,10 +89,23 @@ def _names(meter: Found, found: list[Found]) -> set[int | str | None]:
     return {meter.address, meter.secondary} | {meter.id, meter.primary} - shared
 
 
-def _replace(path: Path, text: str) -> None:
-    draft = path.with_name(path.name + ".new")
-    draft.touch()
-    if path.exists():
-        shutil.copymode(path, draft)  # it may hold passwords
-    draft.write_text(text, encoding="utf-8")
-    os.replace(draft, path)
+def _read(path: Path) -> cleaning.Cleaned:
+    if not path.resolve().parent.is_dir():
+        raise UsageError(f"{path}: there is no such folder")
+    try:
+        if not path.exists() or not read_text(path)[0].strip():
+            return cleaning.Cleaned()
+        source = cleaning.read(path)
+        for name, kind, word in (("meters", list, "a list"), ("bus", dict, "an object")):
+            if not isinstance(source.document.get(name) or kind(), kind):
+                raise LineError(source.lines[name], f'"{name}" has to be {word}')
+    except LineError as error:
+        raise UsageError(error.within(path))
+    return source
+
+
+def _save(path: Path, source: cleaning.Cleaned) -> None:
+    if source.has_comments:
+        kept = shutil.copy(path, path.with_name(path.name + ".old"))
+        print(f"JSON has no comments, so the file with yours is kept as {kept}", file=sys.stderr)
+    write_text(path, json.dumps(source.document, indent=2, ensure_ascii=False) + "\n")

@@ -1,13 +1,15 @@
 """Arguments that several bus commands take."""
 
 import argparse
+import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from umbus.address import parse_address
 from umbus.commands import BAUD_RATES
 from umbus.master import Target
 from umbus.requests import parse_requests
+from umbus_boards.models import BOARDS
+from umbus_tools.configuration import values
 
 
 def add_bus_arguments(parser: argparse.ArgumentParser, several_rates: bool = False) -> None:
@@ -45,7 +47,7 @@ def add_meter_arguments(
         "address",
         type=address_type or address,
         metavar="ADDRESS",
-        help="primary (0-250; 254 for the only meter), or secondary (8 or 16 characters)",
+        help="primary (0-250; 254 for the only meter), or the id as printed on the meter",
     )
     add_bus_arguments(parser)
     add_wake_up_arguments(parser)
@@ -89,9 +91,15 @@ def target_from(args: argparse.Namespace) -> Target:
 
 def address(text: str) -> int | str:
     try:
-        return parse_address(text)
+        return values.address(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(f"{text!r}: {error}")
+
+
+def board_name(text: str) -> str:
+    """Also as people write them: pico_w, Pico2W, ESP32C3."""
+    letters = "".join(filter(str.isalnum, text.lower()))
+    return next((name for name in BOARDS if name.replace("-", "") == letters), text)
 
 
 def number(lowest: int, highest: int) -> Callable[[str], int]:
@@ -112,7 +120,7 @@ def number(lowest: int, highest: int) -> Callable[[str], int]:
 def hex_bytes(text: str) -> bytes:
     """An argument type whose error does not repeat the text, which may be a key."""
     try:
-        return bytes.fromhex(text.lower().replace("0x", "").replace(",", " "))
+        return bytes.fromhex(re.sub("0x|[-,:]", " ", text.lower()))
     except ValueError:
         raise argparse.ArgumentTypeError("expected bytes in hex, two digits each")
 

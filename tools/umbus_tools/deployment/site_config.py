@@ -1,16 +1,16 @@
 """A user's configuration file, checked on the PC and made into files for the flash."""
 
+import dataclasses
 import json
+import os
 import secrets
-from dataclasses import dataclass
 from pathlib import Path
 
-from cryptography import x509
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.serialization import Encoding
-
+from umbus_boards.models import choose_pins
 from umbus_logger.config.check import check
-from umbus_logger.config.document import ConfigError, decode_text, parse
+from umbus_logger.config.document import ConfigError
+from umbus_tools.configuration import cleaning, review
+from umbus_tools.configuration.text_files import LineError
 from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.errors import UsageError
 
@@ -18,13 +18,28 @@ _TLS_FILES = {"ca_file": "ca.der", "cert_file": "client.der", "key_file": "clien
 _PASSWORD_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # none that is mistaken for another
 
 
-@dataclass
+@dataclasses.dataclass
 class SiteConfig:
-    document: dict  # as the user wrote it, but pointing to the converted TLS files
+    document: dict  # what the user wrote, cleaned, and pointing to the converted TLS files
     tls_files: dict[str, bytes]
+    origin: str = "config.json"
+    source: cleaning.Cleaned = dataclasses.field(default_factory=cleaning.Cleaned)
 
     def checked(self) -> dict:
         return check(self.document)
+
+    def warnings(self, board: str = "") -> list[str]:
+        """What is allowed and still cannot work; with a `board`, for want of its RAM too."""
+        config = self.checked()
+        found = self.source.doubts + review.findings(config) + review.crowding(config, board)
+        return [self.source.locate(text).within(self.origin) for text in found]
+
+    def check_pins(self, board: str) -> None:
+        try:
+            choose_pins(board, self.checked()["board"])
+        except ValueError as error:
+            line = self.source.locate(f"board.{error}").line
+            raise UsageError(LineError(line, f"board: {error}").within(self.origin))
 
     def serves_page(self) -> bool:
         return bool(self.checked()["web"]) and not self.checked()["battery"]
@@ -48,35 +63,46 @@ class SiteConfig:
 
 def load(path: Path) -> SiteConfig:
     try:
-        raw = path.read_bytes()
-        document = parse(raw, True)
-        json.loads(decode_text(raw), object_pairs_hook=_refuse_repeats)
-        if isinstance(document.get("time_zone"), str):
-            document["time_zone"] = rule_for(document["time_zone"])
-        mqtt = check(document)["mqtt"] or {}
-        tls_files = {}
-        for field, name in _TLS_FILES.items():
-            if mqtt.get(field):
-                tls_files[name] = _to_der(field, path.parent / Path(mqtt[field]).expanduser())
-                document["mqtt"][field] = "/" + name
+        source = cleaning.read(path)
+        document = cleaning.without_notes(source.document)
+        try:
+            if isinstance(document.get("time_zone"), str):
+                document["time_zone"] = rule_for(document["time_zone"])
+            tls_files = _take_tls_files(document, path.parent)
+        except ConfigError as error:
+            raise source.locate(str(error))
     except OSError as error:
         raise UsageError(f"{error.filename}: {error.strerror}")
-    except ConfigError as error:
-        raise UsageError(f"{path}: {error}")
-    return SiteConfig(document, tls_files)
+    except LineError as error:
+        raise UsageError(error.within(path))
+    return SiteConfig(document, tls_files, str(path), source)
 
 
-def _refuse_repeats(pairs: list[tuple[str, object]]) -> None:
-    keys = [key for key, _ in pairs]
-    for key in keys:
-        if keys.count(key) > 1:
-            raise ConfigError(f'"{key}" stands twice in one object, and the first would be lost')
+def _take_tls_files(document: dict, folder: Path) -> dict[str, bytes]:
+    """Checks the document, and has it point to the files that this returns."""
+    mqtt, tls_files = check(document)["mqtt"] or {}, {}
+    for key, name in _TLS_FILES.items():
+        if mqtt.get(key):
+            tls_files[name] = _to_der(key, _find_file(key, mqtt[key], folder))
+            document["mqtt"][key] = "/" + name
+    return tls_files
+
+
+def _find_file(key: str, typed: str, folder: Path) -> Path:
+    """Also by a path from Windows; or by a board's, whose files were copied beside this one."""
+    for name in (typed, typed.replace("\\", "/"), typed.removeprefix("/")):
+        if (path := folder / os.path.expanduser(name)).is_file():
+            return path
+    raise ConfigError(f"mqtt.{key}: there is no such file, counted from {folder.resolve()}")
 
 
 def _to_der(field: str, path: Path) -> bytes:
     """MicroPython does not read PEM on every port."""
-    if not path.is_file():
-        raise ConfigError(f"mqtt.{field}: there is no such file, counted from {path.parent}")
+    # Here, so that `umbus check` needs the library only for a file that names certificates.
+    from cryptography import x509
+    from cryptography.hazmat.primitives import serialization
+    from cryptography.hazmat.primitives.serialization import Encoding
+
     content = path.read_bytes()
     is_pem = b"-----BEGIN" in content
     try:

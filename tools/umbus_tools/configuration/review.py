@@ -1,0 +1,113 @@
+"""Finds what a configuration may hold, and what still cannot work.
+
+Each finding starts with the path of the key to change.
+"""
+
+import re
+from collections.abc import Iterator
+
+_ANY_METER = ("254", "F" * 8, "F" * 16)
+_LEAST_WIFI_PASSWORD = 8
+# A common read-out. Meters with several telegrams take longer.
+_BITS_A_BYTE = 11
+_POLL_BYTES = 5 + 100
+_SELECTION_BYTES = 17 + 1
+_METER_DELAY_MS = 50
+_WAKE_UP_MS = 2200
+# The most that has been shown to fit: see docs/memory.md.
+_PICO_W_METERS_WITH_HOME_ASSISTANT = 100
+_ESP32_METERS = 10
+_MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
+
+
+def findings(config: dict) -> list[str]:
+    """For a checked configuration, wherever it runs."""
+    return [*_addresses(config["meters"]), *_bus_time(config), *_network(config), *_ports(config)]
+
+
+def crowding(config: dict, board: str) -> list[str]:
+    """What the official MicroPython image leaves no RAM for on this board."""
+    count, mqtt = len(config.get("meters", ())), config["mqtt"]
+    if board == "esp32" and mqtt:
+        lacking = "TLS" if mqtt.get("ca_file") else "MQTT"
+        return [
+            f"mqtt: with the official image a classic ESP32 may lack the RAM for {lacking}, "
+            f"so readings would stay on its flash; {_MORE_RAM}"
+        ]
+    if board == "esp32" and count > _ESP32_METERS:
+        return [
+            f"meters: with the official image a classic ESP32 has the RAM for about "
+            f"{_ESP32_METERS} meters, and not for {count}; {_MORE_RAM}"
+        ]
+    has_home_assistant = mqtt and config.get("home_assistant")
+    if board == "pico-w" and has_home_assistant and count > _PICO_W_METERS_WITH_HOME_ASSISTANT:
+        return [
+            f"home_assistant: a Pico W has the RAM for it with about "
+            f"{_PICO_W_METERS_WITH_HOME_ASSISTANT} meters, and would pause it with {count}; "
+            "switch it off, or take a Pico 2 W"
+        ]
+    return []
+
+
+def _addresses(meters: list[dict]) -> Iterator[str]:
+    whole = {meter["address"][:8]: meter for meter in meters if len(meter["address"]) == 16}
+    for index, meter in enumerate(meters):
+        address, path = meter["address"], f"meters[{index}]"
+        if address in _ANY_METER and len(meters) > 1 and "fabrication_number" not in meter:
+            yield (
+                f"{path}.address: every meter answers at {address}, so it cannot stand beside "
+                "other meters; give this one's id or its own primary address"
+            )
+        if address in whole:
+            yield (
+                f"{path}.address: {address} also reaches the meter {whole[address]['address']}; "
+                "remove one of the two, or give both their 16 characters"
+            )
+        if "fabrication_number" in meter and len(address) < 8:
+            yield f"{path}.fabrication_number: it needs a secondary address; give the meter's id"
+
+
+def _bus_time(config: dict) -> Iterator[str]:
+    busy_s = load = 0.0
+    for meter in config["meters"]:
+        poll_s = _poll_ms(meter, config["bus"]) / 1000
+        interval_s = max(meter.get("interval_s", config["interval_s"]), meter.get("min_gap_s", 0))
+        busy_s, load = busy_s + poll_s, load + poll_s / interval_s
+    if load > 1:
+        yield (
+            f"interval_s: reading all {len(config['meters'])} meters takes about {busy_s:.0f} s, "
+            "which is more than their intervals allow; give a longer interval"
+        )
+
+
+def _poll_ms(meter: dict, bus: dict) -> float:
+    sizes = [_POLL_BYTES] * (1 + len(meter.get("requests", ())))
+    sizes += [_SELECTION_BYTES] * (len(meter["address"]) >= 8)
+    wire_ms = sum(sizes) * _BITS_A_BYTE * 1000 / meter.get("baud", bus["baud"])
+    waits_ms = len(sizes) * (_METER_DELAY_MS + bus["rest_ms"])
+    return wire_ms + waits_ms + _WAKE_UP_MS * (meter.get("wake_up") is True)
+
+
+def _network(config: dict) -> Iterator[str]:
+    if config["home_assistant"] and not config["mqtt"]:
+        yield 'home_assistant: it works through MQTT; add "mqtt" with the broker\'s "host"'
+    wifi = config["wifi"] or {"ssid": "", "password": ""}
+    size = len(wifi["password"].encode())
+    if 0 < size < _LEAST_WIFI_PASSWORD:
+        yield "wifi.password: a Wi-Fi password has at least 8 characters, and this one has fewer"
+    if size == 64 and not re.fullmatch("[0-9A-Fa-f]+", wifi["password"]):
+        yield "wifi.password: a Wi-Fi password has at most 63 characters, or is 64 hex digits"
+    for field in ("ssid", "password"):
+        if re.search(r"^\s|\s$|[\u00a0\u200b]", wifi[field]):
+            yield f"wifi.{field}: it has a space at one end, or an invisible character; retype it"
+
+
+def _ports(config: dict) -> Iterator[str]:
+    users: dict[int, str] = {}
+    for service in ("web", "gateway", "modbus"):
+        if section := config.get(service):
+            port = section["port"] or 80
+            if users.setdefault(port, service) != service:
+                yield f'{service}.port: "{users[port]}" has port {port} already; give another'
+            if config["battery"] and service != "web":
+                yield f"{service}: a logger in battery mode sleeps, and cannot serve it"
