@@ -90,6 +90,7 @@ FIELDS = {
     "battery": ("section", None, _BATTERY),
     "web": ("section", True, _WEB),
     "gateway": ("section", None, {"port": ("number", 10001, 1, 65535)}),
+    "modbus": ("section", None, _MODBUS),
     "home_assistant": ("switch", False),
     "home_assistant_prefix": ("prefix", "homeassistant"),
 }
@@ -114,6 +115,10 @@ def check(document: dict) -> dict:
             if mqtt[given] and not mqtt[needed]:
                 raise ConfigError(f"mqtt.{needed} is missing; mqtt.{given} needs it")
         mqtt["port"] = mqtt["port"] or (8883 if mqtt["ca_file"] else 1883)
+    if modbus := config["modbus"]:
+        for name in ("web", "gateway"):
+            if config[name] and modbus["port"] == (config[name]["port"] or 80):
+                raise ConfigError(f"modbus.port: {modbus['port']} is {name}.port; take another")
     return config
 
 
@@ -150,6 +155,10 @@ def _convert(value: "Any", field: tuple, path: str) -> "Any":
             if value is False
             else _section({} if value is True else value, field[2], path + ".")
         )
+    if kind == "registers":
+        from umbus_logger.config.registers import check_values
+
+        return check_values(value, _section)
     if kind == "requests":
         from umbus.requests import parse_requests
 

@@ -103,11 +103,9 @@ def _network(config: dict) -> Iterator[str]:
 
 
 def _ports(config: dict) -> Iterator[str]:
-    users: dict[int, str] = {}
-    for service in ("web", "gateway", "modbus"):
-        if section := config.get(service):
-            port = section["port"] or 80
-            if users.setdefault(port, service) != service:
-                yield f'{service}.port: "{users[port]}" has port {port} already; give another'
-            if config["battery"] and service != "web":
-                yield f"{service}: a logger in battery mode sleeps, and cannot serve it"
+    web, gateway = config["web"], config["gateway"]
+    if web and gateway and gateway["port"] == (web["port"] or 80):
+        yield f"gateway.port: the page has port {gateway['port']} already; give another"
+    for service in ("gateway", "modbus"):
+        if config["battery"] and config[service]:
+            yield f"{service}: a logger in battery mode sleeps, and cannot serve it"
