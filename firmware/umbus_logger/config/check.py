@@ -77,6 +77,11 @@ _WEB = {
     "port": ("number", None, 1, 65535),
 }
 _BATTERY = {"upload_every": ("number", 24, 1, 10_000), "radio_limit_s": ("number", 60, 5, 600)}
+_MODBUS = {
+    "enabled": ("switch", True),
+    "port": ("number", 502, 1, 65535),
+    "values": ("registers", ()),
+}
 FIELDS = {
     "name": ("text", "logger", 1, 32),
     "interval_s": ("number", 900, 1, _MONTH_S),
