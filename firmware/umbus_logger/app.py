@@ -76,6 +76,10 @@ def _open(board: "Board") -> Settings:
         from umbus_logger.config.startup import open_board
 
         settings = Settings(*open_board(board))
+        if settings.current["modbus"]:
+            from umbus_logger.config.modbus_map import move_to_flash
+
+            move_to_flash(settings.current)
     config = settings.current
     if board.wifi and (config["wifi"] and not config["battery"] or _serves_page(config)):
         board.wifi.prepare()
@@ -165,9 +169,11 @@ class _Wiring:
         add("mqtt", lambda: self.settings.current["mqtt"], self._load_uplink, 8)
         if page:
             add("web", page.is_wanted, lambda: page.host(self._load_page()), 12)
+        add("modbus", self._wants_modbus, self._load_modbus, 8)
         if gateway:
             add("gateway", gateway.is_wanted, lambda: gateway.host(self._load_gateway()), 12)
         add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
+        self._follow_modbus_setting()
         tasks.keep(self._keep_house)
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
         tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.give_back))
@@ -238,6 +244,7 @@ class _Wiring:
             lit = self.poller.is_polling() or self.status.is_troubled() and not lit
             self.board.led(lit)
             self.budget.watch()
+            self._follow_modbus_setting()
             if not self.books.is_working():  # a paused service would only have to give way again
                 self.services.review()
             await asyncio.sleep_ms(_BLINK_MS)
@@ -256,7 +263,8 @@ class _Wiring:
         return (
             self.status.mqtt_connected
             and has_news
-            or any(port.is_wanted() for port in self._ports.values())
+            # A building controller never stops asking, so there is no use in waiting for it.
+            or any(port.is_wanted() for name, port in self._ports.items() if name != "modbus")
         )
 
     def _make_room(self, for_whom: str) -> bool:
@@ -324,8 +332,9 @@ class _Wiring:
             return None
         from umbus_logger.network.port import Port
 
-        port = Port(self.time, self._wake_service, refusal)
-        self._ports[section] = port
+        # A controller that connects every few seconds must not keep interrupting the archives.
+        wake = self.services.review if section == "modbus" else self._wake_service
+        port = self._ports[section] = Port(self.time, wake, refusal)
         number = self.settings.current[section]["port"] or self.board.web_port
         self.tasks.keep(
             lambda: port.listen(title, section + ".port", self.board.listen_host, number)
@@ -369,7 +378,35 @@ class _Wiring:
             return AlarmCalls(self.alarms, roster)
         from umbus_logger.web.settings import SettingsCalls
 
-        return SettingsCalls(settings, roster, self.bus.lock, self.recorder.set_utc)
+        calls = SettingsCalls(settings, roster, self.bus.lock, self.recorder.set_utc)
+        if name == "modbus":
+            from umbus_logger.web.modbus import ModbusCalls
+
+            return ModbusCalls(settings, roster, calls.edit)
+        return calls
+
+    def _follow_modbus_setting(self) -> None:
+        """The page can switch it on and off, and change its port."""
+        section, port = self.settings.current["modbus"], self._ports.get("modbus")
+        number = section and section["enabled"] and section["port"]
+        if port and port.number != number:
+            self._ports.pop("modbus").close()
+            self.services.review()
+        elif number and not port:
+            self._open_port(True, "modbus", "modbus", bytes)
+
+    def _wants_modbus(self) -> bool:
+        return "modbus" in self._ports and self._ports["modbus"].is_wanted()
+
+    def _load_modbus(self) -> "Coroutine":
+        from umbus_logger.modbus.readings import LatestReadings
+        from umbus_logger.modbus.registers import Registers
+        from umbus_logger.modbus.server import Server
+
+        readings = LatestReadings(self.roster, self.log, self.places)
+        registers = Registers(self.settings, readings, self.time, self.bus.lock)
+        server = Server(self.board.can_send, registers.read, self.bus.give_way)
+        return self._ports["modbus"].host(server)
 
     def _load_gateway(self) -> object:
         from umbus_logger.gateway import Gateway

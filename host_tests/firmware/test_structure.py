@@ -18,7 +18,7 @@ FLOORS = (
     "formats",
     "billing",
     "polling network",
-    "battery budget web uplink gateway",
+    "battery budget web uplink gateway modbus",
     "app",
 )
 FLOOR_OF = {room: floor for floor, rooms in enumerate(FLOORS) for room in rooms.split()}

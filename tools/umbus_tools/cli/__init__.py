@@ -22,6 +22,7 @@ _COMMANDS = {
     "run": "run the firmware under MicroPython on this PC",
     "deploy": "install the firmware on a board",
     "export": "write out every reading on a flash image or a board",
+    "modbus": "propose a map of Modbus registers, and write it out as CSV",
     "simulate": "offer a bus of simulated meters on a socket or pty",
 }
 # What these commands need beyond `pip install .`.

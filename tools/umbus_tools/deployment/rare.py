@@ -18,7 +18,7 @@ FUNCTIONS = {
     "umbus_boards/wifi.py": "connect failure open_access_point",
     "umbus_boards/microcontroller.py": "Microcontroller.__init__ open set_rtc",
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
-    "_load_clerk _load_home_assistant",
+    "_load_clerk _load_home_assistant _load_modbus _open_port",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
     "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",
