@@ -19,14 +19,19 @@ _COMMANDS = {
     "set": "change a meter's settings",
     "send": "send a single request or a raw SND_UD",
     "landis-gyr": "commands of the Landis+Gyr UH50",
+    "flats": "take the meters' names and keys from a spreadsheet's CSV",
+    "check": "check a configuration, and find what cannot work",
     "run": "run the firmware under MicroPython on this PC",
     "deploy": "install the firmware on a board",
+    "backup": "save a board's configuration, keys, register and month ends",
     "export": "write out every reading on a flash image or a board",
     "modbus": "propose a map of Modbus registers, and write it out as CSV",
     "simulate": "offer a bus of simulated meters on a socket or pty",
 }
 # What these commands need beyond `pip install .`.
-_EXTRAS = {"demo": "sim", "run": "sim", "deploy": "deploy", "export": "deploy"}
+_EXTRAS = {"demo": "sim", "run": "sim"} | dict.fromkeys(
+    ("check", "deploy", "backup", "export"), "deploy"
+)
 _INTERRUPTED = 130
 
 
