@@ -7,7 +7,7 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Iterable, Iterator, Sequence
 
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 MAP_PATH = "/modbus"
 BLOCK_REGISTERS = 10
 LONGEST_UNIT_BYTES = 32
-_GROUP_REGISTERS = 100  # a row begins with its group, so that a look-up parses few rows
-_VALUES_AT_A_TIME = 10
+_ID_DIGITS = 8
 
 # `unit` is None until the configuration or the first value that is served has fixed it.
 Value = namedtuple("Value", ("register", "meter", "key", "unit"))
@@ -28,7 +27,7 @@ def move_to_flash(config: dict) -> None:
     if config["battery"] or _is_stored(values):
         return
     try:
-        files.replace_rows(MAP_PATH, map(_row, _with_fixed_units(values)))
+        store(_with_fixed_units(values))
     except (OSError, MemoryError):
         print("modbus: the map cannot be written, so no register is served; restart the logger")
         if files.size_bytes(MAP_PATH):
@@ -37,51 +36,45 @@ def move_to_flash(config: dict) -> None:
 
 def stored_values() -> "Iterator[Value]":
     """In the order of their registers."""
-    return (Value(*row[1:]) for row in files.rows(MAP_PATH))
+    return (Value(*row) for row in files.rows(MAP_PATH))
 
 
-def look_up(registers: "Sequence[int]") -> list[Value]:
-    """Those of the values with these first registers that are stored."""
-    return [
-        Value(*row[1:])
-        for group in {register // _GROUP_REGISTERS for register in registers}
-        for row in files.rows(MAP_PATH, b"[%d," % group)
-        if row[1] in registers
-    ]
-
-
-def fix_units(units: dict[int, str]) -> None:
-    """By first register. Needs the bus's lock."""
-    values = (_with_unit(value, units.get(value.register)) for value in stored_values())
-    files.replace_rows(MAP_PATH, map(_row, values))
+def store(values: "Iterable[Value]") -> None:
+    """Needs the bus's lock."""
+    files.replace_rows(MAP_PATH, map(tuple, values))
 
 
 def meter_for(roster: "Roster", label: str) -> "Meter | None":
-    """By its name, or else its address. As in topics, "@5" is the address where "5" is a name."""
-    return roster.named(label) or roster.find(label.lstrip("@").upper())
+    """By its name, or else its address, of which a secondary one may be cut down to its id.
+
+    As in topics, "@5" is the address where "5" is a name.
+    """
+    address = label.lstrip("@").upper()
+    if meter := roster.named(label) or roster.find(address):
+        return meter
+    with_id = [meter for meter in roster.meters if meter.address[:_ID_DIGITS] == address]
+    return with_id[0] if len(with_id) == 1 else None
 
 
 def _is_stored(values: "Sequence[Value]") -> bool:
     count = 0
     for stored in stored_values():
-        if count == len(values) or _with_unit(values[count], stored.unit) != stored:
+        if count == len(values) or _with_fixed_unit(values[count], stored) != stored:
             return False
         count += 1
     return count == len(values)
 
 
 def _with_fixed_units(values: "Sequence[Value]") -> "Iterator[Value]":
+    """Goes through the old map and the new one side by side."""
+    at = 0
+    for stored in stored_values():
+        while at < len(values) and values[at].register <= stored.register:
+            yield _with_fixed_unit(values[at], stored)
+            at += 1
+    yield from values[at:]
+
+
+def _with_fixed_unit(value: Value, stored: Value) -> Value:
     """An entry that has not changed keeps the unit in which it has been served."""
-    for at in range(0, len(values), _VALUES_AT_A_TIME):
-        some = values[at : at + _VALUES_AT_A_TIME]
-        units = {old[:3]: old.unit for old in look_up([value.register for value in some])}
-        for value in some:
-            yield _with_unit(value, units.get(value[:3]))
-
-
-def _with_unit(value: Value, unit: str | None) -> Value:
-    return Value(value.register, value.meter, value.key, unit) if value.unit is None else value
-
-
-def _row(value: Value) -> tuple:
-    return (value.register // _GROUP_REGISTERS,) + tuple(value)
+    return stored if value == Value(stored.register, stored.meter, stored.key, None) else value

@@ -25,6 +25,10 @@ class LatestReadings:
         self._log = log
         self._places = places
 
+    def names(self) -> dict:
+        """Each of the meters' names, by itself."""
+        return {meter.name: meter.name for meter in self._roster.meters}
+
     def arrangement(self) -> tuple:
         """Changes whenever `find` may come to another meter."""
         return self._roster.revision, [meter.last_seq for meter in self._moved()]
@@ -36,6 +40,7 @@ class LatestReadings:
         """
         home = meter_for(self._roster, label)
         if not home:
+            print("modbus: no meter has the name or address", label)
             return None, ()
         moved = self._moved()
         by_name = home.name == label or home in moved

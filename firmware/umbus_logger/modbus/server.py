@@ -16,6 +16,7 @@ _FRAME_LIMIT_MS = 10_000  # for a request to arrive whole, and for an answer to 
 _SHORTEST_WAIT_MS = 4
 _LONGEST_WAIT_MS = 30
 _UPLINK_SHARE_BYTES = 1000  # of the network's buffers
+_RECEIVE_BYTES = 64
 _IPPROTO_TCP = 6
 
 # A frame: transaction (2 bytes), protocol (2), length of the rest (2), unit id, function, data.
@@ -40,24 +41,24 @@ class _Client:
     def __init__(self, link: "Any") -> None:
         self.is_dropped = False
         self.has_left = False  # though it may still wait for the answers to what it has sent
-        self.link = link
+        self._link = link
         self._pending = b""
+        self._buffer = bytearray(_RECEIVE_BYTES)  # `read` would make garbage of each vain try
         self._active_ms = time.ticks_ms()
 
     def quiet_ms(self) -> int:
         return time.ticks_diff(time.ticks_ms(), self._active_ms)
 
     def receive(self) -> None:
-        """No more than the longest frame is held; TCP keeps the rest waiting."""
-        room = _UNIT_AT + _LONGEST_LENGTH - len(self._pending)
-        if room and not self.has_left:
+        """Little more than the longest frame is held; TCP keeps the rest waiting."""
+        if len(self._pending) < _UNIT_AT + _LONGEST_LENGTH and not self.has_left:
             try:
-                data = self.link.read(room)
+                count = self._link.readinto(self._buffer)
             except OSError:
-                data = b""
-            self.has_left = data == b""
-            if data:
-                self._pending += data
+                count = 0
+            self.has_left = count == 0
+            if count:
+                self._pending += self._buffer[:count]
                 self._active_ms = time.ticks_ms()
 
     def next_request(self) -> bytes:
@@ -66,9 +67,8 @@ class _Client:
         pending = self._pending
         length = pending[_LENGTH_AT] if len(pending) > _LENGTH_AT else _SHORTEST_LENGTH
         end = _UNIT_AT + length
-        if any(pending[_PROTOCOL_AT:_LENGTH_AT]) or not (
-            _SHORTEST_LENGTH <= length <= _LONGEST_LENGTH
-        ):
+        is_other_protocol = pending and any(pending[_PROTOCOL_AT:_LENGTH_AT])
+        if is_other_protocol or not _SHORTEST_LENGTH <= length <= _LONGEST_LENGTH:
             self.is_dropped = True
         elif len(pending) >= end:
             self._pending, self._active_ms = pending[end:], time.ticks_ms()
@@ -80,7 +80,7 @@ class _Client:
     async def send(self, data: bytes, can_send: "Callable[[int], bool]") -> None:
         while not self.is_dropped:
             if can_send(len(data) + _UPLINK_SHARE_BYTES):
-                data = data[self.link.write(data) or 0 :]
+                data = data[self._link.write(data) or 0 :]
             if not data:
                 return
             self.is_dropped = self.quiet_ms() > _FRAME_LIMIT_MS
@@ -96,12 +96,10 @@ class Server:
         self,
         can_send: "Callable[[int], bool]",
         read: "Callable[[int, int], Awaitable[bytes | None]]",
-        give_way: "Callable[[], Awaitable]",
     ) -> None:
         """`read` takes the first register and the count, and gives None if there are none such."""
         self._can_send = can_send
         self._read = read
-        self._give_way = give_way
         self._clients: list[_Client] = []
 
     def close(self) -> None:
@@ -117,7 +115,7 @@ class Server:
             while not client.is_dropped:
                 if request := client.next_request():
                     await client.send(_frame(request, await self._answer(request)), self._can_send)
-                    await self._give_way()
+                    await asyncio.sleep_ms(0)
                 elif not client.is_dropped:
                     await client.wait()
         finally:

@@ -1,6 +1,5 @@
 """The registers of one map. A reading is decoded once, when a client first asks for it."""
 
-from umbus_logger.config import modbus_map
 from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES, Value
 from umbus_logger.modbus.block import (
     METER_FAULT,
@@ -15,7 +14,7 @@ from umbus_logger.polling.alarms import alarm_bit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
     from umbus import Telegram
     from umbus_logger.modbus.readings import LatestReadings
@@ -27,32 +26,45 @@ _STALE = -1  # in place of a seq
 
 
 class Table:
-    """Made of columns with an entry for each value, as objects would take five times the heap."""
+    """Made of columns with an entry for each value, as objects would take four times the heap."""
 
-    def __init__(self, starts: list[int], readings: "LatestReadings") -> None:
-        """`starts` are the values' first registers, in ascending order."""
-        self.new_units: dict[int, str] = {}  # by first register: fixed, but not yet on flash
-        self._starts = starts
+    def __init__(self, readings: "LatestReadings") -> None:
+        self.unsaved_units = 0  # how many have been fixed since the map was stored
         self._readings = readings
         self._arrangement: tuple = ()
-        self._meters: list[Meter | None] = [None] * len(starts)
-        self._seqs = [_STALE] * len(starts)  # of the readings that the numbers are from
-        self._numbers = bytearray(NUMBER_BYTES * len(starts))
-        self._flags = bytearray(len(starts))
+        self._starts: list[int] = []
+        self._labels: list[str] = []
+        self._keys: list[str] = []
+        self._units: list[str | None] = []
+        self._meters: list[Meter | None] = []
+        self._seqs: list[int] = []  # of the readings that the numbers are from
+        self._numbers = self._flags = bytearray()
+
+    def load(self, values: "Iterable[Value]") -> "Iterator[None]":
+        """Other tasks may run between the steps of this, and of `refresh`."""
+        shared = self._readings.names()  # so that equal texts take heap once
+        for register, label, key, unit in values:
+            self._starts.append(register)
+            self._labels.append(shared.setdefault(label, label))
+            self._keys.append(shared.setdefault(key, key))
+            self._units.append(shared.setdefault(unit, unit))
+            yield
+        count = len(self._starts)
+        self._meters, self._flags = [None] * count, bytearray(count)
+        self._numbers = bytearray(NUMBER_BYTES * count)
+
+    def values(self) -> "Iterator[Value]":
+        return map(Value, self._starts, self._labels, self._keys, self._units)
 
     def covers(self, first: int, count: int) -> bool:
         starts = self._starts
         return bool(starts) and starts[0] <= first <= starts[-1] + BLOCK_REGISTERS - count
 
     def refresh(self, first: int, count: int) -> "Iterator[None]":
-        """Brings these registers up to date. Other tasks may run between its steps."""
-        while stale := self._stale(first, count):
-            values = modbus_map.look_up(stale)
-            for register in set(stale) - {value.register for value in values}:
-                self._put(register, None, 0, NO_NUMBER, 0)  # its row is damaged
-            for label in {value.meter for value in values}:
-                yield
-                yield from self._decode([value for value in values if value.meter == label])
+        """Brings these registers up to date. It takes no step if they are."""
+        while label := self._stale_label(first, count):
+            yield
+            yield from self._decode(label)
 
     def registers(self, first: int, count: int, uptime_s: int) -> bytes:
         """Right after `refresh`. A gap reads like unknown values, since zeros would look valid."""
@@ -77,48 +89,47 @@ class Table:
             low, high = (middle + 1, high) if self._starts[middle] < register else (low, middle)
         return low
 
-    def _stale(self, first: int, count: int) -> list[int]:
+    def _stale_label(self, first: int, count: int) -> str | None:
         if (arrangement := self._readings.arrangement()) != self._arrangement:
             self._seqs, self._arrangement = [_STALE] * len(self._starts), arrangement
-        stale = []
         for index in self._indexes(first, count):
             meter = self._meters[index]
             if self._seqs[index] != (meter.last_seq if meter else 0):
-                stale.append(self._starts[index])
-        return stale
+                return self._labels[index]
+        return None
 
-    def _decode(self, values: list[Value]) -> "Iterator[None]":
-        """Values of one meter, a telegram a step, and no more telegrams than they need."""
+    def _decode(self, label: str) -> "Iterator[None]":
+        """All values of one meter: a telegram a step, and no more telegrams than they need."""
+        indexes = [index for index, each in enumerate(self._labels) if each == label]
         arrangement = self._readings.arrangement()
-        meter, telegrams = self._readings.find(values[0].meter)
+        meter, telegrams = self._readings.find(label)
         seq, flags = meter.last_seq if meter else 0, 0
         numbers: dict[int, bytes] = {}
         for telegram in telegrams:
             flags |= METER_FAULT if telegram.faults else 0
-            for value in values:
-                if (key := value.key.encode()) in telegram.keys:
-                    numbers[value.register] = self._number(value, telegram, key)
-            if len(numbers) == len(values):
+            for index in indexes:
+                if (key := self._keys[index].encode()) in telegram.keys:
+                    numbers[index] = self._number(index, telegram, telegram.keys.index(key))
+            if len(numbers) == len(indexes):
                 break
             yield
-        if arrangement == self._arrangement:  # another client may have seen a later one
-            for value in values:
-                self._put(value.register, meter, seq, numbers.get(value.register, NO_NUMBER), flags)
+        if arrangement != self._arrangement:
+            return  # the label may stand for another meter by now
+        for index in indexes:
+            number = numbers.get(index, NO_NUMBER)
+            self._numbers[index * NUMBER_BYTES : (index + 1) * NUMBER_BYTES] = number
+            self._flags[index] = flags | (NO_VALUE if number == NO_NUMBER else 0)
+            self._meters[index], self._seqs[index] = meter, seq
 
-    def _number(self, value: Value, telegram: "Telegram", key: bytes) -> bytes:
-        """The first number that a register gives fixes its unit, unless the map has one."""
-        index = telegram.keys.index(key)
-        number, unit = number_registers(telegram.json_value(index)), telegram.units[index]
-        fixed = value.unit
-        if fixed is None and number != NO_NUMBER and len(unit.encode()) <= LONGEST_UNIT_BYTES:
-            fixed = self.new_units.setdefault(value.register, unit)
-        return number if unit == fixed else NO_NUMBER
-
-    def _put(self, start: int, meter: "Meter | None", seq: int, number: bytes, flags: int) -> None:
-        index = self._index(start)
-        self._numbers[index * NUMBER_BYTES : (index + 1) * NUMBER_BYTES] = number
-        self._flags[index] = flags | (NO_VALUE if number == NO_NUMBER else 0)
-        self._meters[index], self._seqs[index] = meter, seq
+    def _number(self, index: int, telegram: "Telegram", record_index: int) -> bytes:
+        """A value's first number fixes its unit, unless the map has one."""
+        number = number_registers(telegram.json_value(record_index))
+        unit = telegram.units[record_index]
+        if self._units[index] is None and number != NO_NUMBER:
+            if len(unit.encode()) <= LONGEST_UNIT_BYTES:
+                self._units[index] = unit
+                self.unsaved_units += 1
+        return number if unit == self._units[index] else NO_NUMBER
 
     def _block(self, index: int, uptime_s: int) -> bytearray:
         meter, flags, age_s = self._meters[index], self._flags[index], None
