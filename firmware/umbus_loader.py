@@ -1,12 +1,13 @@
-"""Lets MicroPython import from the pack, one file that holds every module. See docs/boards.md.
+"""Lets MicroPython import from the pack, one file that holds every module. See docs/formats.md.
 
-This stays in RAM, so it keeps no index, no buffer and no open file.
+This stays in RAM, so it keeps no index, no buffer, and no open file between imports.
 """
 
 import struct
 import sys
 from binascii import crc32
 
+import deflate
 import vfs
 
 TYPE_CHECKING = False
@@ -15,7 +16,12 @@ if TYPE_CHECKING:
 
 _HEADER_BYTES = 16
 _CHECKED_FROM = 8  # the CRC covers what follows it
-_ROW_BYTES = 12
+_ROW_BYTES = 8
+_KIND_BITS = 2  # the lowest of a row's place; the rest is the offset
+_KIND_MASK = 3
+_FOLDER = 1
+_DEFLATED = 3
+_WINDOW_BITS = 10
 _CHUNK_BYTES = 1024
 _PACKAGE = (0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0)  # as `os.stat` gives them
 _MODULE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
@@ -53,19 +59,23 @@ class _Pack:
         self.path = path
         self.rows = _verify(path)
         self.name = ""
+        self.file: Any = None  # from finding a module to opening it: each `open` takes 1 kB
         self.is_short = False  # of memory, in the running import
 
     def find(self, name: str) -> None:
-        """Sets `offset` and `size`. They are kept, since an import asks three times."""
+        """Sets `place`, to 0 if there is none. It is kept, since an import asks three times."""
         if name != self.name:
             self.name = ""
             wanted = crc32(name)  # type: ignore[arg-type]
-            with open(self.path, "rb") as file:
-                file.seek(_HEADER_BYTES + wanted % self.rows * _ROW_BYTES)
-                while True:
-                    key, self.offset, self.size = struct.unpack("<III", file.read(_ROW_BYTES))
-                    if key == wanted or not self.offset:
-                        break
+            file = self.file = self.file or open(self.path, "rb")
+            file.seek(_HEADER_BYTES + wanted % self.rows * _ROW_BYTES)
+            while True:
+                key, self.place = struct.unpack("<II", file.read(_ROW_BYTES))
+                if key == wanted or not self.place:
+                    break
+            if self.place & _KIND_MASK <= _FOLDER:
+                self.file = None
+                file.close()
             self.name = name
 
     def stat(self, path: str) -> tuple:
@@ -79,7 +89,8 @@ class _Pack:
                 if is_module:
                     return _MODULE
                 raise
-            if self.offset and is_module == bool(self.size) or is_module and self.is_short:
+            kind = self.place & _KIND_MASK
+            if kind and is_module != (kind == _FOLDER) or is_module and self.is_short:
                 return _MODULE if is_module else _PACKAGE
         raise OSError(_ENOENT)
 
@@ -89,8 +100,11 @@ class _Pack:
             self.is_short = False
             raise MemoryError
         self.stat(path)
-        file = open(self.path, "rb")
-        file.seek(self.offset)
+        file, self.file = self.file or open(self.path, "rb"), None
+        file.seek(self.place >> _KIND_BITS)
+        if self.place & _KIND_MASK == _DEFLATED:
+            # It takes all its heap at the first read, the only one whose failure the importer sees.
+            return deflate.DeflateIO(file, deflate.RAW, _WINDOW_BITS, True)
         return file
 
     def mount(self, *_: object) -> "Any":

@@ -9,7 +9,7 @@ import pytest
 from support.boards import MINUTE_MS, online, unplanned_halts
 from support.site import last_status, logged_readings
 from umbus_boards.models import BOARDS
-from umbus_tools.deployment import bundle
+from umbus_tools.deployment import bundle, pack
 from umbus_tools.deployment.micropython import package_folder
 from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import Meter
@@ -119,8 +119,8 @@ def test_tls_waits_for_the_date_and_puts_it_in_the_rtc(virtual_board, broker, na
 @pytest.mark.parametrize("name", BOARDS)
 def test_each_board_gets_umqtt_and_only_its_own_port(name):
     files = bundle.board_files(name)
-    assert b"/umqtt/simple\0" in files[bundle.PACK]
-    assert b"/umbus_boards/host\0" not in files[bundle.PACK]
+    assert pack.key("/umqtt/simple").to_bytes(4, "little") in files[bundle.PACK]
+    assert pack.key("/umbus_boards/host").to_bytes(4, "little") not in files[bundle.PACK]
     assert [path for path in files if path.endswith(".py")] == ["main.py", "boot.py"]
 
 

@@ -28,10 +28,10 @@ print(json.dumps([piece.hex() for piece in pieces]))
 
 @pytest.fixture
 def with_pack(tmp_path):
-    def run(content, script):
+    def run(content, script, heap=None):
         loader = bundle.board_files("pico-w")[bundle.LOADER]
         write_tree(tmp_path, {"pack": content, bundle.LOADER: loader})
-        return run_script(script, tmp_path, str(tmp_path / "pack"))
+        return run_script(script, tmp_path, str(tmp_path / "pack"), heap=heap)
 
     return run
 
@@ -55,6 +55,38 @@ for number in list(range(40)) * 2:
     # What follows the pack's stated length, such as a signature, is not looked at.
     printed = with_pack(pack.build(modules) + b"signature", MOUNT + script)
     assert printed.split() == [str(number) for number in range(20)] * 2
+
+
+def test_a_deflated_module_is_whole_or_a_memory_error_in_any_heap(with_pack):
+    source = "TEXTS = [%s]" % ", ".join(f"'the text number {number}'" for number in range(200))
+    modules = compile_sources({"long.py": source})
+    content = pack.build(modules)
+    script = """
+import gc
+def attempt(free_bytes):
+    gc.collect()
+    ballast = bytearray(largest_bytes - free_bytes)
+    try:
+        return len(__import__("long").TEXTS)
+    except MemoryError:
+        return "short"
+    finally:
+        sys.modules.pop("long", None)
+largest_bytes = gc.mem_free()
+while True:
+    try:
+        attempt(0)
+        break
+    except MemoryError:
+        largest_bytes -= 1024
+for free_bytes in range(0, 24_000, 200):
+    try:
+        print(attempt(free_bytes))
+    except MemoryError:
+        pass
+"""
+    assert len(content) < len(modules["long.mpy"]) // 3
+    assert set(with_pack(content, MOUNT + script, "100k").split()) == {"short", "200"}
 
 
 def test_the_page_comes_from_the_pack_in_pieces(with_pack):

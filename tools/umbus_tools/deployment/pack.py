@@ -1,7 +1,8 @@
-"""Writes the pack that firmware/umbus_loader.py imports from. docs/boards.md has the format."""
+"""Writes the pack that firmware/umbus_loader.py imports from. docs/formats.md has the format."""
 
+import re
 import struct
-from binascii import crc32
+import zlib
 from pathlib import PurePosixPath
 
 from umbus_tools.errors import CommandError
@@ -9,47 +10,68 @@ from umbus_tools.errors import CommandError
 _MAGIC = b"UMB1"
 _SEAL = struct.Struct("<4sI")  # magic, CRC of all that follows
 _SHAPE = struct.Struct("<II")  # bytes in all, home rows
-_ROW = struct.Struct("<III")  # key, offset, size
+_ROW = struct.Struct("<II")  # key; offset and kind
 _ROWS_PER_NAME = 2  # half empty, so that a search ends soon
+_FOLDER, _STORED, _DEFLATED = 1, 2, 3
+_KIND_BITS = 2
+_WINDOW_BITS = 10  # a larger window would save 1 %
+# Inflating takes 2.4 kB of heap for a moment, and 4.5 ms for each kB on a Pico.
+_LEAST_SAVING_BYTES = 100
+# What a running logger loads again and again, often in a tight heap: the rare functions, all that
+# works out a layout, and the page's server with its first call.
+_NEVER_DEFLATED = re.compile(
+    r"/_r\d*|/umbus/(vif.*|key.*|formats|labels|models|profile_rules|meters/.*)"
+    r"|/umbus_logger/web/(__init__|meters|streams)"
+)
 
 
 def build(modules: dict[str, bytes]) -> bytes:
     """From bytecode by paths such as "umbus/link.mpy". The same modules give the same bytes."""
-    contents = _entries(modules)
-    home_rows = _ROWS_PER_NAME * len(contents)
-    table = _place(list(contents), home_rows)
+    entries = _entries(modules)
+    home_rows = _ROWS_PER_NAME * len(entries)
+    table = _place(list(entries), home_rows)
     body_at = _SEAL.size + _SHAPE.size + len(table) * _ROW.size
     body, rows = b"", {}
-    for name, content in contents.items():
-        body += name.encode() + b"\0"  # for people and tools: the loader goes by the key
-        rows[name] = _ROW.pack(_key(name), body_at + len(body), len(content))
+    for name, (kind, content) in entries.items():
+        rows[name] = _ROW.pack(key(name), body_at + len(body) << _KIND_BITS | kind)
         body += content
     index = b"".join(rows[name] if name else bytes(_ROW.size) for name in table)
     checked = _SHAPE.pack(body_at + len(body), home_rows) + index + body
-    return _SEAL.pack(_MAGIC, crc32(checked)) + checked
+    return _SEAL.pack(_MAGIC, zlib.crc32(checked)) + checked
 
 
-def _entries(modules: dict[str, bytes]) -> dict[str, bytes]:
-    """By the loader's names: "/umbus/link", and without content the folder "/umbus"."""
-    entries = {"/" + path.removesuffix(".mpy"): content for path, content in modules.items()}
-    folders = {str(folder): b"" for name in entries for folder in PurePosixPath(name).parents}
+def key(name: str) -> int:
+    """All that a pack keeps of a name such as "/umbus/link"."""
+    return zlib.crc32(name.encode())
+
+
+def _entries(modules: dict[str, bytes]) -> dict[str, tuple[int, bytes]]:
+    """Kind and content by the loader's names: "/umbus/link", and the folder "/umbus"."""
+    contents = {"/" + path.removesuffix(".mpy"): content for path, content in modules.items()}
+    entries = {name: _compress(name, content) for name, content in contents.items()}
+    folders = {
+        str(folder): (_FOLDER, b"") for name in entries for folder in PurePosixPath(name).parents
+    }
     names = [*entries, *folders]
-    keys = [_key(name) for name in names]
-    if alike := [name for name, key in zip(names, keys) if keys.count(key) > 1]:
+    keys = [key(name) for name in names]
+    if alike := [name for name, each in zip(names, keys) if keys.count(each) > 1]:
         raise CommandError(f"a pack cannot tell {' from '.join(alike)}; rename one")
     return dict(sorted((entries | folders).items()))
+
+
+def _compress(name: str, content: bytes) -> tuple[int, bytes]:
+    deflated = zlib.compress(content, level=9, wbits=-_WINDOW_BITS)
+    if _NEVER_DEFLATED.fullmatch(name) or len(content) - len(deflated) < _LEAST_SAVING_BYTES:
+        return _STORED, content
+    return _DEFLATED, deflated
 
 
 def _place(names: list[str], home_rows: int) -> list[str | None]:
     """Each name in its home row or the next free one. The last row is always free."""
     taken: dict[int, str] = {}
     for name in names:
-        row = _key(name) % home_rows
+        row = key(name) % home_rows
         while row in taken:
             row += 1
         taken[row] = name
     return [taken.get(row) for row in range(max(home_rows, *taken) + 2)]
-
-
-def _key(name: str) -> int:
-    return crc32(name.encode())
