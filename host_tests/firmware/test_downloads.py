@@ -72,7 +72,7 @@ def test_the_sample_with_marks_opens_whole(tmp_path):
         list(csv_rows.rows(reading, "site", None, None, False))[-1].split(",")
         for reading in logged_readings(image)
     ]
-    assert [(row[0], row[-2]) for row in cells] == [
+    assert [(row[0], row[11]) for row in cells] == [
         ("2027-01-15 08:00:00", ""),
         ("2027-01-15 07:00:00", "readout_incomplete time_corrected"),
         ("2027-01-15 07:00:00", "time_corrected time_uncertain"),

@@ -56,7 +56,7 @@ def test_what_cannot_be_decoded_goes_out_raw_with_the_reason(body):
     assert message["error"] and message["values"] == {} and message["time"] is None
     assert message["raw"] == [long_frame(body).hex().upper()]
     row = list(csv.reader(csv_rows.rows(reading_of(body), "a", None, None, False)))[0]
-    assert len(row) == 13 and row[-1] == message["error"]
+    assert len(row) == 14 and row[-2] == message["error"]
 
 
 @given(st.integers(0, 4_102_444_799))
@@ -85,10 +85,10 @@ def test_csv_for_both_kinds_of_spreadsheet():
     reading = reading_of(HEADER + bytes.fromhex("02 59 38 FF") + text_record("=1+1"))
     assert list(csv_rows.rows(reading, "a", "Flat; 3", None, False)) == [
         '2026-01-15 09:30:00,a,9f3c51e2,1042,"Flat; 3","=""04007311""",SIM,heat_return,' + rest
-        for rest in ("flow_temperature,-2,°C,,\r\n", "model,'=1+1,,,\r\n")
+        for rest in ("flow_temperature,-2,°C,,,\r\n", "model,'=1+1,,,,\r\n")
     ]
     row = next(csv_rows.rows(reading_of(HEADER + ENERGY_RECORD), "a", None, None, True))
-    assert row.endswith(";energy;12345,67;kWh;;\r\n")
+    assert row.endswith(";energy;12345,67;kWh;;;\r\n")
     assert csv_rows.header(True).startswith("\ufefftime_utc;logger;")
 
 

@@ -166,7 +166,8 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     # The other members of the linked package have no name of their own until one is asked for.
     assert before == {"dates", "frame", "header", "meters", "structure", "values"}
     assert after - before == {
-        *("formats", "vif", "vif_tables", "models", "profile_rules", "meters.profile", "meters.zpm")
+        *("columns", "formats", "vif", "vif_tables", "models", "profile_rules"),
+        *("meters.profile", "meters.zpm"),
     }
 
 

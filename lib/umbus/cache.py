@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # A layout itself takes as much heap as a few fields, and so do the masks of a long body.
 _FIELDS_FOR_A_LAYOUT = 3
 _BODY_BYTES_FOR_A_FIELD = 64
+_LAYOUTS_SHARING_KEYS = 8
 _STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
@@ -62,6 +63,11 @@ class Cache:
         self._shared.clear()
 
     def _share(self, value: "Any") -> "Any":
+        if isinstance(value, bytes):  # a key: there are too many for a table of them to pay
+            for layout in self._layouts[:_LAYOUTS_SHARING_KEYS]:
+                if value in layout.natural_keys:
+                    return layout.natural_keys[layout.natural_keys.index(value)]
+            return value
         if len(self._shared) > self.most_fields // 3:
             self._shared.clear()  # which costs later layouts some heap, and no more
         return self._shared.setdefault(value, value)

@@ -23,7 +23,7 @@ _VENDOR_STATUS_BITS = 0xE0
 _MORE_RECORDS_FOLLOW = 0x1F
 # One text, as each short string would stay in a board's RAM for good.
 _TABLE_MODULES = (
-    "formats vif vif_tables vif_fb vif_fd vif_vife models profile_rules key_parts labels"
+    "columns formats vif vif_tables vif_fb vif_fd vif_vife models profile_rules key_parts labels"
 )
 
 

@@ -33,37 +33,32 @@ class Layout:
     profile derives come last, each with the start and offset of its source.
     """
 
-    formats: tuple[values.Format, ...]
-    units: tuple[str, ...]
-    current: bytes
+    starts = offsets = current = b""
+    formats: tuple[values.Format, ...] = ()
+    units: tuple[str, ...] = ()
+    keys: tuple[bytes, ...] = ()
+    natural_keys = keys
+    end = mask = pattern = 0  # a body fits if its bits under the mask are the pattern
     error = ""  # why the records break off at `end`
     text_first = False
     used_at = 0  # cache.py's
     error_fields = b""  # the indexes of those that hold present error flags
-    _errors: dict[int, str] | None = None  # of the fields whose header rules out a value
+    errors: dict[int, str] | None = None  # of the fields whose header rules out a value
     json_templates: list[tuple[bytes, bytes]] | None = None  # json_text.py's, where there is room
-    _meanings: "tuple[Meaning, ...] | None" = None
+    meanings: "tuple[Meaning, ...] | None" = None
 
     def __init__(self, body: bytes, kind: "Kind", share: "Callable[[Any], Any]") -> None:
         """`share` gives an equal object that is in the heap already, if there is one."""
         self.kind = kind
-        spans, self.end, error, text_first = structure.walk(body)
-        if error or text_first:
-            self.error, self.text_first = error, text_first
-        self.starts = bytes([span[0] for span in spans])
-        self.offsets = bytes([span[1] for span in spans])
-        self._mask = _mask_of(spans, min(self.end + 1, len(body)))
-        self._pattern = int.from_bytes(body, "little") & self._mask
-        fields = []
-        if spans:
-            from umbus.formats import fields_of  # only now: see `forget_tables`
+        if body:
+            from umbus import columns, formats  # only now: see `forget_tables`
 
-            fields = fields_of(self, body, spans, HAS_ROOM)
-        self._set_columns(fields, share)
+            if spans := columns.locate(self, body):
+                columns.fill_in(self, formats.fields_of(self, body, spans, HAS_ROOM), share)
 
     def fits(self, body: bytes, number: int) -> bool:
         """Whether a body of this kind has this layout. `number` is the body as one integer."""
-        if number & self._mask != self._pattern:
+        if number & self.mask != self.pattern:
             return False
         if self.error or self.text_first:  # both follow from more bytes than the headers
             return structure.walk(body)[1:] == (self.end, self.error, self.text_first)
@@ -87,7 +82,7 @@ class Layout:
         try:
             form.read(body, self.offsets[index], form)
         except ValueError as error:
-            return (self._errors or {}).get(index) or str(error)
+            return (self.errors or {}).get(index) or str(error)
         return None
 
     def error_word(self, body: bytes, index: int) -> int:
@@ -101,8 +96,8 @@ class Layout:
 
     def meaning(self, body: bytes, index: int) -> "Meaning":
         """All that one field's header says."""
-        if self._meanings:
-            return self._meanings[index]
+        if self.meanings:
+            return self.meanings[index]
         header, profile = self.header(body, index), self.kind[3]
         meaning = self.interpret(header)
         if profile:
@@ -128,40 +123,9 @@ class Layout:
         _, msb_first, medium, _, _ = self.kind
         return Meaning(header, self.text_first, msb_first, medium)
 
-    def _set_columns(self, fields: "list[Field]", share: "Callable[[Any], Any]") -> None:
-        # What lasts is copied here, in one go, so that it lies together. MicroPython moves no
-        # object: left amid the garbage of reading the headers, it would cut up the free heap.
-        names, forms, units, current, sources, errors, flags, meanings = (
-            zip(*fields) if fields else [()] * 8
-        )
-        keys = tuple([b"%s" % name.encode() for name in names])
-        self.formats = tuple([share(values.Format(*form)) for form in forms])
-        self.units = tuple([share(unit and "%s" % unit) for unit in units])
-        self.current = bytes(current)
-        if len(sources) > len(self.starts):
-            self.starts = bytes([self.starts[index] for index in sources])
-            self.offsets = bytes([self.offsets[index] for index in sources])
-        if any(errors):
-            self._errors = {index: error for index, error in enumerate(errors) if error}
-        if any(flags):
-            self.error_fields = bytes([index for index, flag in enumerate(flags) if flag])
-        if HAS_ROOM:
-            self._meanings = meanings
-        self.keys = self.natural_keys = keys
-        if len(set(keys)) < len(keys):
-            self.keys = tuple(map(new_numbering(()).unique, keys))
-
 
 def new_numbering(earlier: tuple[bytes, ...]) -> "Numbering":
     """Loads its module only now: most meters have no duplicate keys."""
     from umbus.keys import Numbering
 
     return Numbering(earlier)
-
-
-def _mask_of(spans: list, size: int) -> int:
-    """Has the bits set of the first `size` bytes of a body, but for the records' data."""
-    mask = bytearray(b"\xff" * size)
-    for _, data, end in spans:
-        mask[data:end] = bytes(end - data)
-    return int.from_bytes(mask, "little")

@@ -5,7 +5,7 @@ from binascii import hexlify
 from umbus.address import parse_address
 from umbus.header import manufacturer_name
 from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
-from umbus.meters import find_profile
+from umbus.meters import find_timing
 from umbus.records import more_records_follow
 
 TYPE_CHECKING = False
@@ -80,7 +80,7 @@ class Target:
 
     def need(self, name: str) -> int:
         """A timing figure from the maker's profile, or 0."""
-        return getattr(find_profile(self.manufacturer), name, 0) if self.manufacturer else 0
+        return find_timing(self.manufacturer, name) if self.manufacturer else 0
 
 
 class Master:

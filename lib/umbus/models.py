@@ -1,5 +1,9 @@
 """Which profile is for which model. It is needed only when a model is first met."""
 
+import sys
+
+_TIMING = "REPLY_WINDOW_MS REST_MS ATTEMPTS SETTLE_MS"
+
 # A manufacturer, its module, and the versions in hex that the module is for, if not all. The first
 # row that fits counts. It is one text, as each short string would stay in a board's RAM for good.
 _MODELS = """
@@ -48,3 +52,16 @@ def module_name(manufacturer: str | None, version: int | None) -> str:
         if len(row) == 2 or version is not None and "%02X" % version in row:
             return row[1]
     return ""
+
+
+def read_timing(manufacturer: str) -> dict[str, int]:
+    """The module does not stay loaded for this, since the meter may be of another model."""
+    if not (name := module_name(manufacturer, None)):
+        return {}
+    path = "umbus.meters." + name
+    was_loaded = path in sys.modules
+    module = __import__(path, None, None, ["PROFILE"])
+    if not was_loaded:
+        del sys.modules[path]
+        delattr(sys.modules["umbus.meters"], name)
+    return {each: getattr(module, each) for each in _TIMING.split() if hasattr(module, each)}

@@ -6,6 +6,7 @@ if TYPE_CHECKING:
 
 _MOST_REMEMBERED = 64
 _MET: dict[tuple, str] = {}  # modules' names by model, so that a reading searches nothing
+_TIMINGS: "dict[str, dict[str, int] | None]" = {}  # by manufacturer
 
 
 def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
@@ -25,3 +26,15 @@ def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
     if name not in globals():  # where an import puts it
         __import__("umbus.meters." + name)
     return globals()[name]
+
+
+def find_timing(manufacturer: str, name: str) -> int:
+    """A figure such as "REST_MS" from the module for all of a maker's versions, or 0."""
+    if manufacturer not in _TIMINGS:
+        from umbus.models import read_timing
+
+        if len(_TIMINGS) >= _MOST_REMEMBERED:
+            _TIMINGS.clear()
+        _TIMINGS[manufacturer] = read_timing(manufacturer) or None
+    timing = _TIMINGS[manufacturer]
+    return timing.get(name, 0) if timing else 0

@@ -18,7 +18,7 @@ FUNCTIONS = {
     "umbus_boards/wifi.py": "connect failure open_access_point",
     "umbus_boards/microcontroller.py": "Microcontroller.__init__ open set_rtc",
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
-    "_load_clerk _load_home_assistant _load_modbus _open_port",
+    "_load_clerk _load_home_assistant _load_modbus _open_port _load_gateway",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
     "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",
@@ -28,7 +28,7 @@ FUNCTIONS = {
     "umbus_logger/network/access.py": "bring_up locate _join _keep_time",
     "umbus_logger/network/access_point.py": "_open",
     "umbus_logger/network/connection.py": "open secure _shake_hands",
-    "umbus_logger/network/dialer.py": "dial",
+    "umbus_logger/network/dialer.py": "dial _make_tls_context",
     "umbus_logger/polling/alarms.py": "store",
     "umbus_logger/polling/books.py": "_update _work_through _is_update_due _check_logger",
     "umbus_logger/polling/bus.py": "Bus.__init__",
