@@ -404,8 +404,8 @@ class _Wiring:
         from umbus_logger.modbus.server import Server
 
         readings = LatestReadings(self.roster, self.log, self.places)
-        registers = Registers(self.settings, readings, self.time, self.bus.lock)
-        server = Server(self.board.can_send, registers.read, self.bus.give_way)
+        registers = Registers(self.settings, readings, self.time, self.bus)
+        server = Server(self.board.can_send, registers.read)
         return self._ports["modbus"].host(server)
 
     def _load_gateway(self) -> object:

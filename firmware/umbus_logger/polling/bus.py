@@ -28,21 +28,25 @@ class _ThriftyClock:
     def __init__(self, clock: "Clock", collect: "Callable[[], object]") -> None:
         self.ticks_ms, self.ticks_diff = clock.ticks_ms, clock.ticks_diff
         self._collect = collect
-        self._last_ms = 0
+        self._last_ms = self._began_ms = 0
+
+    def left_ms(self) -> int:
+        """Of the master's present sleep."""
+        return self._last_ms - self.ticks_diff(self.ticks_ms(), self._began_ms)
 
     def sleep_ms(self, ms: int) -> "Any":
         begins_wait, self._last_ms = self._last_ms < _COLLECTION_MS <= ms, ms
+        self._began_ms = self.ticks_ms()
         if begins_wait:
-            began_ms = self.ticks_ms()
             self._collect()
-            ms = max(0, ms - self.ticks_diff(self.ticks_ms(), began_ms))
+            ms = max(0, self.left_ms())
         return asyncio.sleep_ms(ms)
 
 
 class Bus:
     def __init__(self, board: "Board", config: dict, collect: "Callable[[], object]") -> None:
-        clock: Any = _ThriftyClock(board.clock, collect)
-        self.master = Master(board.line, clock, **config["bus"])
+        self._clock: Any = _ThriftyClock(board.clock, collect)
+        self.master = Master(board.line, self._clock, **config["bus"])
         # Held by whoever uses the bus, writes to flash, or keeps the loop for seconds: each of
         # these can cost a reply its bytes or its time.
         self.lock = asyncio.Lock()
@@ -71,6 +75,10 @@ class Bus:
         """With the lock, before another master chooses the telegram at this address or mask."""
         self._detours = self._detours or _load_detours()
         self._detours.note(address)
+
+    def can_spare(self, duration_ms: int) -> bool:
+        """Whether work that keeps the loop for so long would delay no poll."""
+        return not self.cycles_running or self._clock.left_ms() >= duration_ms
 
     def give_way(self) -> "Any":
         """To be awaited between pieces of long work. A running cycle gets most of the time."""
