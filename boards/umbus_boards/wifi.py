@@ -1,4 +1,4 @@
-"""The radio of either port. Nothing here waits for the network."""
+"""The radio of either port. Only `scan` waits."""
 
 import network
 
@@ -39,6 +39,11 @@ class Wifi:
 
     def is_connected(self) -> bool:
         return self._is_joining and self._station is not None and self._station.isconnected()
+
+    def scan(self) -> list:
+        if not self.is_connected():
+            self.leave()  # an ESP32 refuses while it is trying to join
+        return self._start_station().scan()
 
     def failure(self) -> str:
         for constant, text in _FAILURES.items():

@@ -42,17 +42,23 @@ def test_the_broker_is_reached_while_and_after_the_set_up_network_is_open(
 
 
 @pytest.mark.parametrize("name", PORTS)
-def test_the_station_rests_beside_the_set_up_network_and_joins_afterwards(
+def test_the_set_up_network_opens_by_itself_and_a_wifi_that_was_down_is_joined_again(
     virtual_board, broker, name
 ):
     config = online(broker) | with_page(**SET_UP)
-    outage = [(0, 3 * MINUTE_MS)]
-    board = virtual_board(name, heat_meters(1), config, button_pressed=PRESSED, wifi_down=outage)
-    board.run_for(4 * MINUTE_MS)
-    assert openings(board)[-1] is True and "joined" not in board.console.read_text()
-    board.run_for(10_000)
-    assert openings(board)[-1] is False and "Wi-Fi: joined" in board.console.read_text()
+    outages = [(0, 8 * MINUTE_MS), (16 * MINUTE_MS, 21 * MINUTE_MS), (30 * MINUTE_MS, 1 << 40)]
+    board = virtual_board(name, heat_meters(1), config, wifi_down=outages)
+    board.run_for(59_000)
+    assert openings(board) == []
+    board.run_for(7 * MINUTE_MS)
+    assert set(openings(board)) == {True} and "joined" not in board.console.read_text()
+    board.run_for(150_000)
+    assert set(openings(board)) == {True} and "Wi-Fi: joined" in board.console.read_text()
     assert run_until(board, lambda: readings_at(broker))[0]["seq"] == 1
+    board.run_for(39 * MINUTE_MS - board.state.now_ms)  # a short outage opens nothing
+    assert openings(board)[-1] is False and openings(board).count(False) == 1
+    board.run_for(2 * MINUTE_MS)
+    assert openings(board)[-1] is True
 
 
 @pytest.mark.parametrize("name", PORTS)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _JOIN_LIMIT_MS = 10_000
 _WAITS_FOR_EACH_START = 3  # a slow network can take longer than one
 _WAITS_BESIDE_ACCESS_POINT = 2
+_REST_BESIDE_ACCESS_POINT_S = 120
 _LOOK_EVERY_MS = 500
 _JOIN_RETRY_S = (1, 300)  # first and longest pause
 _CLOCK_WAIT_S = 120
@@ -118,27 +119,24 @@ class NetworkAccess:
     async def _idle(self, wifi: "Wifi", config: dict, until_s: int) -> None:
         """New settings end it early, and so does a change in the radio's state."""
         was_connected, was_open = wifi.is_connected(), wifi.is_access_point_open()
-        while True:
+        if was_open and self._waits:
             # A station that goes on searching takes the radio off the access point's channel.
-            resting = was_open and not was_connected and self._waits >= _WAITS_BESIDE_ACCESS_POINT
-            if resting:
+            until_s = 0
+            if self._waits >= _WAITS_BESIDE_ACCESS_POINT:
                 wifi.leave()
+                self._waits, until_s = 0, self._time.uptime_s() + _REST_BESIDE_ACCESS_POINT_S
+        while True:
             await asyncio.sleep_ms(_LOOK_EVERY_MS)
             if config is not self._settings.current or was_connected != wifi.is_connected():
                 return
-            if was_open != wifi.is_access_point_open():
-                was_open = not was_open
-                if not was_open:
-                    self._waits = 0
-                    return
-            elif not resting and self._time.uptime_s() >= until_s:
+            if was_open != wifi.is_access_point_open() or self._time.uptime_s() >= until_s:
                 return
 
     async def _join(self, wifi: "Wifi", settings: dict | None) -> None:
         if not settings:
             raise NetworkError('"wifi" is not configured')
         if settings != self._joined_with:
-            self._waits = 0
+            self._waits, self.error = 0, ""  # the page must not take the old for the new outcome
         elif wifi.is_connected():
             self._waits = 0
             return

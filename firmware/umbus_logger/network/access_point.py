@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _LOOK_EVERY_MS = 200
 _NEW_WIFI_TRIAL_S = 60
+_OUTAGE_S = 600  # of a Wi-Fi that has been joined
+_KEEP_OPEN_EVERY_S = 30
 
 
 class AccessPoint:
@@ -31,18 +33,19 @@ class AccessPoint:
         self._close_at_s: int | None = None
 
     async def run(self) -> None:
-        network = self._settings.current["wifi"]
-        trial_ends_s = None
-        if not network:
+        """It is open while the Wi-Fi is not joined, lest a wrong password lock the page out."""
+        network, due_s = None, 0  # when it opens, unless the Wi-Fi is joined by then
+        if not self._settings.current["wifi"]:
             self._open()
         while True:
             now_s = self._time.uptime_s()
             if self._settings.current["wifi"] != network:
-                network, trial_ends_s = self._settings.current["wifi"], now_s + _NEW_WIFI_TRIAL_S
-            if trial_ends_s and now_s >= trial_ends_s:
-                trial_ends_s = None
-                if not self._wifi.is_connected():  # a mistyped password must not lock the page out
-                    self._open()
+                network, due_s = self._settings.current["wifi"], now_s + _NEW_WIFI_TRIAL_S
+            if self._wifi.is_connected():
+                due_s = now_s + _OUTAGE_S
+            if due_s and now_s >= due_s:
+                due_s = now_s + _KEEP_OPEN_EVERY_S if network else 0
+                self._open()
             if self._button_pressed():
                 self._open()
             if self._close_at_s and now_s >= self._close_at_s:

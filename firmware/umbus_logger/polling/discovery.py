@@ -48,7 +48,7 @@ class Scanner:
         """
         print("searching the bus for meters")
         await self._scan(primary=False, secondary=True)
-        if not (hurry and self._roster.meters):
+        if self._roster.discovery_due and not (hurry and self._roster.meters):
             await self._scan(primary=True, secondary=False, known=self.found)
 
     def begin(self) -> None:
@@ -69,8 +69,10 @@ class Scanner:
     async def _scan(self, primary: bool, secondary: bool, known: "Sequence[Found]" = ()) -> None:
         try:
             self._reset()
+            was_due = self._roster.discovery_due
             await on_fresh_stack(self._search(primary, secondary, known))
-            if self._roster.discovers:
+            # Meanwhile the owner may have removed every meter, which ends the first search.
+            if self._roster.discovers and was_due == self._roster.discovery_due:
                 await self._adopt(is_complete=primary and not self.error)
         except MemoryError:
             self.error = "the board is short of memory; search with `umbus scan` on a PC"

@@ -24,8 +24,11 @@ class Roster:
         self._next_recalled = 0
         self.configure(entries)
 
-    def configure(self, entries: list[dict]) -> None:
-        """A meter that is known stays the same object, with its schedule and its last reading."""
+    def configure(self, entries: list) -> None:
+        """A meter that is known stays the same object, with its schedule and its last reading.
+
+        One that does not change may stand in the place of its entry.
+        """
         self.discovers = not entries
         self.discovery_due = False
         if self.discovers:
@@ -35,8 +38,10 @@ class Roster:
         meters = []
         while entries:  # emptied as we go, so that the meters fill the gaps that they leave
             entry = entries.pop(0)
-            known = self.find(entry["address"])
-            meters.append(known.configure(entry) if known else Meter(entry))
+            if isinstance(entry, dict):
+                known = self.find(entry["address"])
+                entry = known.configure(entry) if known else Meter(entry)
+            meters.append(entry)
         self.meters = meters
         self.revision += 1
 

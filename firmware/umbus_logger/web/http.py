@@ -24,8 +24,6 @@ _HEADERS_OF_INTEREST = (
 )
 _EVERY_ANSWER = (
     b"Connection: close\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"
-    b"Content-Security-Policy: default-src 'none'; script-src 'unsafe-inline'; "
-    b"style-src 'unsafe-inline'; img-src data:; connect-src 'self'; frame-ancestors 'none'\r\n"
 )
 
 

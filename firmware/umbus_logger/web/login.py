@@ -29,23 +29,27 @@ class Login:
         self._cookie = b"umbus_%s=" % log_id.encode()
         self._sessions: list[tuple[bytes, int]] = sessions
         self._next_try_ms = 0
+        self._refused: list[bytes] = []  # the digests of the last wrong passwords
 
     def admits(self, request: "Request") -> bool:
+        """The session counts first: beside it a browser may send a password that it once knew."""
+        token = self._token_of(request)
+        for known, ends_s in self._sessions:
+            if token == known and self._time.uptime_s() < ends_s:
+                return True
         scheme, _, credentials = request.headers.get(b"authorization", b"").partition(b" ")
-        if scheme == b"Basic":
-            try:
-                return self._is_password(binascii.a2b_base64(credentials).partition(b":")[2])
-            except ValueError:
-                return False
-        token, now_s = self._token_of(request), self._time.uptime_s()
-        return any(token == known and now_s < ends_s for known, ends_s in self._sessions)
+        try:
+            given = binascii.a2b_base64(credentials).partition(b":")[2]
+        except ValueError:
+            return False
+        return scheme == b"Basic" and self._is_password(given)
 
     def log_in(self, request: "Request") -> "Answer":
         password = request.json().get("password")
         if not (isinstance(password, str) and self._is_password(password.encode())):
             raise HttpError(401, "wrong password")
         token = binascii.hexlify(os.urandom(16))
-        session = (_digest(token), self._time.uptime_s() + _SESSION_S)
+        session = (_digest(token + self._password()), self._time.uptime_s() + _SESSION_S)
         self._sessions[:] = self._sessions[1 - _MAX_SESSIONS :] + [session]
         return json_answer({"ok": True}, _SET_COOKIE % (self._cookie, token))
 
@@ -55,16 +59,24 @@ class Login:
 
     def _token_of(self, request: "Request") -> bytes:
         cookies = request.headers.get(b"cookie", b"")
-        return _digest(cookies.partition(self._cookie)[2].partition(b";")[0].strip())
+        token = cookies.partition(self._cookie)[2].partition(b";")[0].strip()
+        return _digest(token + self._password())  # so a new password ends all sessions
+
+    def _password(self) -> bytes:
+        return self._settings.current["web"]["password"].encode()
 
     def _is_password(self, given: bytes) -> bool:
-        now_ms = self._time.uptime_ms()
+        now_ms, digest = self._time.uptime_ms(), _digest(given)
+        is_right = digest == _digest(self._password())
+        # A stale tab or script repeats itself. That is no guess, and must not lock others out.
+        if digest in self._refused and not is_right:
+            return False
         if now_ms < self._next_try_ms:
             raise HttpError(429, "too many tries; wait a second")
-        if _digest(given) == _digest(self._settings.current["web"]["password"].encode()):
-            return True
-        self._next_try_ms = now_ms + _PAUSE_AFTER_FAILURE_MS
-        return False
+        if not is_right:
+            self._next_try_ms = now_ms + _PAUSE_AFTER_FAILURE_MS
+            self._refused = self._refused[1 - _MAX_SESSIONS :] + [digest]
+        return is_right
 
 
 def refuse_cross_site(request: "Request") -> None:

@@ -116,7 +116,10 @@ class Server:
         can_send: "Callable[[int], bool]",
         answer: "Callable[[Request], Awaitable[Answer]]",
         give_way: "Callable[[], Awaitable]",
+        find_heap: "Callable[[str], object]" = bool,
     ) -> None:
+        """`find_heap` pauses a service that ranks below the one named, for the next request."""
+        self._find_heap = find_heap
         self._can_send = can_send
         self._answer = answer
         self._give_way = give_way
@@ -138,6 +141,8 @@ class Server:
         except MemoryError:
             if not client.is_answered and self._can_send(len(_NO_MEMORY)):
                 socket.write(_NO_MEMORY)
+            if len(self._clients) == 1:  # or it is enough that they come one at a time
+                self._find_heap("web")
         finally:
             self._clients.remove(client)
 

@@ -1,24 +1,28 @@
 """The calls that show and change the configuration, as far as the page may, and set the clock."""
 
-from umbus.address import parse_address
-from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse
+import asyncio
+
+from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError
+from umbus_logger.polling.roster import DISCOVERED_PATH
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.memory import PassingImports, compactly
 from umbus_logger.system.timekeeper import is_plausible
 from umbus_logger.web.http import HttpError, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    import asyncio
     from collections.abc import Awaitable, Callable
+    from typing import Any
 
     from umbus_logger.config.settings import Settings
+    from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
     from umbus_logger.web.http import Request
 
-_PLAIN = ("name", "interval_s", "time_zone", "home_assistant")
-# The first field of each says who gets to see the password.
-_SECTIONS = {"wifi": ("ssid", "country"), "mqtt": ("host", "port", "user")}
+    Entries = list[Meter | dict]  # a meter that stays as it is stands for its entry
+
+_MAX_METERS = 250
+_PAUSE_AFTER_FAILURE_S = 1
 
 
 class SettingsCalls:
@@ -35,40 +39,46 @@ class SettingsCalls:
         self._set_utc = set_utc
 
     def get_settings(self, request: "Request") -> dict:
-        """Without secrets: of a password, only whether there is one."""
-        config = self._settings.current
-        shown = {key: config[key] for key in _PLAIN}
-        for name, fields in _SECTIONS.items():
-            shown[name] = None
-            if section := config[name]:
-                shown[name] = {field: section[field] for field in fields}
-                shown[name]["has_password"] = bool(section["password"])
-        return shown
+        return _load("connections").shown(self._settings.current)
 
     async def put_settings(self, request: "Request") -> dict:
-        """What the request leaves out stays as it is, passwords included."""
-        changes = request.json()
+        connections = _load("connections")
+        change = connections.Change(request.json())
         async with self._bus_lock:
             document = self._stored()
-            for key, value in changes.items():
-                if key in _SECTIONS and isinstance(value, dict):
-                    value = _merge(key, document.get(key) or {}, value)
-                elif key not in _PLAIN and key not in _SECTIONS:
-                    raise ConfigError(f"{key}: cannot be changed here; use `umbus deploy`")
-                document[key] = value
-            self._apply(document)
-        return self.get_settings(request)
+            change.make(document)
+            config = _check(document)
+            change.prepare()
+            self._apply(document, config)
+            change.finish()
+        return connections.shown(config)
+
+    async def put_certificate(self, request: "Request") -> None:
+        async with self._bus_lock:
+            _load("connections").store_upload(request.json())
+
+    async def put_password(self, request: "Request") -> None:
+        """It ends every session, since those are tied to the password."""
+        body = request.json()
+        if body.get("old") != self._settings.current["web"]["password"]:
+            await asyncio.sleep(_PAUSE_AFTER_FAILURE_S)
+            raise HttpError(403, "the present password is wrong")
+        await self.edit(lambda document: document["web"].update(password=body.get("new") or ""))
 
     async def put_meter(self, request: "Request", address: str) -> None:
-        try:
-            address = str(parse_address(address))
-        except ValueError as error:
-            raise ConfigError(f"address: {error}")
-        await self._change_meter(address, request.json())
+        await self._change_meters([dict(request.json(), address=address)])
+
+    async def put_meters(self, request: "Request") -> None:
+        changes = request.json().get("meters")
+        if not isinstance(changes, list) or not all(isinstance(each, dict) for each in changes):
+            raise ConfigError('meters: give a list, such as [{"address": 5, "name": "flat-3"}]')
+        await self._change_meters(changes)
 
     async def delete_meter(self, request: "Request", address: str) -> None:
-        meter = self._roster.find(address.upper()) or meter_asked(self._roster, {"name": address})
-        await self._change_meter(meter.address, None)
+        roster = self._roster
+        meter = roster.find(address.upper()) or meter_asked(roster, {"name": address})
+        async with self._bus_lock:
+            self._save_meters([other for other in roster.meters if other is not meter])
 
     async def put_time(self, request: "Request") -> None:
         utc_s = request.json().get("utc_s", 0)
@@ -76,45 +86,79 @@ class SettingsCalls:
             raise HttpError(400, "utc_s: give today's Unix time, in seconds")
         await self._set_utc(utc_s * 1000)
 
-    async def _change_meter(self, address: str, changes: dict | None) -> None:
-        """Adds or changes a meter; None removes it. Discovered meters become configured ones."""
+    async def edit(self, change: "Callable[[dict], None]") -> None:
+        """`change` is given the stored configuration but for its meters. That is then applied."""
         async with self._bus_lock:
             document = self._stored()
-            entries = document["meters"] = []
-            known = self._roster.find(address)
-            changed = dict(known.entry() if known else {}, **changes or {})
-            changed["address"] = address
-            for meter in self._roster.meters:
-                if meter is not known:
-                    entries.append(meter.entry())
-                elif changes is not None:
-                    entries.append(changed)
-            if not known and changes is not None:
-                entries.append(changed)
-            self._apply(document)
+            change(document)
+            self._apply(document, _check(document))
 
-    def _stored(self) -> dict:
-        return parse(files.read_bytes(LAST_GOOD_PATH if self._settings.error else CONFIG_PATH))
+    async def _change_meters(self, changes: list[dict]) -> None:
+        """Adds or changes them. Discovered meters become configured ones."""
+        async with self._bus_lock:
+            roster = self._roster
+            entries: Entries = list(roster.meters)
+            changed = self._checked_entries(changes)
+            for entry in changed:
+                if known := roster.find(entry["address"]):
+                    entries[entries.index(known)] = entry
+                else:
+                    entries.append(entry)
+            for entry in changed:
+                if roster.named(entry.get("name")) in entries:
+                    raise ConfigError(f'name: "{entry["name"]}" is used twice; give each its own')
+            if len(entries) > _MAX_METERS:
+                raise ConfigError(f"meters: a logger reads up to {_MAX_METERS}")
+            self._save_meters(entries)
 
-    def _apply(self, document: dict) -> None:
+    def _checked_entries(self, changes: list[dict]) -> list[dict]:
         with PassingImports():
             from umbus_logger.config.check import check
 
-            config = check(document)
-        files.save(CONFIG_PATH, document)
-        document.clear()  # with 250 meters, the roster needs its room
-        self._roster.configure(config.pop("meters"))
-        self._settings.current, self._settings.error = config, ""
+            for index, change in enumerate(changes):
+                address = check({"meters": [change.get("address")]})["meters"][0]["address"]
+                known = self._roster.find(address)
+                changes[index] = dict(known.entry() if known else {}, **change)
+            return check({"meters": changes})["meters"]
+
+    def _stored(self) -> dict:
+        path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
+        return _load("config_file").read_without_meters(path)
+
+    def _save_meters(self, entries: "Entries") -> None:
+        document = self._stored()
+        if not entries:  # no meters would otherwise mean those that were once discovered
+            files.overwrite(DISCOVERED_PATH, {"meters": [], "complete": True})
+        self._write(document, entries)
+        compactly(self._roster.configure, entries)
+        # Its identity tells of a change.
+        self._settings.current = dict(self._settings.current)
+
+    def _apply(self, document: dict, config: dict) -> None:
+        self._write(document, [] if self._roster.discovers else self._roster.meters)
+        document.clear()
+        del config["meters"]
+        if config["modbus"]:
+            with PassingImports():
+                from umbus_logger.config.modbus_map import move_to_flash
+            move_to_flash(config)
+        self._roster.revision += 1  # so that the polls are planned anew
+        self._settings.current = config
+
+    def _write(self, document: dict, entries: "Any") -> None:
+        each_entry = (each if isinstance(each, dict) else each.entry() for each in entries)
+        _load("config_file").write(document, each_entry)
+        self._settings.error = ""
 
 
-def _merge(name: str, section: dict, changes: dict) -> dict:
-    receiver = _SECTIONS[name][0]
-    moved = changes.get(receiver, section.get(receiver)) != section.get(receiver)
-    if moved and section.get("password") and "password" not in changes:
-        raise ConfigError(f"{name}.password: give it again with a new {receiver}")
-    for field, value in changes.items():
-        if field in _SECTIONS[name] or field == "password":
-            section[field] = value
-        elif field != "has_password":
-            raise ConfigError(f"{name}.{field}: cannot be changed here; use `umbus deploy`")
-    return section
+def _check(document: dict) -> dict:
+    with PassingImports():
+        from umbus_logger.config.check import check
+
+        return check(document)
+
+
+def _load(name: str) -> "Any":
+    """A module of this room. Each is loaded only for its step, as the heap may not hold all."""
+    with PassingImports():
+        return __import__("umbus_logger.web." + name, None, None, ["*"])
