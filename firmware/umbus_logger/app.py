@@ -352,7 +352,7 @@ class _Wiring:
 
         login = Login(self.settings, self.time, self.log.id, self._sessions)
         api = Api(login, lambda: self.status.for_page(self.poller.is_polling()), self._load_calls)
-        return Server(self.board.can_send, api.answer, self.bus.give_way)
+        return Server(self.board.can_send, api.answer, self.bus.give_way, self.services.make_room)
 
     def _load_calls(self, name: str) -> object:
         settings, roster, log, time = self.settings, self.roster, self.log, self.time
@@ -360,6 +360,22 @@ class _Wiring:
             from umbus_logger.web.meters import MeterCalls
 
             return MeterCalls(roster, self.poller, self.scanner, log, time, self.budget.free_bytes)
+        if name == "overview":
+            from umbus_logger.web.overview import OverviewCalls
+
+            return OverviewCalls(settings, roster, self.places.register, self.books, log)
+        if name == "marks":
+            from umbus_logger.web.marks import MarkCalls
+
+            return MarkCalls(roster, self.places, log, time)
+        if name == "diagnosis":
+            from umbus_logger.web.diagnosis import DiagnosisCalls
+
+            return DiagnosisCalls(roster, self.bus)
+        if name == "networks":
+            from umbus_logger.web.networks import NetworkCalls
+
+            return NetworkCalls(self.board.wifi, self.blocking)
         if name == "history":
             from umbus_logger.web.history import HistoryCalls
 

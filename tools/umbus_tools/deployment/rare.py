@@ -15,7 +15,7 @@ _MARK = "__rare__"  # a decorator, which stays with its function while that is r
 FUNCTIONS = {
     "umbus/link.py": "failure",
     "umbus_boards/models.py": "installed choose_pins",
-    "umbus_boards/wifi.py": "connect failure open_access_point",
+    "umbus_boards/wifi.py": "connect scan failure open_access_point",
     "umbus_boards/microcontroller.py": "Microcontroller.__init__ open set_rtc",
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
     "_load_clerk _load_home_assistant _load_modbus _open_port _load_gateway",
@@ -54,7 +54,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect",
     "umbus_logger/uplink/remote.py": "hear _run _reply",
     "umbus_logger/web/billing.py": "fetch_past get_consumption",
-    "umbus_logger/web/login.py": "log_in",
+    "umbus_logger/web/login.py": "Login.__init__ log_in log_out",
     "umbus_logger/web/meters.py": "read_now _scan_json",
 }
 # The function is given the globals that it uses. Importing them would load a paused room again.
