@@ -27,6 +27,9 @@ _PACKAGE = (0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0)  # as `os.stat` gives them
 _MODULE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 _ENOENT = 2
 
+# What `import _` loads, such as "/_r12". Each import by a name of its own costs RAM for good.
+alias = ""
+
 
 def mount(path: str = "/umbus-a.pack") -> None:
     """Puts the pack at /pack, unless one is there. Raises ImportError if it cannot be used."""
@@ -64,6 +67,8 @@ class _Pack:
 
     def find(self, name: str) -> None:
         """Sets `place`, to 0 if there is none. It is kept, since an import asks three times."""
+        if name == "/_":
+            name = alias
         if name != self.name:
             self.name = ""
             wanted = crc32(name)  # type: ignore[arg-type]

@@ -57,6 +57,17 @@ for number in list(range(40)) * 2:
     assert printed.split() == [str(number) for number in range(20)] * 2
 
 
+def test_an_alias_loads_any_module_under_one_name(with_pack):
+    modules = compile_sources({f"_r{number}.py": f"N = {number}" for number in range(3)})
+    script = """
+for number in (2, 2, 0, 1):
+    umbus_loader.alias = "/_r%d" % number
+    print(__import__("_").N)
+    del sys.modules["_"]
+"""
+    assert with_pack(pack.build(modules), MOUNT + script).split() == ["2", "2", "0", "1"]
+
+
 def test_a_deflated_module_is_whole_or_a_memory_error_in_any_heap(with_pack):
     source = "TEXTS = [%s]" % ", ".join(f"'the text number {number}'" for number in range(200))
     modules = compile_sources({"long.py": source})

@@ -23,6 +23,7 @@ from umbus_tools.errors import CommandError
 
 PACK = "umbus-a.pack"  # as in umbus_loader.py
 LOADER = "umbus_loader.mpy"
+START = "umbus_start.mpy"
 BOOT = "boot.py"
 
 # The only release on PyPI. pip cannot install it, since it has no setup.py.
@@ -48,7 +49,11 @@ def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
 
 def frozen_board_files(board: str) -> dict[str, bytes]:
     """What a board needs whose image has the modules frozen in."""
-    return {NAME_PATH[1:]: board.encode(), "main.py": main_source()}
+    return {
+        START: compile_module(_start_file("umbus_start.py"), "umbus_start.py"),
+        NAME_PATH[1:]: board.encode(),
+        "main.py": main_source(),
+    }
 
 
 def library_files(port: str) -> dict[str, bytes]:
