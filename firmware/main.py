@@ -3,8 +3,8 @@
 import machine
 
 try:
-    # `umbus deploy` looks for this path here, before it leaves its time in that file.
-    run, board = __import__("umbus_start").prepare("/hand-over")
+    # It takes the time from /hand-over. `umbus deploy` looks for that name in this file.
+    run, board = __import__("umbus_start").prepare()
     run(board)
 except Exception as error:
     try:

@@ -27,16 +27,20 @@ _PACKAGE = (0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0)  # as `os.stat` gives them
 _MODULE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 _ENOENT = 2
 
+VERSION = 1  # of what it and umbus_start offer to a release
 # What `import _` loads, such as "/_r12". Each import by a name of its own costs RAM for good.
 alias = ""
 
 
-def mount(path: str = "/umbus-a.pack") -> None:
+def mount(path: str = "/umbus-a.pack") -> "_Pack | None":
     """Puts the pack at /pack, unless one is there. Raises ImportError if it cannot be used."""
-    if "/pack" not in sys.path:
-        vfs.mount(_Pack(path), "/pack")
-        # Ahead of whatever else is on the flash, which must not replace a part of the logger.
-        sys.path[:] = [".frozen", "/pack"] + [each for each in sys.path if each != ".frozen"]
+    if "/pack" in sys.path:
+        return None
+    pack = _Pack(path)
+    vfs.mount(pack, "/pack")
+    # Ahead of whatever else is on the flash, which must not replace a part of the logger.
+    sys.path[:] = [".frozen", "/pack"] + [each for each in sys.path if each != ".frozen"]
+    return pack
 
 
 def _verify(path: str) -> int:

@@ -3,6 +3,9 @@
 import asyncio
 import struct
 
+from umbus_logger.system import files
+from umbus_logger.system.recovery import SECOND_PACK_PATH
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
@@ -100,20 +103,22 @@ class Upload:
         self._tasks = tasks
         self._visit = visit
         self.unfinished_after = 0  # so many readings, if the last attempt had to leave others
+        self.is_fetching = False  # a release, of which the last attempt has got only a part
 
     async def attempt(self, limit_s: int) -> bool:
         """Returns whether it got on."""
         self._tasks.expect("poll", limit_s + 60)
-        cursor = self._log.cursor
+        cursor, fetched_bytes = self._log.cursor, files.size_bytes(SECOND_PACK_PATH)
         try:
             worked: bool = await asyncio.wait_for(self._visit(), limit_s)
         except (asyncio.TimeoutError, MemoryError):
             worked = False
         self.unfinished_after = 0 if worked else max(0, self._log.cursor - cursor)
+        self.is_fetching = not worked and files.size_bytes(SECOND_PACK_PATH) > fetched_bytes
         if self._board.wifi:
             self._board.wifi.off()
         self._log.save_cursor()
-        return worked or self.unfinished_after > 0
+        return worked or self.unfinished_after > 0 or self.is_fetching
 
 
 class Routine:
@@ -188,5 +193,5 @@ class Routine:
         if self._alarms.has_unsent() and 0 < self._failed_uploads < _URGENT_TRIES:
             self._wakes_to_upload = 1
         # The rest goes at the next wake, unless that would add as much as it could send.
-        if upload.unfinished_after > len(self._roster.meters):
+        if upload.unfinished_after > len(self._roster.meters) or upload.is_fetching:
             self._wakes_to_upload = 1

@@ -6,6 +6,9 @@ import json
 from umbus_logger import VERSION
 from umbus_logger.formats.text import iso_time, json_items, json_text
 from umbus_logger.polling.alarms import alarms_of
+from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.recovery import UPDATE_KEY_PATH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +31,9 @@ _MATURE_S = 3600
 
 
 class Status:
+    # What an update has to remember between its messages, for which it is loaded anew.
+    update_notes: dict | None = None
+
     def __init__(
         self,
         board: "Board",
@@ -93,6 +99,10 @@ class Status:
             "last_alarm": self._alarms.last_number or None,
         }
         status.update(self._log.health())
+        if files.size_bytes(UPDATE_KEY_PATH):
+            with PassingImports():
+                from umbus_logger.store.slots import describe
+            status["update"] = describe(self._settings.current, self.update_notes)
         problems = {
             "config_error": self._settings.error,
             "last_error": self.last_error,

@@ -19,6 +19,7 @@ from umbus_logger.store.reader import (
 )
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.recovery import SECOND_PACK_PATH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -289,7 +290,6 @@ class FlashLog:
                 if not self.drop_oldest():
                     self._retired = not header  # it is the only one, and can go once it has an heir
                     break
-            self._free_bytes = None
         if header:
             self._save_state()  # first, so that no segment is ever newer than the one it names
             if self._firsts is not None and segment.first_seq not in self._firsts:
@@ -299,9 +299,19 @@ class FlashLog:
         self._append_to(segment.path, pieces)
         segment.offset += size
 
-    def is_short_of_room(self) -> bool:
+    def spare_blocks(self) -> int:
+        self._free_bytes = None
         _, _, blocks, free_blocks = os.statvfs(self.folder)[:4]
-        return free_blocks < min(_RESERVE_BLOCKS, blocks // 3)
+        return free_blocks - min(_RESERVE_BLOCKS, blocks // 3)
+
+    def is_short_of_room(self) -> bool:
+        """Once a release that is arriving has given way: it must cost no reading that counts."""
+        is_short = self.spare_blocks() < 0
+        if is_short and files.size_bytes(SECOND_PACK_PATH):
+            with PassingImports():
+                from umbus_logger.store.lending import settle
+            return settle(self)
+        return is_short
 
     def _segment_is_full(self) -> bool:
         blocks = -(-self.kept_bytes() * _SEGMENT_TO_WHOLE_RATIO // _BLOCK_BYTES)

@@ -13,8 +13,15 @@ if TYPE_CHECKING:
     from umbus_logger.board import Board
 
 CRASH_PATH = "/crash.json"
+UPDATE_KEY_PATH = "/update-key.pub"  # without it, updates are off
+SECOND_PACK_PATH = "/umbus-b.pack"  # a release that is arriving, or on trial
 _HEALTHY_UPTIME_S = 3600
 _MAX_PAUSE_S = 900
+
+
+def on_trial() -> "Any":
+    """umbus_start, while this release is on trial and the old one may yet come back."""
+    return sys.modules.get("umbus_start")
 
 
 def last_error() -> str | None:
@@ -32,6 +39,8 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
     except Exception:
         print("the last readings cannot be saved")
     try:
+        if guard := on_trial():
+            guard.roll_back("it failed: " + _describe(error))
         count = _record(error, uptime_s)
     except Exception:
         print("unexpected error, which cannot be recorded")
@@ -46,6 +55,8 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
 
 def wait_for_repair(board: "Board", error: Exception) -> None:
     """A restart would not mend a configuration. Blinks until Ctrl-C."""
+    if guard := on_trial():
+        guard.roll_back(f"it refuses the configuration: {error}")
     print("not logging; mend config.json and run `umbus deploy` again:", error)
     while True:
         for lit in (True, False):

@@ -9,11 +9,13 @@ from umbus_logger.formats.text import topic_level
 from umbus_logger.network.errors import NetworkError
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, on_fresh_stack
+from umbus_logger.system.recovery import UPDATE_KEY_PATH
 from umbus_logger.uplink.mqtt import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Protocol
+    from collections.abc import Callable
+    from typing import Any
 
     from umbus_logger.config.settings import Settings
     from umbus_logger.network.dialer import Dialer
@@ -22,18 +24,10 @@ if TYPE_CHECKING:
     from umbus_logger.system.supervisor import Supervisor
     from umbus_logger.uplink.alarm_news import AlarmNews
     from umbus_logger.uplink.backlog import Backlog
+    from umbus_logger.uplink.guest import Guest
     from umbus_logger.uplink.info_news import InfoNews
     from umbus_logger.uplink.mqtt import Payload
     from umbus_logger.uplink.size_limit import SizeLimit
-
-    class Guest(Protocol):
-        """Has its turn on the session after the readings."""
-
-        async def greet(self, session: Session, prefix: bytes) -> None: ...
-        def has_news(self) -> bool: ...
-        async def take_turn(self, session: Session, prefix: bytes) -> None: ...
-        def hear(self, topic: bytes, payload: bytes) -> None: ...
-
 
 _LIMIT_PATH = "/broker.json"  # for a battery logger, which keeps no publisher between visits
 _FIRST_BACKOFF_MS = 1000
@@ -56,7 +50,10 @@ class Publisher:
         status: "Status",
         tasks: "Supervisor",
         guests: "list[Guest]",
+        load_courier: "Callable[[], Any] | None" = None,
     ) -> None:
+        self._load_courier = load_courier
+        self._offer = b""  # of a release, until the courier is done with it
         self._settings = settings
         self._dialer = dialer
         self._backlog = backlog
@@ -193,7 +190,7 @@ class Publisher:
             for source in sources:
                 if source.has_news():
                     return True
-        return self._status.is_due()
+        return bool(self._offer) or self._status.is_due()
 
     async def _take_turn(self) -> bool:
         """Returns whether there is more to send."""
@@ -219,7 +216,7 @@ class Publisher:
         self._backlog.start_over()
         if self._limit and not self._limit.is_needed():
             self._limit = session.limit = None
-        return more
+        return more or bool(self._offer)
 
     async def _publish_news(self, session: Session) -> bool:
         """Readings first, so that nothing else which fails can hold them up."""
@@ -232,9 +229,19 @@ class Publisher:
             if guest in self._guests:
                 await on_fresh_stack(guest.take_turn(session, self._prefix))
                 more = more or guest.has_news()
+        if self._offer:
+            await on_fresh_stack(self._follow_offer(session))
         if self._status.is_due():
             await self._publish_status(session, online=True)
         return more
+
+    async def _follow_offer(self, session: Session) -> None:
+        with PassingImports():
+            courier = self._load_courier and self._load_courier()
+        offer = self._offer
+        has_more = courier and await courier.take_turn(session, self._prefix, offer)
+        if not has_more and offer is self._offer:
+            self._offer = b""
 
     async def _make_room(self) -> None:
         keeps_less = self._backlog.keep_less()
@@ -252,6 +259,9 @@ class Publisher:
         self._session, session.limit = session, self._limit
         will = (self._prefix + b"status", b'{"online": false}')
         await session.connect(settings, "umbus-" + log.id, will)
+        self._offer = b""
+        if files.size_bytes(UPDATE_KEY_PATH):
+            await session.subscribe(self._prefix + b"update")
         self._status.mqtt_connected, self._status.mqtt_error = True, ""
         self._status.has_connected = True
         waiting = log.end_seq - log.cursor
@@ -330,8 +340,9 @@ class Publisher:
         await session.publish(self._prefix + b"status", pieces, True)
 
     def _hear(self, topic: bytes, payload: bytes, retained: bool) -> None:
-        # A retained message would come again with every connection.
-        if payload and not retained:
+        if topic == self._prefix + b"update":
+            self._offer = payload
+        elif payload and not retained:  # or it would come again with every connection
             for guest in self._guests:
                 guest.hear(topic, payload)
 

@@ -18,10 +18,10 @@ _WINDOW_BITS = 10  # a larger window would save 1 %
 # Inflating takes 2.4 kB of heap for a moment, and 4.5 ms for each kB on a Pico.
 _LEAST_SAVING_BYTES = 100
 # What a running logger loads again and again, often in a tight heap: the rare functions, all that
-# works out a layout, and the page's server with its first call.
+# works out a layout, a part of the status, and the page's server with its first call.
 _NEVER_DEFLATED = re.compile(
     r"/_r\d*|/umbus/(vif.*|key.*|formats|labels|models|profile_rules|meters/.*)"
-    r"|/umbus_logger/web/(__init__|meters|streams)"
+    r"|/umbus_logger/(store/slots|web/(__init__|meters|routes|streams))"
 )
 
 

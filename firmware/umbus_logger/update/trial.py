@@ -1,0 +1,168 @@
+"""A new release's trial: it must log a cycle, and be reached again by the way that it came.
+
+umbus_start sees to a release that does not get as far as this.
+"""
+
+import asyncio
+
+from umbus_logger.store import slots
+from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports, on_fresh_stack
+from umbus_logger.system.recovery import SECOND_PACK_PATH, on_trial
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.polling.status import Status
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.timekeeper import Timekeeper
+
+_LIMIT_S = 600
+_READ_AGAIN_S = 120
+_VISITS = 3  # of a battery logger, which stays awake for them
+_SESSION_S = 3600
+_GAP_S = 20  # that a restart takes
+_MOST_BORROWED_BLOCKS = 3  # of the log's reserve
+
+
+class Trial:
+    def __init__(
+        self,
+        log: "FlashLog",
+        bus: "Bus",
+        roster: "Roster",
+        poller: "Poller",
+        status: "Status",
+        time: "Timekeeper",
+    ) -> None:
+        self._log = log
+        self._bus = bus
+        self._roster = roster
+        self._poller = poller
+        self._status = status
+        self._time = time
+        self._record = files.load_or_empty(slots.RECORD_PATH)
+        self._way = "broker" if self._record.get("offer") else "page"
+        self._first_seq, self._first_cursor = log.end_seq, log.cursor
+        self._has_cycle = self._is_room_checked = False
+
+    async def begin(self, record: dict) -> None:
+        """In the old release: restarts between two cycles. Returns if the pack has had to go."""
+        await self._poller.wait_for_gap(_GAP_S)
+        async with self._bus.lock:
+            self._log.save()
+            if not files.size_bytes(SECOND_PACK_PATH):
+                return
+            # Meters that were silent anyway must not keep a logger from being mended.
+            record["had_readings"] = not all(meter.failures for meter in self._roster.meters)
+            record["last_offer"] = record["offer"] or record["last_offer"]
+            slots.save(record)
+            print("update: restarting with", record["version"])
+            with PassingImports():
+                from umbus_start import begin_trial
+            offset_s = self._time.offset_s
+            begin_trial(None if offset_s is None else self._time.uptime_ms() + 1000 * offset_s)
+
+    def listen(self, sessions: list) -> None:
+        """In the new release, before its first cycle. `sessions` are the page's."""
+        print("update: this release is on trial")
+        self._poller.listeners.append(self._note_cycle)
+        ends_s = self._time.uptime_s() + _SESSION_S
+        sessions.extend((bytes.fromhex(each), ends_s) for each in self._record.get("sessions", ()))
+
+    async def run_on_mains(self) -> None:
+        read_s = 0
+        while lack := self._lack():
+            now_s, is_idle = self._time.uptime_s(), not self._poller.is_polling()
+            if now_s > _LIMIT_S and (self._has_cycle or is_idle):
+                await self._roll_back(lack)
+            # Only now: the clock has had its chance, and so has a poll that is due anyway.
+            if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
+                read_s = now_s + _READ_AGAIN_S
+                await self._read(self._patient_meters(), True)
+            await self._check_room()
+            await asyncio.sleep(1)
+        await self._confirm()
+
+    async def run_on_battery(
+        self, due_meters: "Callable[[], list[Meter]]", visit: "Callable[[], Awaitable]"
+    ) -> None:
+        for _ in range(_VISITS):
+            if due := due_meters():
+                await self._read(due, False)
+            elif not self._has_logged():
+                await self._read(self._patient_meters(), True)
+            self._bus.power_off()
+            await on_fresh_stack(visit())  # type: ignore[arg-type]
+            if not self._lack():
+                await self._confirm()
+                await on_fresh_stack(visit())  # type: ignore[arg-type]
+                return
+            await self._check_room()
+        await self._roll_back(self._lack())
+
+    def _note_cycle(self, _: object) -> None:
+        self._has_cycle, self._is_room_checked = True, False
+
+    def _lack(self) -> str:
+        """What is still to be proved; nothing if all is."""
+        status = self._status
+        why = status.paused.get("mqtt" if self._way == "broker" else "web") or status.uplink_error()
+        why = f" ({why})" if why else ""
+        if not self._is_reached():
+            if self._way == "page":
+                return "nobody reached its page" + why
+            return "it did not find its offer at the broker" + why
+        if not self._has_logged():
+            return "it logged no reading"
+        has_uploaded = self._log.cursor > self._first_cursor or not self._expects_readings()
+        return "" if has_uploaded or self._way == "page" else "it uploaded no reading" + why
+
+    def _is_reached(self) -> bool:
+        return self._way in (self._status.update_notes or ())
+
+    def _expects_readings(self) -> bool:
+        return self._record.get("had_readings", True)
+
+    def _has_logged(self) -> bool:
+        has_readings = self._log.end_seq > self._first_seq
+        return self._has_cycle and (has_readings or not self._expects_readings())
+
+    def _patient_meters(self) -> "list[Meter]":
+        """For a read-out beside the schedule, which those with a ration are spared if possible."""
+        meters = self._roster.meters
+        patient = [each for each in meters if "min_gap_s" not in each.options and not each.failures]
+        return patient or meters
+
+    async def _read(self, meters: "list[Meter]", on_request: bool) -> None:
+        await self._bus.power_on()
+        await on_fresh_stack(self._poller.poll(meters, on_request))
+
+    async def _check_room(self) -> None:
+        if not self._is_room_checked and self._lack():
+            self._is_room_checked = True
+            if self._log.spare_blocks() < -_MOST_BORROWED_BLOCKS:
+                await self._roll_back("unsent readings needed its room on flash")
+
+    async def _confirm(self) -> None:
+        async with self._bus.lock:
+            if guard := on_trial():  # or a lack of heap has interrupted the rest
+                guard.confirm()
+                print("update: confirmed")
+            if self._record:
+                # `umbus deploy` removes the verdict, from which this would follow.
+                self._record.update(number=self._record["release"], sessions=[])
+                slots.save(self._record)
+            self._log.spare_blocks()  # for the status to count anew
+        self._poller.listeners = [each for each in self._poller.listeners if each != self._note_cycle]
+        self._status.note_news()
+
+    async def _roll_back(self, reason: str) -> None:
+        async with self._bus.lock:
+            self._log.save()
+            on_trial().roll_back(reason)

@@ -1,0 +1,13 @@
+"""What the publisher asks of a guest. Types only: nothing here is installed."""
+
+from typing import Protocol
+
+from umbus_logger.uplink.mqtt import Session
+
+class Guest(Protocol):
+    """Has its turn on the session after the readings."""
+
+    async def greet(self, session: Session, prefix: bytes) -> None: ...
+    def has_news(self) -> bool: ...
+    async def take_turn(self, session: Session, prefix: bytes) -> None: ...
+    def hear(self, topic: bytes, payload: bytes) -> None: ...

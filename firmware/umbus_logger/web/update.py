@@ -1,0 +1,64 @@
+"""The calls that take a release in pieces, and tell what has become of it."""
+
+import asyncio
+from binascii import a2b_base64
+
+from umbus_logger.web.http import HttpError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.web.http import Request
+
+_ANSWER_MS = 1500  # for the last answer to leave
+
+
+class UpdateCalls:
+    def __init__(self, receiver: "Any", sessions: list, tasks: "Supervisor") -> None:
+        self._receiver = receiver
+        self._sessions = sessions
+        self._tasks = tasks
+
+    def get_update(self, request: "Request") -> dict:
+        try:
+            return self._receiver.report("page")
+        except ValueError as error:
+            raise HttpError(400, str(error))
+
+    async def put_piece(self, request: "Request") -> dict:
+        offset, piece = _piece_in(request)
+        if offset == 0:
+            self.get_update(request)  # which refuses while updates are off
+        try:
+            return {"offset": await self._receiver.take(None, offset, piece)}
+        except ValueError as error:
+            raise HttpError(400, str(error))
+
+    async def install(self, request: "Request") -> None:
+        """A client that has missed the answer may ask again."""
+        is_repeated = self._receiver.notes.get("is_installing")
+        if self.get_update(request)["state"] == "trial" or is_repeated:
+            return
+        try:
+            await self._receiver.check(None)
+        except ValueError as error:
+            raise HttpError(400, str(error))
+        self._tasks.spawn(self._restart(), may_run_out=True)
+
+    async def _restart(self) -> None:
+        await asyncio.sleep_ms(_ANSWER_MS)
+        await self._receiver.install(self._sessions)
+
+
+def _piece_in(request: "Request") -> tuple[int, bytes]:
+    body = request.json()
+    request.body = b""  # the heap holds it three times by now
+    offset, data = body.get("offset"), body.get("data")
+    try:
+        if type(offset) is int and offset >= 0 and isinstance(data, str):
+            return offset, a2b_base64(data)  # type: ignore[arg-type]
+    except ValueError:
+        pass
+    raise HttpError(400, "give the piece's offset in the file, and its data in base64")
