@@ -5,9 +5,14 @@ import json
 
 import pytest
 
-from umbus_tools.deployment import bundle, linker, rare, start_up
+from umbus_tools.deployment import bundle, linker, pack, rare, start_up
 from umbus_tools.deployment.interning import intern_texts, read_names
-from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
+from umbus_tools.deployment.micropython import (
+    compile_module,
+    compile_sources,
+    run_script,
+    write_tree,
+)
 from umbus_tools.deployment.sources import package_sources
 from umbus_tools.deployment.syntax import parse
 
@@ -275,7 +280,11 @@ def test_the_firmware_stays_below_the_second_step_of_the_table_of_names():
     """Counts too many, since no logger loads every module."""
     files = bundle.library_files("rp2")
     names = {name for module in files.values() for name in read_names(module)[0]}
-    by_importing = 3 * sum(len(module) > FORWARDER_BYTES for module in files.values())
+    # An import adds the path and the last part of the name, but for a rare function's.
+    by_importing = 2 * sum(
+        len(module) > FORWARDER_BYTES and not path.startswith(rare.PREFIX)
+        for path, module in files.items()
+    )
     assert 1260 < len(names) + by_importing - NAMES_IN_ROM < 2540
 
 
@@ -298,16 +307,26 @@ class Till:
             yield _RATE * article + self.tax - discount
 """
     customer = """
-import sys, till
+import sys, umbus_loader
+umbus_loader.mount(sys.argv[1])
+import till
 seller = till.Till(tax=2)
 del sys.modules["till"]  # as when a service gives way
-print(list(seller.sell(1, 2, discount=1)), till.sold, [n for n in sys.modules if n[2:].isdigit()])
+print(list(seller.sell(1, 2, discount=1)), till.sold, "_" in sys.modules)
 """
     trees = {"till.py": parse(source)}
     rare.mark(trees, {"till.py": "Till.__init__ sell"})
     trees |= rare.split_off(trees)
     assert "yield" not in ast.unparse(trees["till.py"])
-    write_tree(tmp_path, {path: ast.unparse(tree).encode() for path, tree in trees.items()})
-    assert run_script(customer, tmp_path).strip() == "[4, 7] [1, 2] []"
+    write_tree(tmp_path / "source", {path: ast.unparse(trees[path]).encode() for path in trees})
+    modules = {
+        path.replace(".py", ".mpy"): compile_module(tmp_path / "source" / path, path)
+        for path in trees
+    }
+    loader = bundle.board_files("pico-w")[bundle.LOADER]
+    write_tree(tmp_path, {"till.pack": pack.build(modules), bundle.LOADER: loader})
+    assert run_script(customer, tmp_path, str(tmp_path / "till.pack")).strip() == (
+        "[4, 7] [1, 2] False"
+    )
     with pytest.raises(ValueError, match="has no buy"):
         rare.mark({"till.py": parse(source)}, {"till.py": "buy"})

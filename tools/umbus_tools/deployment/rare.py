@@ -58,12 +58,13 @@ FUNCTIONS = {
     "umbus_logger/web/meters.py": "read_now _scan_json",
 }
 # The function is given the globals that it uses. Importing them would load a paused room again.
+# All are imported as `_`, since the name and path of each import stay in RAM for good.
 _LOADER = f"""
-import sys
+import sys, umbus_loader
 def {PREFIX}(number, home):
-    name = "{PREFIX}%d" % number
-    module = __import__(name)
-    del sys.modules[name]
+    umbus_loader.alias = "/{PREFIX}%d" % number
+    module = __import__("_")
+    del sys.modules["_"]
     for name in module.names:
         setattr(module, name, home[name])
     return module.{PREFIX}
