@@ -7,8 +7,9 @@ import json
 import pytest
 
 from support.modbus import energy_meter, value
+from umbus_logger.config import long_list
 from umbus_logger.config.check import check
-from umbus_logger.config.document import ConfigError
+from umbus_logger.config.document import ConfigError, parse
 from umbus_tools import cli
 from umbus_tools.simulator import Bus, WaterMeter, serve
 
@@ -116,3 +117,34 @@ def test_a_silent_meter_is_named_and_costs_the_others_nothing(modbus):
 def test_it_says_what_is_wrong(modbus, config, options, status, words):
     rows, complaint, after = modbus(config, options, status)
     assert words in complaint and rows == [] and after == config
+
+
+AWKWARD = ["a}b", 'say "}"', "back\\", "values", '"values": [', "]", "m³", "😀"]
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("shift", range(470, 515, 3))
+def test_a_long_list_is_read_from_its_file_entry_by_entry(tmp_path, indent, shift):
+    values = [value(10 * at, name) for at, name in enumerate(AWKWARD * 4)]
+    document = {"_": "x" * shift, "name": "values", "modbus": {"values": values, "port": 5}}
+    (tmp_path / "c").write_text(json.dumps(document, indent=indent))
+    found = long_list.read(tmp_path / "c", lambda pieces: parse(b"".join(pieces)))
+    assert not isinstance(found["modbus"]["values"], list)
+    found["modbus"]["values"] = list(found["modbus"]["values"])
+    assert found == document
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"_old": {"modbus": {"values": [value(0, "old")]}}, "modbus": {"values": [value(0, 1)]}},
+        {"modbus": {"values": [value(0, 1, _note={"by": "me"}), value(10, 2)]}},
+        {"modbus": {"values": [value(0, 1), "energy", value(10, 2)]}},
+        {"modbus": {"values": [value(0, 1), 5]}, "bus": {"baud": 300}},
+        {"modbus": {"values": {}}, "meters": [{"address": 1}]},
+    ],
+)
+def test_an_unusual_list_is_read_with_the_rest(tmp_path, document, encoding):
+    (tmp_path / "c").write_text(json.dumps(document), encoding)
+    assert long_list.read(tmp_path / "c", lambda pieces: parse(b"".join(pieces))) == document

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
 
 MAP_PATH = "/modbus"
+MAX_VALUES = 1000
 BLOCK_REGISTERS = 10
+GROUP_REGISTERS = 100
 LONGEST_UNIT_BYTES = 32
 _ID_DIGITS = 8
 
@@ -22,12 +24,16 @@ Value = namedtuple("Value", ("register", "meter", "key", "unit"))
 
 
 def move_to_flash(config: dict) -> None:
-    """Takes the values out of a checked configuration. Needs the bus's lock."""
+    """Takes the values out of a checked configuration, at the start."""
     values = config["modbus"].pop("values")
-    if config["battery"] or _is_stored(values):
-        return
+    if not config["battery"] and not _is_stored(values):
+        replace_map(_with_fixed_units(values))
+
+
+def replace_map(values: "Iterable[Value]") -> None:
+    """With those of a new configuration. Needs the bus's lock."""
     try:
-        store(_with_fixed_units(values))
+        files.replace_rows(MAP_PATH, _rows(values))
     except (OSError, MemoryError):
         print("modbus: the map cannot be written, so no register is served; restart the logger")
         if files.size_bytes(MAP_PATH):
@@ -36,12 +42,37 @@ def move_to_flash(config: dict) -> None:
 
 def stored_values() -> "Iterator[Value]":
     """In the order of their registers."""
-    return (Value(*row) for row in files.rows(MAP_PATH))
+    return (Value(*row[1:]) for row in files.rows(MAP_PATH, b'["|'))
 
 
-def store(values: "Iterable[Value]") -> None:
-    """Needs the bus's lock."""
-    files.replace_rows(MAP_PATH, map(tuple, values))
+def stored_group(number: int, texts: dict) -> list[Value]:
+    """The values that lie in this hundred of registers, wholly or in part.
+
+    `texts` gathers the keys and units, so that equal ones take heap once.
+    """
+    tag, label, values, share = "|%d|" % number, "", [], texts.setdefault
+    for tags, register, meter, key, unit in files.rows(MAP_PATH, tag.encode()):
+        if tag in tags:
+            label = label if meter == label else meter
+            values.append(Value(register, label, share(key, key), share(unit, unit)))
+    return values
+
+
+def stored_span() -> range:
+    """From the map's first register to its last."""
+    for _, first, end in files.rows(MAP_PATH, b'["span", '):
+        return range(first, end)
+    return range(0)
+
+
+def fix_units(config: dict, units: dict[int, str]) -> None:
+    """By first register. Needs the bus's lock."""
+    values = (
+        Value(*value[:3] + (units.get(value.register),)) if value.unit is None else value
+        for value in stored_values()
+    )
+    files.replace_rows(MAP_PATH, _rows(values))
+    config["modbus"] = dict(config["modbus"])  # its identity tells a reader of the new file
 
 
 def meter_for(roster: "Roster", label: str) -> "Meter | None":
@@ -56,13 +87,23 @@ def meter_for(roster: "Roster", label: str) -> "Meter | None":
     return with_id[0] if len(with_id) == 1 else None
 
 
+def _rows(values: "Iterable[Value]") -> "Iterator[tuple]":
+    """Each names its groups, so that a look-up need parse no others."""
+    first = end = 0
+    for value in values:
+        first, end = first if end else value.register, value.register + BLOCK_REGISTERS
+        tags = "|%d|%d|" % (value.register // GROUP_REGISTERS, (end - 1) // GROUP_REGISTERS)
+        yield (tags,) + tuple(value)
+    yield "span", first, end
+
+
 def _is_stored(values: "Sequence[Value]") -> bool:
     count = 0
     for stored in stored_values():
         if count == len(values) or _with_fixed_unit(values[count], stored) != stored:
             return False
         count += 1
-    return count == len(values)
+    return count == len(values) and bool(count) == bool(stored_span())
 
 
 def _with_fixed_units(values: "Sequence[Value]") -> "Iterator[Value]":

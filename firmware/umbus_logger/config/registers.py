@@ -1,13 +1,13 @@
-"""Checks `modbus.values`. Loaded only for a configuration that has some."""
+"""Checks `modbus.values`. Loaded only for a configuration that has the section."""
 
 from umbus_logger.config.document import ConfigError
-from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES, Value
+from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES, MAX_VALUES, Value
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable, Iterator
+    from typing import Any
 
-MAX_VALUES = 1000
 LAST_START = 65536 - BLOCK_REGISTERS
 _FIELDS = {
     "register": ("number", None, 0, LAST_START),
@@ -18,23 +18,40 @@ _FIELDS = {
 _EXAMPLE = '{"register": 0, "meter": "flat-3", "key": "energy"}'
 
 
-def check_values(entries: object, section: "Callable[[dict, dict, str], dict]") -> list[Value]:
-    """In the order of their registers. `section` checks an object against a table of fields."""
-    if not isinstance(entries, (list, tuple)) or len(entries) > MAX_VALUES:
+def check_values(entries: "Any", section: "Callable[[dict, dict, str], dict]") -> "Iterable[Value]":
+    """`section` checks an object against a table of fields.
+
+    A list that `long_list` has left in its file is checked only if the result goes to `in_order`.
+    """
+    if hasattr(entries, "texts"):
+        return _checked(entries, section)
+    if not isinstance(entries, (list, tuple)):
         raise ValueError
-    values = []
+    return in_order(_checked(entries, section))
+
+
+def in_order(values: "Iterable[Value]") -> list[Value]:
+    """Of their registers, which must not overlap."""
+    ordered = list(values)
+    _refuse_overlap(ordered)
+    ordered.sort(key=lambda value: value.register)
+    return ordered
+
+
+def _checked(entries: "Iterable", section: "Callable") -> "Iterator[Value]":
+    shared: dict = {}  # so that equal texts take heap once
     for index, entry in enumerate(entries):
         path = f"modbus.values[{index}]"
+        if index == MAX_VALUES:
+            raise ConfigError(f"{path}: a map has up to {MAX_VALUES} values")
         if not isinstance(entry, dict):
             raise ConfigError(f"{path}: allowed: an object such as {_EXAMPLE}")
         fields = section(entry, _FIELDS, path + ".")
         for name in ("register", "meter", "key"):
             if fields[name] is None:
                 raise ConfigError(f"{path}.{name} is missing, as in {_EXAMPLE}")
-        values.append(Value(**fields))
-    _refuse_overlap(values)
-    values.sort(key=lambda value: value.register)
-    return values
+        texts = [shared.setdefault(fields[name], fields[name]) for name in ("meter", "key", "unit")]
+        yield Value(fields["register"], *texts)
 
 
 def _refuse_overlap(values: list[Value]) -> None:

@@ -25,10 +25,6 @@ class LatestReadings:
         self._log = log
         self._places = places
 
-    def names(self) -> dict:
-        """Each of the meters' names, by itself."""
-        return {meter.name: meter.name for meter in self._roster.meters}
-
     def arrangement(self) -> tuple:
         """Changes whenever `find` may come to another meter."""
         return self._roster.revision, [meter.last_seq for meter in self._moved()]

@@ -3,8 +3,15 @@
 import asyncio
 import time
 
-from umbus_logger.config.modbus_map import store, stored_values
-from umbus_logger.modbus.table import Table
+from umbus_logger.config.modbus_map import (
+    BLOCK_REGISTERS,
+    GROUP_REGISTERS,
+    fix_units,
+    stored_group,
+    stored_span,
+)
+from umbus_logger.modbus.block import NO_NUMBER, NO_VALUE, state_registers
+from umbus_logger.modbus.group import Group
 from umbus_logger.system.memory import start_task
 
 TYPE_CHECKING = False
@@ -22,6 +29,11 @@ _ANSWER_MS, _ANSWER_PATIENCE_MS = 15, 150
 _STEP_MS, _STEP_PATIENCE_MS = 40, 300  # a telegram, and a collection
 _LOOK_AGAIN_MS = 10
 _GATHER_UNITS_MS = 500  # a client's first round fixes many, and one write should take them all
+_GROUP_BYTES = 800
+_LEFT_FREE_BYTES = 28 * 1024  # by the groups that are kept beyond the fewest
+_FEWEST_GROUPS = 4
+_MOST_SHARED_TEXTS = 40
+_UNKNOWN_BLOCK = NO_NUMBER + state_registers(None, NO_VALUE)
 
 
 class Registers:
@@ -31,67 +43,113 @@ class Registers:
         readings: "LatestReadings",
         timekeeper: "Timekeeper",
         bus: "Bus",
+        free_heap_bytes: int,
     ) -> None:
         self._settings = settings
         self._readings = readings
         self._time = timekeeper
         self._bus = bus
-        self._config: dict | None = None  # that the table is made for
-        self._table = Table(readings)
+        self._most_groups = max(
+            (free_heap_bytes - _LEFT_FREE_BYTES) // _GROUP_BYTES, _FEWEST_GROUPS
+        )
+        self._groups: dict[int, Group] = {}  # by number
+        self._newest_group = 0
+        self._texts: dict = {}
+        self._span = range(0)
+        self._new_units: dict[int, str] = {}
         self._is_saving = False
+        # What the groups were made for.
+        self._config: dict | None = None
+        self._arrangement: tuple = ()
 
-    async def read(self, first: int, count: int) -> bytes | None:
+    async def read(self, first: int, count: int) -> bytearray | None:
         """None if they are not all between the map's first register and its last."""
+        groups: list[Group] = []
+        try:
+            await self._work_through(self._prepare(first, first + count, groups))
+        except MemoryError:
+            self._groups.clear()
+            self._most_groups = max(self._most_groups // 2, _FEWEST_GROUPS)
+            raise
+        if self._new_units and not self._is_saving:
+            start_task(self._save_units())
+            self._is_saving = True
+        if not groups:
+            return None
+        # A gap reads like unknown values, since zeros would look valid.
+        lead = first % BLOCK_REGISTERS
+        gaps = _UNKNOWN_BLOCK * ((lead + count) // BLOCK_REGISTERS + 1)
+        data = bytearray(memoryview(gaps)[2 * lead : 2 * (lead + count)])
+        for group in groups:
+            group.fill(data, first, self._time.uptime_s())
+        return data
+
+    async def _work_through(self, steps: "Iterator[None]") -> None:
         asked_ms = time.ticks_ms()
         while not self._bus.can_spare(_ANSWER_MS) and _since_ms(asked_ms) < _ANSWER_PATIENCE_MS:
             await asyncio.sleep_ms(_LOOK_AGAIN_MS)
         turn_ms = time.ticks_ms()
-        for _ in self._prepare(first, count):
+        for _ in steps:
             while not self._bus.can_spare(_STEP_MS) and _since_ms(asked_ms) < _STEP_PATIENCE_MS:
                 await asyncio.sleep_ms(_LOOK_AGAIN_MS)
                 turn_ms = time.ticks_ms()
             if _since_ms(turn_ms) >= _TURN_MS:
                 await asyncio.sleep_ms(0)
                 turn_ms = time.ticks_ms()
-        table = self._table
-        if table.unsaved_units and not self._is_saving:
-            start_task(self._save_units())
-            self._is_saving = True
-        if not table.covers(first, count):
-            return None
-        return table.registers(first, count, self._time.uptime_s())
 
-    def _prepare(self, first: int, count: int) -> "Iterator[None]":
-        """Starts again if the page has saved a configuration between two steps."""
+    def _prepare(self, first: int, end: int, groups: list[Group]) -> "Iterator[None]":
+        """Gathers the `groups`, up to date. Anything may change between two steps."""
+        lowest, highest = first // GROUP_REGISTERS, (end - 1) // GROUP_REGISTERS
+        basis = None
         while True:
-            config, table = self._settings.current, self._table
-            if config is not self._config:
-                yield from self._load(config)
+            self._follow_changes()
+            if basis is not self._groups:
+                basis = self._groups
+                groups.clear()
+            if first < self._span.start or end > self._span.stop:
+                return
+            if (number := lowest + len(groups)) <= highest:
+                if number not in basis:
+                    yield
+                groups.append(basis.get(number) or self._load(number))
                 continue
-            if table.covers(first, count):
-                yield from table.refresh(first, count)
-            if config is self._settings.current:
+            for group in groups:
+                if label := group.stale_label(first, end):
+                    new_units = self._new_units  # that go with this group's map
+                    yield
+                    yield from group.decode(label, self._readings, new_units)
+                    break
+            else:
                 return
 
-    def _load(self, config: dict) -> "Iterator[None]":
-        table = Table(self._readings)
-        for _ in table.load(stored_values()):
-            yield
-            if config is not self._settings.current or config is self._config:
-                return  # the file is another by now, or the other client was quicker
-        self._table, self._config = table, config
+    def _follow_changes(self) -> None:
+        config, arrangement = self._settings.current, self._readings.arrangement()
+        if config is not self._config:
+            self._span, self._new_units = stored_span(), {}
+        if config is not self._config or arrangement != self._arrangement:
+            self._groups, self._config, self._arrangement = {}, config, arrangement
+
+    def _load(self, number: int) -> Group:
+        """Clients go round, so the newest group makes way: the oldest is needed soonest."""
+        if len(self._groups) >= self._most_groups:
+            self._groups.pop(self._newest_group, None)
+        if len(self._texts) > _MOST_SHARED_TEXTS:
+            self._texts.clear()
+        group = self._groups[number] = Group(stored_group(number, self._texts))
+        self._newest_group = number
+        return group
 
     async def _save_units(self) -> None:
         """Beside the answers, which must not wait for the bus."""
         try:
             count = 0
-            while count != self._table.unsaved_units:
-                count = self._table.unsaved_units
+            while count != len(self._new_units):
+                count = len(self._new_units)
                 await asyncio.sleep_ms(_GATHER_UNITS_MS)
             async with self._bus.lock:
                 if self._config is self._settings.current:
-                    store(self._table.values())
-                self._table.unsaved_units = 0
+                    fix_units(self._settings.current, self._new_units)
+                self._config, self._new_units = None, {}
         except (OSError, MemoryError):
             pass  # they hold in RAM, and the next request tries again
         finally:

@@ -95,7 +95,7 @@ class Server:
     def __init__(
         self,
         can_send: "Callable[[int], bool]",
-        read: "Callable[[int, int], Awaitable[bytes | None]]",
+        read: "Callable[[int, int], Awaitable[bytearray | None]]",
     ) -> None:
         """`read` takes the first register and the count, and gives None if there are none such."""
         self._can_send = can_send
