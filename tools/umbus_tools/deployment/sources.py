@@ -3,12 +3,12 @@
 boards/manifest.py runs this within MicroPython's build, so it needs the standard library only.
 """
 
-import gzip
 import importlib.util
 import re
 from pathlib import Path
 
 from umbus_logger.former_names import MOVED, forwarding_source
+from umbus_tools.deployment.pages import bundle_pages
 
 PORTS = ("esp32", "rp2", "host")  # each is a module of umbus_boards
 _PACKAGES = ("umbus", "umbus_logger", "umbus_boards")
@@ -45,19 +45,7 @@ def generated_sources() -> dict[str, str]:
 
 
 def web_pages() -> dict[str, bytes]:
-    """Each page as one gzip file: a board serves few connections, and cannot compress."""
-    folder = package_folder("umbus_logger") / "web"
-    pages = {}
-    for path in sorted(folder.glob("*.html")):
-        page = path.read_text("utf-8")
-        for style in folder.glob("*.css"):
-            link = f'<link rel="stylesheet" href="{style.name}">'
-            page = page.replace(link, f"<style>{style.read_text('utf-8')}</style>")
-        for script in folder.glob("*.js"):
-            tag = f'<script src="{script.name}">'
-            page = page.replace(tag, f"<script>{script.read_text('utf-8')}")
-        pages[path.name] = gzip.compress(page.encode(), mtime=0)
-    return pages
+    return bundle_pages(package_folder("umbus_logger") / "web")
 
 
 def package_sources(package: str) -> dict[str, str]:

@@ -14,6 +14,7 @@ SOL_SOCKET, SO_REUSEADDR = real_socket.SOL_SOCKET, real_socket.SO_REUSEADDR
 STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = (201, 202) if world.is_esp32 else (-2, -3)
 
 _JOIN_MS = 3000
+_SCAN_MS = 2500
 _LOOK_UP_MS = 12_000  # as when the first name server is dead
 _RETRYING_LIMIT_MS = 35_000
 _LOOPBACK = "127.0.0.1"
@@ -79,6 +80,16 @@ class WLAN:
 
     def disconnect(self) -> None:
         self._state.pop("joins_at_ms", None)
+
+    def scan(self) -> list:
+        """The scenario's network and its repeater; an open one, a hidden one, and Latin-1."""
+        if world.is_esp32 and "joins_at_ms" in self._state and not _is_online():
+            raise OSError("STA is connecting, scan are not allowed!")
+        world.advance(_SCAN_MS)
+        own = world.setup["wifi"][0].encode()
+        heard = [(own, -80, 3), (own, -67, 3)]
+        heard += [(b"guests", -75, 0), (b"", -50, 3), (b"\xfc", -90, 3)]
+        return [(ssid, bytes(6), 1, dbm, security, not ssid) for ssid, dbm, security in heard]
 
     def isconnected(self) -> bool:
         if _is_online():

@@ -29,7 +29,7 @@ class Socket(io.IOBase):
         self.queued_bytes = 0
         self.frees_at_ms = 1 << 60
         self._real = real
-        for name in ("bind", "connect", "listen", "read", "setblocking", "setsockopt"):
+        for name in ("bind", "connect", "listen", "read", "readinto", "setblocking", "setsockopt"):
             setattr(self, name, getattr(real, name))
 
     def accept(self) -> tuple:
