@@ -56,7 +56,7 @@ class Status:
         self._log = log
         self._roster = roster
         self._network = network
-        self._paused = paused
+        self.paused = paused
         self._alarms = alarms
         self._due_s = 0
         self._told = alarms.last_number
@@ -78,7 +78,7 @@ class Status:
         for meter in self._roster.meters:
             if meter.failures:
                 return True
-        return bool(self.uplink_error() or self._paused)
+        return bool(self.uplink_error() or self.paused)
 
     def health(self) -> dict:
         board = self._board
@@ -106,7 +106,7 @@ class Status:
         problems = {
             "config_error": self._settings.error,
             "last_error": self.last_error,
-            "paused": self._paused,
+            "paused": self.paused,
         }
         status.update({name: problem for name, problem in problems.items() if problem})
         return status

@@ -306,8 +306,7 @@ class FlashLog:
 
     def is_short_of_room(self) -> bool:
         """Once a release that is arriving has given way: it must cost no reading that counts."""
-        is_short = self.spare_blocks() < 0
-        if is_short and files.size_bytes(SECOND_PACK_PATH):
+        if (is_short := self.spare_blocks() < 0) and files.size_bytes(SECOND_PACK_PATH):
             with PassingImports():
                 from umbus_logger.store.lending import settle
             return settle(self)

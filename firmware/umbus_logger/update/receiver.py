@@ -15,13 +15,14 @@ from umbus_logger.system.recovery import SECOND_PACK_PATH, UPDATE_KEY_PATH, on_t
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Callable
 
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.books import Books
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.status import Status
     from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.update.trial import Trial
 
 _BLOCK_BYTES = 4096
 _READ_BYTES = 512
@@ -38,17 +39,18 @@ class Receiver:
         bus: "Bus",
         books: "Books",
         status: "Status",
-        restart: "Callable[[dict], Awaitable]",
+        load_trial: "Callable[[], Trial]",
     ) -> None:
-        """`restart` is given the record of a release that is whole, and begins its trial."""
         self._board_name = board_name
         self._config = settings.current
         self._log = log
         self._bus = bus
         self._books = books
         self._status = status
-        self._restart = restart
-        self.notes = status.update_notes = status.update_notes or {}
+        self._load_trial = load_trial
+        if status.update_notes is None:
+            status.update_notes = {}
+        self.notes = status.update_notes
         self.record = files.load_or_empty(slots.RECORD_PATH)
 
     def report(self, way: str) -> dict:
@@ -100,7 +102,7 @@ class Receiver:
         """Restarts the logger. `sessions` are the page's, whose owner must not be logged out."""
         try:
             self.record["sessions"] = [token.hex() for token, _ in sessions]
-            await self._restart(self.record)
+            await self._load_trial().begin(self.record)
         finally:
             self.notes["is_installing"] = False
 

@@ -12,7 +12,7 @@ from umbus_logger.system.recovery import SECOND_PACK_PATH, on_trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Callable, Coroutine
 
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.meter import Meter
@@ -68,12 +68,13 @@ class Trial:
             offset_s = self._time.offset_s
             begin_trial(None if offset_s is None else self._time.uptime_ms() + 1000 * offset_s)
 
-    def listen(self, sessions: list) -> None:
+    def listen(self, sessions: list) -> "Trial":
         """In the new release, before its first cycle. `sessions` are the page's."""
         print("update: this release is on trial")
         self._poller.listeners.append(self._note_cycle)
         ends_s = self._time.uptime_s() + _SESSION_S
         sessions.extend((bytes.fromhex(each), ends_s) for each in self._record.get("sessions", ()))
+        return self
 
     async def run_on_mains(self) -> None:
         read_s = 0
@@ -90,18 +91,23 @@ class Trial:
         await self._confirm()
 
     async def run_on_battery(
-        self, due_meters: "Callable[[], list[Meter]]", visit: "Callable[[], Awaitable]"
+        self,
+        due_meters: "Callable[[], list[Meter]]",
+        visit: "Callable[[], Coroutine]",
+        go_on: "Callable[[], object]",
     ) -> None:
+        """`visit` uploads, and `go_on` starts the usual routine."""
         for _ in range(_VISITS):
             if due := due_meters():
                 await self._read(due, False)
             elif not self._has_logged():
                 await self._read(self._patient_meters(), True)
             self._bus.power_off()
-            await on_fresh_stack(visit())  # type: ignore[arg-type]
+            await on_fresh_stack(visit())
             if not self._lack():
                 await self._confirm()
-                await on_fresh_stack(visit())  # type: ignore[arg-type]
+                await on_fresh_stack(visit())  # to say so
+                go_on()
                 return
             await self._check_room()
         await self._roll_back(self._lack())
@@ -159,8 +165,8 @@ class Trial:
                 self._record.update(number=self._record["release"], sessions=[])
                 slots.save(self._record)
             self._log.spare_blocks()  # for the status to count anew
-        self._poller.listeners = [each for each in self._poller.listeners if each != self._note_cycle]
         self._status.note_news()
+        self._poller.listeners.remove(self._note_cycle)
 
     async def _roll_back(self, reason: str) -> None:
         async with self._bus.lock:

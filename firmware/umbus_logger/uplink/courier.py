@@ -11,7 +11,6 @@ from binascii import a2b_base64
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
     from umbus_logger.uplink.mqtt import Session
@@ -26,12 +25,13 @@ _PACKET_ID = b"\xff\xff"  # nothing else is in flight
 
 
 class Courier:
-    def __init__(self, receiver: "Any", has_readings: "Callable[[], bool]") -> None:
+    def __init__(self, receiver: "Any") -> None:
         self._receiver = receiver
-        self._has_readings = has_readings
 
-    async def take_turn(self, session: "Session", prefix: bytes, message: bytes) -> bool:
-        """Returns whether it wants another."""
+    async def take_turn(
+        self, session: "Session", prefix: bytes, message: bytes, must_wait: bool
+    ) -> bool:
+        """Returns whether it wants another. It `must_wait` for readings, as they make room."""
         receiver, offer = self._receiver, _offer_in(message)
         if not offer:
             return False
@@ -40,6 +40,8 @@ class Courier:
             is_done = offer == receiver.record.get("last_offer") and not receiver.next_offset(offer)
             if state == "trial" or is_done:
                 return False
+            if must_wait:
+                return True
             if not await self._fetch_some(session, prefix, offer):
                 return False
             if receiver.is_whole(offer):
@@ -51,13 +53,13 @@ class Courier:
             return False
 
     async def _fetch_some(self, session: "Session", prefix: bytes, offer: str) -> bool:
-        """Returns whether the offer still stands. Readings go first."""
+        """Returns whether the offer still stands."""
         receiver = self._receiver
         opening = b'{"offer": "%s", "data": "' % offer.encode()
         offset = receiver.next_offset(offer)
         await session.drain()
         for _ in range(_PIECES_PER_TURN):
-            if self._has_readings() or offset and receiver.is_whole(offer):
+            if offset and receiver.is_whole(offer):
                 break
             number = offset // _PIECE_BYTES
             payload = await _fetch(session, b"%supdate/%d" % (prefix, number))
@@ -65,7 +67,8 @@ class Courier:
                 raise ValueError(f"the broker does not hand out piece {number}; offer it again")
             if not payload.startswith(opening):
                 return False  # another offer is being laid out
-            piece, payload = a2b_base64(memoryview(payload)[len(opening) : -2]), b""
+            piece = a2b_base64(memoryview(payload)[len(opening) : -2])  # type: ignore[arg-type]
+            del payload
             before, offset = offset, await receiver.take(offer, number * _PIECE_BYTES, piece)
             if offset <= before:
                 raise ValueError(f"piece {number} did not fit what has come; offer it again")

@@ -1,7 +1,6 @@
 """Keeps a session with the broker, and publishes the readings and the status on it."""
 
 import asyncio
-import errno
 import os
 
 from umbus_logger.formats.messages import ReadingMessage
@@ -10,6 +9,7 @@ from umbus_logger.network.errors import NetworkError
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, on_fresh_stack
 from umbus_logger.system.recovery import UPDATE_KEY_PATH
+from umbus_logger.uplink.failures import explain, is_lack_of_memory
 from umbus_logger.uplink.mqtt import Session
 
 TYPE_CHECKING = False
@@ -136,7 +136,7 @@ class Publisher:
                 await self._publish_status(self._session, online=False)
                 await self._session.disconnect()
         except (NetworkError, OSError, MemoryError) as error:
-            print("MQTT:", _explain(error))
+            print("MQTT:", explain(error))
         finally:
             self._hang_up()
 
@@ -150,9 +150,9 @@ class Publisher:
         self._dialer.reserve(self._settings.current["mqtt"])
 
     async def _note_failure(self, error: Exception) -> None:
-        if _is_lack_of_memory(error):
+        if is_lack_of_memory(error):
             await self._make_room()
-        text = "MQTT: " + _explain(error)
+        text = "MQTT: " + explain(error)
         if text != self._status.mqtt_error:
             print(text)
         self._status.mqtt_error = text
@@ -160,7 +160,7 @@ class Publisher:
 
     def _is_worth_retrying(self, error: Exception, suspect_bytes: int) -> bool:
         """A broker does not say that a message is too large: it hangs up."""
-        was_cut = not (_is_lack_of_memory(error) or str(error).startswith("no answer"))
+        was_cut = not (is_lack_of_memory(error) or str(error).startswith("no answer"))
         try:
             if self._limit or was_cut and suspect_bytes:
                 return self._load_limit().note_failure(suspect_bytes if was_cut else 0)
@@ -230,16 +230,16 @@ class Publisher:
                 await on_fresh_stack(guest.take_turn(session, self._prefix))
                 more = more or guest.has_news()
         if self._offer:
-            await on_fresh_stack(self._follow_offer(session))
+            await on_fresh_stack(self._follow_offer(session, more))
         if self._status.is_due():
             await self._publish_status(session, online=True)
         return more
 
-    async def _follow_offer(self, session: Session) -> None:
+    async def _follow_offer(self, session: Session, must_wait: bool) -> None:
         with PassingImports():
             courier = self._load_courier and self._load_courier()
         offer = self._offer
-        has_more = courier and await courier.take_turn(session, self._prefix, offer)
+        has_more = courier and await courier.take_turn(session, self._prefix, offer, must_wait)
         if not has_more and offer is self._offer:
             self._offer = b""
 
@@ -345,17 +345,3 @@ class Publisher:
         elif payload and not retained:  # or it would come again with every connection
             for guest in self._guests:
                 guest.hear(topic, payload)
-
-
-def _is_lack_of_memory(error: Exception) -> bool:
-    """mbedTLS has its own ways to say so."""
-    if isinstance(error, OSError):
-        return error.errno == errno.ENOMEM or "ALLOC_FAILED" in str(error)
-    return isinstance(error, MemoryError)
-
-
-def _explain(error: Exception) -> str:
-    if _is_lack_of_memory(error):
-        return "out of memory"
-    # A rejected certificate is a ValueError, with the reason on lines of its own.
-    return " ".join(str(error).split())

@@ -45,7 +45,11 @@ class UpdateCalls:
             await self._receiver.check(None)
         except ValueError as error:
             raise HttpError(400, str(error))
-        self._tasks.spawn(self._restart(), may_run_out=True)
+        try:
+            self._tasks.spawn(self._restart(), may_run_out=True)
+        except MemoryError:
+            self._receiver.notes["is_installing"] = False
+            raise
 
     async def _restart(self) -> None:
         await asyncio.sleep_ms(_ANSWER_MS)

@@ -22,6 +22,9 @@ from umbus_tools.deployment.sources import web_pages as web_pages
 from umbus_tools.errors import CommandError
 
 PACK = "umbus-a.pack"  # as in umbus_loader.py
+SECOND_PACK = "umbus-b.pack"  # as in umbus_start.py
+VERDICT = "trial"  # likewise
+UPDATE_KEY = "update-key.pub"
 LOADER = "umbus_loader.mpy"
 START = "umbus_start.mpy"
 BOOT = "boot.py"
@@ -34,16 +37,19 @@ _PAGE_FOLDER = "umbus_logger/web/"  # left out, its flash goes to the log
 
 def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
     """All that a board needs but its configuration, by path. None needs one that follows it."""
-    modules = {
-        path: content
-        for path, content in library_files(BOARDS[board].port).items()
-        if with_page or not path.startswith(_PAGE_FOLDER)
-    }
     return {
-        PACK: pack.build(modules),
+        PACK: pack.build(packed_modules(board, with_page)),
         LOADER: compile_module(_start_file("umbus_loader.py"), "umbus_loader.py"),
         **frozen_board_files(board),
         BOOT: _start_file(BOOT).read_bytes(),
+    }
+
+
+def packed_modules(board: str, with_page: bool) -> dict[str, bytes]:
+    return {
+        path: content
+        for path, content in library_files(BOARDS[board].port).items()
+        if with_page or not path.startswith(_PAGE_FOLDER)
     }
 
 

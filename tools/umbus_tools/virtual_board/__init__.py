@@ -59,6 +59,7 @@ class Scenario:
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
     prelude: str = ""  # MicroPython code to run between boot.py and main.py
+    keeps_journal: bool = False  # of each program and erase of the flash
 
 
 @dataclass
@@ -88,6 +89,7 @@ class VirtualBoard:
         self.console = folder / "console.txt"
         self.events: list[dict] = []  # all that the stand-ins report, but frames and erases
         self.erases: Counter[int] = Counter()  # by block
+        self.journal: list[dict] = []  # if the scenario keeps one
         self.state = _Retained()
         self._heap = heap
         self._powered_since_ms: int | None = None
@@ -152,7 +154,11 @@ class VirtualBoard:
             raise CommandError("the board is at its prompt:\n" + self.console.read_text()[-2000:])
         event = json.loads(line)
         self.state.now_ms = event["at_ms"]
+        if self.scenario.keeps_journal and event["kind"] in ("program", "erase"):
+            self.journal.append(event)
         match event["kind"]:
+            case "program":
+                pass
             case "transmit":
                 _send(link, self._transmit(event))
             case "timegm":

@@ -29,11 +29,15 @@ class _Flash(host.ImageFile):
             and not world.setup["speed"]
         ):
             world.trap("the flash was written while a reply was arriving")
+        if world.setup["keeps_journal"]:
+            world.tell("program", block=block, offset=offset, data=buffer.hex())
         super().writeblocks(block, buffer, offset)
 
     def ioctl(self, operation: int, argument: int) -> int:
         if operation == _ERASE:
             world.tell("erase", block=argument)
+            if world.setup["keeps_journal"]:
+                super().writeblocks(argument, b"\xff" * host.BLOCK_BYTES)
         return super().ioctl(operation, argument)
 
 
