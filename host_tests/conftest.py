@@ -53,7 +53,7 @@ def virtual_board(tmp_path):
     """Makes a board with the firmware installed. It must fall into none of its port's traps."""
     boards = []
 
-    def make(name, meters, config, heap="1m", **scenario):
+    def make(name, meters, config, heap="560k", **scenario):
         board = VirtualBoard(tmp_path, name, Bus(meters), Scenario(**scenario), heap)
         if config is not None:
             board.install({"meters": [meter.primary for meter in meters]} | config)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 # A layout itself takes as much heap as a few fields, and so do the masks of a long body.
 _FIELDS_FOR_A_LAYOUT = 3
 _BODY_BYTES_FOR_A_FIELD = 64
-_LAYOUTS_SHARING_KEYS = 8
+_LAYOUTS_SHARING_KEYS = 0 if HAS_ROOM else 8
 _STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
