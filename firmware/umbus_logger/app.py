@@ -169,7 +169,7 @@ class _Wiring:
         add("mqtt", lambda: self.settings.current["mqtt"], self._load_uplink, 8)
         if page:
             add("web", page.is_wanted, lambda: page.host(self._load_page()), 12)
-        add("modbus", self._wants_modbus, self._load_modbus, 8)
+        add("modbus", self._wants_modbus, self._load_modbus, 10)
         if gateway:
             add("gateway", gateway.is_wanted, lambda: gateway.host(self._load_gateway()), 12)
         add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
@@ -392,13 +392,17 @@ class _Wiring:
             from umbus_logger.web.alarms import AlarmCalls
 
             return AlarmCalls(self.alarms, roster)
-        from umbus_logger.web.settings import SettingsCalls
-
-        calls = SettingsCalls(settings, roster, self.bus.lock, self.recorder.set_utc)
         if name == "modbus":
             from umbus_logger.web.modbus import ModbusCalls
 
-            return ModbusCalls(settings, roster, calls.edit)
+            return ModbusCalls(settings, roster)
+        from umbus_logger.web.settings import SettingsCalls
+
+        calls = SettingsCalls(settings, roster, self.bus.lock, self.recorder.set_utc)
+        if name == "modbus_change":
+            from umbus_logger.web.modbus_change import ModbusChangeCalls
+
+            return ModbusChangeCalls(calls.edit)
         return calls
 
     def _follow_modbus_setting(self) -> None:
@@ -420,7 +424,9 @@ class _Wiring:
         from umbus_logger.modbus.server import Server
 
         readings = LatestReadings(self.roster, self.log, self.places)
-        registers = Registers(self.settings, readings, self.time, self.bus)
+        registers = Registers(
+            self.settings, readings, self.time, self.bus, self.budget.free_bytes()
+        )
         server = Server(self.board.can_send, registers.read)
         return self._ports["modbus"].host(server)
 

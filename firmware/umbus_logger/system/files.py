@@ -65,7 +65,7 @@ def discard(path: str) -> None:
 
 def replace(path: str, content: bytes) -> None:
     """After a power cut the file holds all of the old content or all of the new."""
-    _replace(path, (content,))
+    replace_pieces(path, (content,))
 
 
 def save(path: str, document: dict) -> None:
@@ -106,7 +106,7 @@ def append_row(path: str, row: "list | tuple") -> None:
 
 def replace_rows(path: str, new_rows: "Iterable") -> None:
     """`new_rows` may come from the file itself."""
-    _replace(path, map(_line, new_rows))
+    replace_pieces(path, map(_line, new_rows))
 
 
 def _line(row: "list | tuple") -> bytes:
@@ -134,7 +134,8 @@ def _find_lines(path: str, at: int, holding: bytes) -> tuple[int, bytes]:
     return at, b""
 
 
-def _replace(path: str, pieces: "Iterable[bytes]") -> None:
+def replace_pieces(path: str, pieces: "Iterable[bytes]") -> None:
+    """As `replace`, for content that is too long for the heap."""
     with open(path + ".new", "wb") as file:
         for piece in pieces:
             file.write(piece)

@@ -30,7 +30,7 @@ UNITS = {
     "umbus_logger/billing": "totals",
     "umbus_logger/config": "document settings",
     "umbus_logger/formats": "text messages",
-    "umbus_logger/modbus": "block readings table registers server",
+    "umbus_logger/modbus": "block readings group registers server",
     "umbus_logger/network": "errors packets blocking access",
     "umbus_logger/polling": (
         "meter roster bus alarms places recorder schedule inspection poller books status"
