@@ -9,7 +9,7 @@ import pytest
 from pymodbus.client import ModbusTcpClient
 
 from support.boards import MINUTE_MS, Visitor, unplanned_halts
-from support.modbus import UNKNOWN, Plant, energy_meter, frame, read_request, value
+from support.modbus import Plant, energy_meter, frame, read_request, value
 from support.site import ENERGY_RECORD, wait_until
 from umbus_tools.host.broker import free_port
 from umbus_tools.simulator import Meter
@@ -86,9 +86,10 @@ def test_wrong_requests_get_exceptions_and_the_connection_goes_on(plant):
             assert plant.answer(link) == frame(bytes.fromhex(answer), **header)
 
 
-def test_gaps_read_as_unknown_values(plant):
-    assert plant.registers(105, 125)[10:] == UNKNOWN * 12
-    assert plant.registers(290, 17) == UNKNOWN + UNKNOWN[:6] + ONE_KWH
+def test_gaps_can_be_read_across_and_hold_no_zeros(plant):
+    gap = bytes.fromhex("8001" + "FFFF" * 9)
+    assert plant.registers(105, 125)[10:] == gap * 12
+    assert plant.registers(290, 17) == gap + gap[:6] + ONE_KWH
 
 
 def test_requests_may_come_split_or_joined(plant):

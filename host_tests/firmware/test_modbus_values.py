@@ -178,3 +178,23 @@ def test_it_is_off_until_the_page_switches_it_on(virtual_board):
         plant.connect()
     plant.board.power_off()
     assert json.loads(read_files(plant.board.image)["config.json"])["modbus"]["values"] == FLATS[:1]
+
+
+def test_a_long_map_outlasts_other_changes_and_a_wrong_configuration(virtual_board):
+    # Each lies across a multiple of a hundred.
+    values = [value(100 * at + 95, f"flat-{1 + at % 2}", unit="kWh") for at in range(120)]
+    meters = [energy_meter(1, 100), energy_meter(2, 200)]
+    plant = Plant(virtual_board, meters, values[::-1])
+    page = Visitor(plant.board, plant.config)
+    assert page.http("PUT", "/api/settings", {"name": "yard"}).status == 200
+    assert page.http("PUT", "/api/modbus", {"remove": [195], "add": [value(0, "2")]}).status == 200
+    plant.board.run(plant.board.state.now_ms + 2000)
+    saved = json.loads(read_files(plant.board.image)["config.json"])
+    assert saved["name"] == "yard" and len(saved["meters"]) == 2
+    assert saved["modbus"]["values"] == [*values[:1:-1], values[0], value(0, "2")]
+    plant.board.run_for(20_000)
+    plant.restart(modbus={"values": [value(0, "1"), value(9, "2")]})
+    plant.board.run_for(20_000)
+    assert "overlaps" in plant.board.console.read_text()
+    assert numbers(plant, 0, 95, 11_895, 11_995) == [200_000, 100_000, 100_000, 200_000]
+    assert plant.block(195)[2] & 1

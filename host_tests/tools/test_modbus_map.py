@@ -40,7 +40,7 @@ def test_it_is_off_by_default_and_blocks_may_touch():
         ([value(0, "a", units="kWh")], 'did you mean "unit"'),
         (["energy"], "values[0]: allowed: an object"),
         ({"0": "energy"}, "modbus.values: found an object"),
-        ([value(10 * at, "a") for at in range(1001)], "up to 1000"),
+        ([value(10 * at, "a") for at in range(501)], "up to 500"),
     ],
 )
 def test_a_wrong_map_is_refused(values, words):
@@ -148,3 +148,12 @@ def test_a_long_list_is_read_from_its_file_entry_by_entry(tmp_path, indent, shif
 def test_an_unusual_list_is_read_with_the_rest(tmp_path, document, encoding):
     (tmp_path / "c").write_text(json.dumps(document), encoding)
     assert long_list.read(tmp_path / "c", lambda pieces: parse(b"".join(pieces))) == document
+
+
+def test_check_names_a_value_without_a_meter(tmp_path, capsys):
+    meters = [{"address": 5, "name": "flat-3"}, "12345678A5110107"]
+    values = [value(0, "flat-3"), value(10, 5), value(20, "12345678"), value(30, "flat3")]
+    (tmp_path / "c").write_text(json.dumps({"meters": meters, "modbus": {"values": values}}))
+    assert cli.main(["check", str(tmp_path / "c")]) == 1
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert 'no meter has the name or address "flat3"' in warning

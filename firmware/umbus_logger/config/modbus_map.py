@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
 
 MAP_PATH = "/modbus"
-MAX_VALUES = 1000
+MAX_VALUES = 500  # a Pico W copies so many in a save well within its watchdog's time
 BLOCK_REGISTERS = 10
 GROUP_REGISTERS = 100
 LONGEST_UNIT_BYTES = 32
@@ -26,18 +26,19 @@ Value = namedtuple("Value", ("register", "meter", "key", "unit"))
 def move_to_flash(config: dict) -> None:
     """Takes the values out of a checked configuration, at the start."""
     values = config["modbus"].pop("values")
-    if not config["battery"] and not _is_stored(values):
-        replace_map(_with_fixed_units(values))
-
-
-def replace_map(values: "Iterable[Value]") -> None:
-    """With those of a new configuration. Needs the bus's lock."""
+    if config["battery"] or _is_stored(values):
+        return
     try:
-        files.replace_rows(MAP_PATH, _rows(values))
+        write_map(MAP_PATH, _with_fixed_units(values))
     except (OSError, MemoryError):
         print("modbus: the map cannot be written, so no register is served; restart the logger")
         if files.size_bytes(MAP_PATH):
             os.remove(MAP_PATH)  # or a register might give what it stood for before
+
+
+def write_map(path: str, values: "Iterable[Value]") -> None:
+    """Needs the bus's lock."""
+    files.replace_rows(path, _rows(values))
 
 
 def stored_values() -> "Iterator[Value]":
@@ -71,7 +72,7 @@ def fix_units(config: dict, units: dict[int, str]) -> None:
         Value(*value[:3] + (units.get(value.register),)) if value.unit is None else value
         for value in stored_values()
     )
-    files.replace_rows(MAP_PATH, _rows(values))
+    write_map(MAP_PATH, values)
     config["modbus"] = dict(config["modbus"])  # its identity tells a reader of the new file
 
 

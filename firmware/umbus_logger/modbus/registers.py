@@ -10,7 +10,6 @@ from umbus_logger.config.modbus_map import (
     stored_group,
     stored_span,
 )
-from umbus_logger.modbus.block import NO_NUMBER, NO_VALUE, state_registers
 from umbus_logger.modbus.group import Group
 from umbus_logger.system.memory import start_task
 
@@ -33,7 +32,9 @@ _GROUP_BYTES = 800
 _LEFT_FREE_BYTES = 28 * 1024  # by the groups that are kept beyond the fewest
 _FEWEST_GROUPS = 4
 _MOST_SHARED_TEXTS = 40
-_UNKNOWN_BLOCK = NO_NUMBER + state_registers(None, NO_VALUE)
+# Ten registers of a gap, where zeros would look valid. Any of them, read as flags, says "no value";
+# and from a multiple of ten they give nearly the lowest integer, and NaN.
+_GAP = b"\x80\x01" + b"\xff" * 18
 
 
 class Registers:
@@ -76,9 +77,8 @@ class Registers:
             self._is_saving = True
         if not groups:
             return None
-        # A gap reads like unknown values, since zeros would look valid.
         lead = first % BLOCK_REGISTERS
-        gaps = _UNKNOWN_BLOCK * ((lead + count) // BLOCK_REGISTERS + 1)
+        gaps = _GAP * ((lead + count) // BLOCK_REGISTERS + 1)
         data = bytearray(memoryview(gaps)[2 * lead : 2 * (lead + count)])
         for group in groups:
             group.fill(data, first, self._time.uptime_s())
