@@ -21,6 +21,8 @@ _OPEN_FAILURES = {
     errno.EBUSY: "in use by another program",
     errno.EAGAIN: "in use by another program",
 }
+# There pyserial gives only the name, and a port that is in use is "denied".
+_WINDOWS_FAILURES = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
 try:
     from termios import error as _termios_error
 
@@ -30,16 +32,19 @@ except ImportError:  # Windows
 
 
 class Clock:
-    """The PC's monotonic clock."""
+    """The PC's finest clock: on Windows, `time.monotonic` moves in steps of 16 ms."""
 
     def ticks_ms(self) -> int:
-        return time.monotonic_ns() // 1_000_000
+        return time.perf_counter_ns() // 1_000_000
 
     def ticks_diff(self, later: int, earlier: int) -> int:
         return later - earlier
 
     async def sleep_ms(self, ms: int) -> None:
+        due_s = time.perf_counter() + ms / 1000
         await asyncio.sleep(ms / 1000)
+        while (left_s := due_s - time.perf_counter()) > 0:  # asyncio may be one such step early
+            await asyncio.sleep(left_s)
 
 
 class PortLostError(CommandError, OSError):
@@ -54,6 +59,11 @@ def _watching(port: str) -> Iterator[None]:
         raise PortLostError(f"{port}: the port was unplugged or closed while in use") from error
 
 
+def _error_number(error: Exception) -> int:
+    named = (number for name, number in _WINDOWS_FAILURES.items() if name in str(error))
+    return getattr(error, "errno", None) or next(named, 0)
+
+
 class SerialLine:
     latency_ms = 30  # USB converters hand bytes over in batches, commonly every 16 ms
 
@@ -66,7 +76,7 @@ class SerialLine:
                 port, baud, 8, self._parity(True), 1, 0, write_timeout=_TIMEOUT_S, exclusive=True
             )
         except _PORT_ERRORS as error:
-            reason = _OPEN_FAILURES.get(getattr(error, "errno", None) or 0)
+            reason = _OPEN_FAILURES.get(_error_number(error))
             raise CommandError(f"{port}: {reason or f'not a usable serial port ({error})'}")
 
     def _parity(self, even: bool) -> str:

@@ -1,6 +1,7 @@
 """Cells of a CSV file that a spreadsheet opens without running anything."""
 
 _DIGITS_SHOWN_IN_FULL = 11
+_LETTERS_OF_A_DATE = 10
 _FORMULA_STARTS = (b"=", b"+", b"-", b"@", b"\t", b"\r", b"\n")
 _MARKS = (b",", b";", b'"', b"\n", b"\r", b"\t")
 
@@ -12,7 +13,7 @@ def text_cell(text: str, separator: str = ",") -> str:
 def cell(text: bytes, separator: bytes = b",") -> bytes:
     """Text from a meter or a user, in UTF-8. It stays text: never a formula, never two cells."""
     if _would_be_mangled(text):
-        # CSV's one way to say "text". The formula is ours, and holds nothing but digits and E.
+        # CSV's one way to say "text". The formula is ours, and holds only digits, E and marks.
         return b'"=""%s"""' % text
     if text.lstrip(b" ")[:1] in _FORMULA_STARTS:
         text = b"'" + text
@@ -23,7 +24,9 @@ def cell(text: bytes, separator: bytes = b",") -> bytes:
 
 
 def _would_be_mangled(text: bytes) -> bool:
-    """Ids that a spreadsheet takes for numbers and changes: 04007311, 1234E567."""
-    if len(text) < 2 or text.strip(b"0123456789Ee"):
+    """What a spreadsheet takes for a number or a date, and changes: 04007311, 1234E567, 1.10."""
+    if len(text) < 2 or text.strip(b"0123456789Ee.,/-") or not text[:1].isdigit():
         return False
+    if text.strip(b"0123456789Ee"):
+        return len(text) < _LETTERS_OF_A_DATE  # a whole date is meant to become one
     return text[:1] == b"0" or b"E" in text[1:-1].upper() or len(text) > _DIGITS_SHOWN_IN_FULL

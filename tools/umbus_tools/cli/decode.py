@@ -1,6 +1,7 @@
 """`umbus decode`: telegrams from the command line, a file or standard input."""
 
 import argparse
+import glob
 import json
 import os
 import re
@@ -10,9 +11,10 @@ from collections.abc import Iterator
 from rich.console import Console
 
 import umbus
-from umbus_tools.commissioning.captures import Piece, read_capture, read_lines
+from umbus_tools.commissioning.captures import LONGEST_LINE, Piece, read_capture, read_lines
 from umbus_tools.commissioning.explain import explanation_table
 from umbus_tools.commissioning.tables import telegram_table
+from umbus_tools.configuration.values import key_digits
 from umbus_tools.errors import CommandError, UsageError
 
 _PIPE_WIDTH = 200  # so that a file or grep gets each record on one line
@@ -23,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "sources",
         nargs="+",
         metavar="HEX|FILE|-",
-        help="a frame as hex, files of hex or raw bytes, or - for standard input",
+        help="a frame as hex; files of hex, logs or raw bytes; or - for standard input. "
+        f"A line may have {LONGEST_LINE:,} characters",
     )
     output = parser.add_mutually_exclusive_group()
     output.add_argument("--json", action="store_true", help="one JSON object a telegram")
@@ -57,17 +60,20 @@ def run(args: argparse.Namespace) -> int:
         else:
             console.print("Acknowledgement" if len(piece.frame) == 1 else telegram_table(telegram))
     if not count:
-        raise CommandError("no telegram in the input; give one as hex, such as 10 5B 01 5C 16")
+        raise CommandError(
+            "no telegram in the input; a meter's starts as 68 13 13 68 does, and "
+            "the requests in a log are skipped"
+        )
     return int(failed > 0)
 
 
 def _parse_key(text: str | None) -> bytes | None:
     if text is None:
         return None
-    digits = re.sub(r"0x|[-\s:,]", "", text.lower())
-    if not re.fullmatch(r"[0-9a-f]{32}", digits):
+    try:
+        return bytes.fromhex(key_digits(text))
+    except ValueError:
         raise UsageError("--key takes 32 hex digits")
-    return bytes.fromhex(digits)
 
 
 def _pieces(sources: list[str]) -> Iterator[Piece]:
@@ -76,6 +82,7 @@ def _pieces(sources: list[str]) -> Iterator[Piece]:
         separator = " " if max(map(len, sources)) <= len("0x68,") else "\n"
         yield from read_lines(separator.join(sources).splitlines())
         return
+    sources = [name for source in sources for name in _expanded(source)]
     for source in sources:
         if source != "-" and not os.path.exists(source):
             raise UsageError(f"{source}: no such file")
@@ -86,6 +93,13 @@ def _pieces(sources: list[str]) -> Iterator[Piece]:
                 yield piece._replace(where=f"{source}, {piece.where}") if sources[1:] else piece
 
 
+def _expanded(source: str) -> list[str]:
+    """Windows's shells leave *.txt to the program."""
+    return [source] if os.path.exists(source) else sorted(glob.glob(source)) or [source]
+
+
 def _is_file_name(source: str) -> bool:
-    looks_like_one = re.fullmatch(r"[^#\n]*\.[A-Za-z]\w*|\S*[^/\s*]/[^/\s*]\S*|/\w\S*", source)
+    looks_like_one = re.fullmatch(
+        r"[^#\n]*\.[A-Za-z]\w*|\S*[^/\s*]/[^/\s*]\S*|/\w\S*|[A-Za-z]:\\.*", source
+    )
     return source == "-" or os.path.exists(source) or bool(looks_like_one)

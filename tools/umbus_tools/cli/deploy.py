@@ -1,18 +1,26 @@
 """`umbus deploy`: installs the firmware on a board, and keeps its log."""
 
 import argparse
-import sys
 from pathlib import Path
 
-from umbus_boards.models import BOARDS, choose_pins
+from umbus_boards.models import BOARDS
 from umbus_logger.config.check import check
-from umbus_logger.config.document import ConfigError
-from umbus_tools.deployment import bundle, compatibility, site_config
+from umbus_logger.config.document import ConfigError, parse
+from umbus_tools.commissioning.options import board_name
+from umbus_tools.configuration import flats
+from umbus_tools.deployment import (
+    backup,
+    bundle,
+    compatibility,
+    flash_store,
+    restoring,
+    site_config,
+)
 from umbus_tools.deployment.device import Device, halted
 from umbus_tools.deployment.installation import install, read_json
 from umbus_tools.deployment.site_config import SiteConfig
 from umbus_tools.deployment.waiting import add_wait_argument
-from umbus_tools.errors import UsageError
+from umbus_tools.errors import UsageError, warn
 
 _PASSWORDS = {"password": "Web page", "setup_password": "Set-up Wi-Fi (umbus-…)"}
 # boot.py has mounted the pack that was there before.
@@ -35,9 +43,18 @@ except ValueError as error:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--board", required=True, type=_board_name, choices=BOARDS)
+    parser.add_argument(
+        "--board", type=board_name, choices=BOARDS, help="left out, the board is asked"
+    )
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="left out, the board keeps its configuration"
+    )
+    parser.add_argument("--flats", type=Path, metavar="LIST", help="a CSV file of id, name and key")
+    parser.add_argument("--restore", type=Path, metavar="FILE", help="a file from `umbus backup`")
+    parser.add_argument(
+        "--erase-readings",
+        action="store_true",
+        help="with --restore: first erase all that this board has logged",
     )
     parser.add_argument("--device", default="auto", metavar="DEV", help="the board's USB port")
     add_wait_argument(parser)
@@ -49,43 +66,92 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    site = site_config.load(args.config) if args.config else None
-    if site:
-        try:
-            choose_pins(args.board, site.checked()["board"])
-        except ValueError as error:
-            raise UsageError(f"{args.config}: board: {error}")
-    files = bundle.board_files(args.board, with_page=not site or site.serves_page())
+    site, saved = _read_settings(args)
+    listed = flats.read(args.flats) if args.flats else None
     with halted(args.device, args.wait) as device:
         image = compatibility.probe(device)
-        compatibility.check(image, args.board)
+        board = args.board or compatibility.recognise(image)
+        compatibility.check(image, board)
+        if saved and not restoring.is_needed(device, saved, args.erase_readings):
+            print("The backup is this board's own, so only its configuration is put back.")
+            saved = None
         if not site and not device.exists("config.json"):
-            raise UsageError("the board has no configuration yet; give one with --config")
-        config = site.checked() if site else _kept_configuration(device)
-        for warning in compatibility.warnings(image, args.board, config):
-            print("umbus: warning:", warning, file=sys.stderr)
-        if image.frozen_umbus:
-            print(f"The image has umbus {image.frozen_umbus} frozen in. That code runs: no pack.")
-            files = bundle.frozen_board_files(args.board)
+            site = SiteConfig({}, {})  # the logger finds its meters, and the page sets the rest
+        if listed:
+            site = _with_flats(device, site, listed, saved)
+        judged = site or _kept_configuration(device)
+        if site:
+            site.check_pins(board)
+        warn(judged.warnings() + compatibility.warnings(image, board, judged.checked()))
+        files = _firmware(image, board, with_page=not site or site.serves_page())
+        earlier = parse(saved.files["config.json"]) if saved else read_json(device, "config.json")
+        if saved:
+            restoring.erase(device)
         copied, removed = install(device, files, args.drop_oldest)
         if site:
-            _try_pins(device, config["board"], from_pack=bundle.PACK in files)
-            _configure(device, site)
-    print(f"Installed on the {args.board}: {copied} files copied, {removed} removed.")
+            _try_pins(device, site.checked()["board"], from_pack=bundle.PACK in files)
+            if saved:
+                restoring.restore(device, saved)
+                print(f"Restored the register and the archives as of {saved.made}.")
+            _configure(device, site, earlier)
+    print(f"Installed on the {board}: {copied} files copied, {removed} removed.")
     return 0
 
 
-def _board_name(text: str) -> str:
-    """Also as people write them: pico_w, Pico2W, ESP32C3."""
-    letters = "".join(filter(str.isalnum, text.lower()))
-    return next((name for name in BOARDS if name.replace("-", "") == letters), text)
+def _read_settings(args: argparse.Namespace) -> tuple[SiteConfig | None, backup.Backup | None]:
+    """Before the logger is stopped. A configuration overrules a backup's."""
+    config, restore = args.config, args.restore
+    if config and not restore and backup.is_backup(config):
+        config, restore = None, config
+    if args.erase_readings and not restore:
+        raise UsageError("--erase-readings goes with --restore")
+    saved = backup.load(restore) if restore else None
+    site = site_config.load(config) if config else saved.site(str(restore)) if saved else None
+    if site:
+        warn(site.source.remarks)
+        if args.board:
+            site.check_pins(args.board)
+    return site, saved
 
 
-def _kept_configuration(device: Device) -> dict:
+def _firmware(image: compatibility.Image, board: str, with_page: bool) -> dict[str, bytes]:
+    if image.frozen_umbus:
+        print(f"The image has umbus {image.frozen_umbus} frozen in. That code runs: no pack.")
+        return bundle.frozen_board_files(board)
+    return bundle.board_files(board, with_page)
+
+
+def _kept_configuration(device: Device) -> SiteConfig:
+    document = read_json(device, "config.json")
     try:
-        return check(read_json(device, "config.json"))
+        check(document)
     except ConfigError:
-        return check({})  # the logger will name the fault
+        document = {}  # the logger will name the fault
+    return SiteConfig(document, {}, "the board's config.json")
+
+
+def _with_flats(
+    device: Device, site: SiteConfig | None, listed: flats.FlatList, saved: backup.Backup | None
+) -> SiteConfig:
+    """The meters that the logger has discovered stay, and its register knows their ids."""
+    wanted = (*flash_store.CONFIG_FILES, backup.DISCOVERED, "register")
+    known = saved.files if saved else {p: device.read(p) for p in wanted if device.exists(p)}
+    site = site or SiteConfig(parse(backup.working_configuration(known)), {})
+    with flash_store.opened(known) as store:
+        ids = {stay.address: stay.meter[:8] for stay in store.stays() if len(stay.address) < 8}
+    meters = site.document.get("meters") or _discovered(known)
+    site.document["meters"], warnings = flats.merge(listed, meters, ids)
+    for remark in listed.remarks:
+        print(f"{listed.path}: {remark}")
+    warn(warnings)
+    return site
+
+
+def _discovered(known: dict[str, bytes]) -> list:
+    try:
+        return check({"meters": parse(known.get(backup.DISCOVERED, b"")).get("meters")})["meters"]
+    except ConfigError:
+        return []
 
 
 def _try_pins(device: Device, pins: dict, from_pack: bool) -> None:
@@ -95,10 +161,10 @@ def _try_pins(device: Device, pins: dict, from_pack: bool) -> None:
         raise UsageError(f"board: {refusal}; the configuration was not installed")
 
 
-def _configure(device: Device, site: SiteConfig) -> None:
+def _configure(device: Device, site: SiteConfig, earlier: dict) -> None:
+    """Passwords that `site` lacks are those of the `earlier` configuration, or else new."""
     drawn = {}
     if site.serves_page():
-        earlier = read_json(device, "config.json")
         drawn = {field: site.ensure_password(field, earlier) for field in _PASSWORDS}
     for path, content in site.flash_files().items():
         device.write(path, content)

@@ -2,9 +2,7 @@
 
 import argparse
 import contextlib
-import io
 import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,6 +19,8 @@ from umbus_logger.store.reader import Segment
 from umbus_logger.store.register import Stay
 from umbus_logger.system import files
 from umbus_logger.system.zone import Zone
+from umbus_tools.commissioning import csv_output
+from umbus_tools.configuration import values
 from umbus_tools.deployment import flash_image, flash_store
 from umbus_tools.deployment.flash_store import FlashStore, readings_in
 from umbus_tools.deployment.time_zones import rule_for
@@ -38,9 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--device", metavar="DEV", help="a board's USB port, or auto")
     add_wait_argument(parser)
     parser.add_argument("--format", choices=("csv", "jsonl"), default="csv")
-    parser.add_argument(
-        "--semicolons", action="store_true", help="CSV with semicolons and decimal commas"
-    )
+    csv_output.add_arguments(parser)
     content = parser.add_mutually_exclusive_group()
     content.add_argument(
         "--period", choices=("day", "month"), help="consumption, in place of the readings"
@@ -59,17 +57,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     content = flash_image.read_files(args.flash) if args.flash else _fetch(args.device, args.wait)
     damaged: list[Segment] = []
-    output = sys.stdout
-    if isinstance(output, io.TextIOWrapper):
-        output.reconfigure(newline="")  # CSV brings its own line ends
     files.damaged.clear()
     # What the firmware's readers tell a board's console must not land among the rows.
-    with flash_store.opened(content) as store, contextlib.redirect_stdout(None):
+    with (
+        csv_output.opened(args.output) as output,
+        flash_store.opened(content) as store,
+        contextlib.redirect_stdout(None),
+    ):
         if not args.register:
             store.complete_register()
         write = _register if args.register else _consumption if args.period else _readings
         for text in write(store, args, damaged):
             output.write(text)
+    if args.format == "csv" and not args.register:
+        csv_output.warn_of_form(args.semicolons)
     _complain(damaged, store.damaged_archives + [Path(path).name for path in files.damaged])
     return 0
 
@@ -77,10 +78,20 @@ def run(args: argparse.Namespace) -> int:
 def _query(store: FlashStore, args: argparse.Namespace) -> Query:
     try:
         zone = Zone(rule_for(args.time_zone) if args.time_zone else store.config["time_zone"])
-        wants = chooser(vars(args), store.register, store.is_named)
+        wants = chooser(_asked(store, args), store.register, store.is_named)
         return Query(Periods(zone, args.period == "month"), args.first, args.last, wants)
     except (ConfigError, ValueError) as error:
         raise UsageError(str(error))
+
+
+def _asked(store: FlashStore, args: argparse.Namespace) -> dict:
+    """An id may be typed as it is printed on the meter. A name that looks like one wins."""
+    asked = {"meter": args.meter, "address": args.address}
+    is_name = store.is_named(args.meter) or any(s.name == args.meter for s in store.stays())
+    for option in ("address",) if is_name else asked:
+        with contextlib.suppress(ValueError):
+            asked[option] = asked[option] and str(values.address(asked[option]))
+    return asked
 
 
 def _readings(store: FlashStore, args: argparse.Namespace, damaged: list) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """`umbus history`: the months, days or hours that a meter has stored."""
 
 import argparse
+import contextlib
 import re
 from collections.abc import Callable
 
@@ -15,7 +16,7 @@ from umbus.commands.base import identify
 from umbus.master import Master, Target
 from umbus.records import Record
 from umbus_logger.formats.csv_text import text_cell
-from umbus_tools.commissioning import options
+from umbus_tools.commissioning import csv_output, options
 from umbus_tools.commissioning.session import messages, progress_bar, qualify, with_meter
 from umbus_tools.errors import CommandError, UsageError
 
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--csv", action="store_true", help="print CSV")
     options.add_json_argument(formats)
+    csv_output.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -63,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             )
     finally:  # what was read before Ctrl-C or a failure is kept
         if frames:
-            (_print_json if args.json else _print_csv if args.csv else _print_table)(frames)
+            _print(frames, args)
     if len(frames) < count:
         messages.print(f"the meter gives {len(frames)} of the {count} {period} asked for")
     return 0
@@ -121,19 +123,32 @@ def _text(record: Record | None) -> str:
     return (record and record.value_text()) or ""
 
 
+def _print(frames: list[bytes], args: argparse.Namespace) -> None:
+    is_csv = not args.json and (args.csv or args.semicolons or args.output)
+    with csv_output.opened(args.output) as output, contextlib.redirect_stdout(output):
+        if is_csv:
+            _print_csv(frames, ";" if args.semicolons else ",")
+            csv_output.warn_of_form(args.semicolons)
+        else:
+            (_print_json if args.json else _print_table)(frames)
+
+
 def _print_json(frames: list[bytes]) -> None:
     for frame in frames:
         print(decode(frame).to_json())
 
 
-def _print_csv(frames: list[bytes]) -> None:
+def _print_csv(frames: list[bytes], separator: str) -> None:
     def cell(record: Record | None) -> str:
-        return _text(record) if record and record.is_number else text_cell(_text(record))
+        if record and record.is_number:
+            return _text(record).replace(".", "," if separator == ";" else ".")
+        return text_cell(_text(record))
 
     headings, rows = _tabulate(frames)
-    print("\ufeff" + ",".join(map(text_cell, headings)))  # the mark makes Excel take it as UTF-8
+    # The mark makes Excel take it as UTF-8.
+    print("\ufeff" + separator.join(map(text_cell, headings)))
     for row in rows:
-        print(",".join(cell(row.get(heading)) for heading in headings))
+        print(separator.join(cell(row.get(heading)) for heading in headings))
 
 
 def _print_table(frames: list[bytes]) -> None:

@@ -103,9 +103,11 @@ _SETTINGS: dict[str, Callable[[Master, Target, Any], Awaitable[bool | None]]] = 
 
 def _matching(pattern: str, description: str) -> Callable[[str], str]:
     def parse(text: str) -> str:
-        if not re.fullmatch(pattern, text.upper()):
+        # Zeros are not filled in here: a dropped digit would be written to the meter.
+        bare = re.sub(r"[-\s]", "", text.upper())
+        if not re.fullmatch(pattern, bare):
             raise argparse.ArgumentTypeError(f"{text!r} is not {description}")
-        return text.upper()
+        return bare
 
     return parse
 

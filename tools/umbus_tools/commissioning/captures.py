@@ -1,27 +1,20 @@
-"""Cuts pasted hex or a binary capture into frames, holding only one line or frame at a time."""
+"""Cuts pasted hex, a log or a binary capture into frames, one line or frame at a time."""
 
-import ast
-import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from umbus_tools.commissioning.pasted_lines import Line, frame_start, read_line
+from umbus_tools.configuration.text_files import marked_encoding
+
+LONGEST_LINE = 1_000_000  # characters; over a thousand frames
 _ACK = b"\xe5"
 _SHORT_START, _LONG_START, _STOP = 0x10, 0x68, 0x16
+_FROM_MASTER = 0x40  # in the C field
 _LONGEST_FRAME = 261
-
-_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-_COMMENT = re.compile(r"/\*.*?\*/|(#|//|^\s*;|;\s*(?=.*[g-wyz])).*", re.IGNORECASE)
-# DCA0 is a no-break space of a legacy code page, and 1A the end-of-file mark of DOS.
-_SEPARATORS = re.compile(r"""[-\s,:;|"'`“”‘’()\[\]{}\u200b\ufeff\udca0\x1a]+|\\$|(?=\\x|0[xX])""")
-_HEX_WORD = re.compile(r"(?:0x|\\x)?([0-9a-f]+)h?", re.IGNORECASE)
+_MOST_HELD = 1000
+_FRAME_START = re.compile(rb"[\x10\x68]")
 
 
 class Piece(NamedTuple):
@@ -38,65 +31,99 @@ def read_capture(stream: io.BufferedReader) -> Iterator[Piece]:
     if encoding is None:
         return _read_binary(stream)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    return read_lines(io.TextIOWrapper(stream, encoding, errors))
+    return read_lines(_bounded_lines(io.TextIOWrapper(stream, encoding, errors)))
 
 
 def _encoding(head: bytes) -> str | None:
     """The encoding of text, or None for a binary capture."""
-    for mark, encoding in _ENCODINGS:
-        if head.startswith(mark):
-            return encoding
-    for high, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if len(head) > 3 and not any(head[high:16:2]) and all(head[1 - high : 16 : 2]):
-            return encoding
     is_text = not re.search(rb"[\x01-\x08\x10\x16]|^\xe5+$|\xe5[\x68\xe5]", head)
-    return "utf-8" if is_text else None
+    return marked_encoding(head) or ("utf-8" if is_text else None)
+
+
+def _bounded_lines(text: io.TextIOWrapper) -> Iterator[str]:
+    """Of a line that is too long, just enough to show that."""
+    while line := text.readline(LONGEST_LINE + 2):
+        yield line
+        while line and not line.endswith("\n"):
+            line = text.readline(LONGEST_LINE)
 
 
 def read_lines(lines: Iterable[str]) -> Iterator[Piece]:
-    """The frames in lines of hex. A frame goes on over further lines until it has its length."""
-    pending, where, last_width = "", "", 0
-    for number, line in enumerate(lines, 1):
-        try:
-            digits, problem = _hex_digits(line), ""
-        except ValueError as error:
-            digits, problem = "", str(error)
-        if pending and (problem or digits and not _continues(pending, digits, last_width)):
-            yield _piece(where, pending)
-            pending = ""
-        if problem:
-            yield Piece(f"line {number}", b"", problem)
-        if not digits:
+    """The frames in lines of hex. A frame goes on over further lines until it has its length.
+
+    Of a log, only the meters' telegrams: not its requests, acknowledgements and other lines.
+    """
+    cutter = _Cutter()
+    held: list[Piece] | None = []  # faults, unless these lines turn out to be the head of a log
+    for number, text in enumerate(lines, 1):
+        where = f"line {number}"
+        if len(text.rstrip("\n")) > LONGEST_LINE:
+            problem = f"the line has over {LONGEST_LINE:,} characters; put each frame on its own"
+            yield Piece(where, b"", problem)
             continue
-        where = where if pending else f"line {number}"
-        pending, last_width = pending + digits, len(digits)
-        while pending and (size := _complete_size(pending)):
-            yield _piece(where, pending[:size])
-            pending, where = pending[size:], f"line {number}"
-    if pending:
-        yield _piece(where, pending)
+        for line in read_line(text):
+            cutter.is_log |= line.shows_a_log()
+            pieces = cutter.take(where, line)
+            if held is not None:
+                if line.problem and not cutter.is_log and len(held) < _MOST_HELD:
+                    held += pieces
+                    continue
+                if line.digits and (cutter.is_log or not line.label) or line.problem:
+                    yield from () if cutter.is_log else held
+                    held = None
+            yield from pieces
+    yield from held or ()
+    yield from cutter.flush()
 
 
-def _hex_digits(line: str) -> str:
-    line = _COLOUR.sub("", line).strip()
-    if re.fullmatch(r"""b(['"]).*\1""", line):  # as Python prints bytes
-        try:
-            return bytes(ast.literal_eval(line)).hex()
-        except (SyntaxError, TypeError, ValueError):
-            raise ValueError("expected the bytes of one frame between the quotes")
-    try:
-        return bytes.fromhex(line).hex()
-    except ValueError:
-        pass
-    words = []
-    for word in filter(None, _SEPARATORS.split(_COMMENT.sub("", line))):
-        match = _HEX_WORD.fullmatch(word)
-        if not match:
-            raise ValueError(f"expected hex, found {word[:20]!a}; a comment starts with #")
-        words.append(match[1])
-    if len(words) > 1 and max(map(len, words)) <= 2:  # single bytes may lack their leading zero
-        words = [word.zfill(2) for word in words]
-    return "".join(words)
+class _Cutter:
+    def __init__(self) -> None:
+        self.is_log = False
+        self._pending = self._where = ""
+        self._last = Line()
+
+    def flush(self) -> Iterator[Piece]:
+        if self._pending:
+            yield from self._wanted(_piece(self._where, self._pending))
+        self._pending = ""
+
+    def take(self, where: str, line: Line) -> Iterator[Piece]:
+        if line.problem and not self.is_log:
+            yield from self.flush()
+            yield Piece(where, b"", line.problem)
+            return
+        digits = line.digits
+        if digits and not self._goes_on(line):
+            digits = digits if line.label is None else line.fresh_digits()
+            yield from self.flush() if digits else ()
+        if not digits:
+            return
+        self._where = self._where if self._pending else where
+        self._last, digits, self._pending, at = line, self._pending + digits, "", 0
+        while at < len(digits) and (size := _complete_size(digits, at, line.label is not None)):
+            yield from self._wanted(_piece(self._where, digits[at : at + size]))
+            at, self._where = at + size, where
+            if line.label is not None and not _announced_size(_bytes(digits[at : at + 8])):
+                at = frame_start(digits, at) or len(digits)  # stray bytes, or the log's own
+        self._pending = digits[at:]
+
+    def _goes_on(self, line: Line) -> bool:
+        is_alike = line.label in (None, self._last.label)
+        return bool(self._pending and is_alike) and _continues(
+            self._pending, line.digits, len(self._last.digits)
+        )
+
+    def _wanted(self, piece: Piece) -> Iterator[Piece]:
+        is_logged = self.is_log or self._last.label is not None
+        if not (is_logged and _is_request_or_ack(piece.frame)):
+            yield piece
+
+
+def _is_request_or_ack(frame: bytes) -> bool:
+    """Also if it is cut short, as `--trace` does to hide a key."""
+    control = frame[4:5] if frame[:1] == bytes([_LONG_START]) else frame[1:2]
+    is_request = bool(_announced_size(frame) and control and control[0] & _FROM_MASTER)
+    return frame == _ACK or is_request
 
 
 def _bytes(digits: str) -> bytes:
@@ -129,16 +156,16 @@ def _starts_with_frame(data: bytes) -> bool:
     return size is not None and data[size - 1 : size] == bytes([_STOP])
 
 
-def _complete_size(digits: str) -> int:
-    """How many of the digits make the next piece; 0 while its frame waits for more."""
-    data = _bytes(digits)
+def _complete_size(digits: str, at: int, may_have_junk: bool) -> int:
+    """How many of the digits from here make the next piece; 0 while its frame waits for more."""
+    data = _bytes(digits[at : at + 2 * _LONGEST_FRAME])
     size = _announced_size(data)
     if size and len(data) < size:
         return 0
     if size and (size == 1 or _starts_with_frame(data)):
-        if _announced_size(_bytes(digits[2 * size : 2 * size + 8])):
+        if may_have_junk or _announced_size(_bytes(digits[at + 2 * size : at + 2 * size + 8])):
             return 2 * size
-    return len(digits)  # the decoder says what is wrong with it
+    return len(digits) - at  # the decoder says what is wrong with it
 
 
 def _continues(pending: str, digits: str, last_width: int) -> bool:
@@ -170,7 +197,7 @@ def _read_binary(stream: io.BufferedReader) -> Iterator[Piece]:
         if junk and (found or len(junk) == _LONGEST_FRAME):
             yield Piece(f"byte {offset - len(junk)}", junk)
             junk = b""
-        step = size if size and found else 1
+        step = size if size and found else _junk_size(buffer, _LONGEST_FRAME - len(junk))
         if found:
             yield Piece(f"byte {offset}", buffer[:step])
         else:
@@ -178,3 +205,9 @@ def _read_binary(stream: io.BufferedReader) -> Iterator[Piece]:
         buffer, offset = buffer[step:], offset + step
     if junk:
         yield Piece(f"byte {offset - len(junk)}", junk)
+
+
+def _junk_size(buffer: bytes, room: int) -> int:
+    """Up to the next byte that may start a frame."""
+    start = _FRAME_START.search(buffer, 1)
+    return min(start.start() if start else len(buffer), room)

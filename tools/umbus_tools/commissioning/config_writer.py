@@ -40,15 +40,13 @@ def add_flats(path: Path, listed: flats.FlatList) -> list[str]:
         meters, warnings = flats.merge(listed, source.document.get("meters") or [], {})
     except ConfigError as error:
         raise UsageError(source.locate(str(error)).within(path))
-    source.document["meters"] = meters
-    _save(path, source)
+    save(path, source.document | {"meters": meters})
     return warnings
 
 
 def add_meters(path: Path, found: list[Found], baud: int, reply_window_ms: int) -> int:
     """Returns how many were new. `baud` and `reply_window_ms` are those the scan was given."""
-    source = _read(path)
-    document = source.document
+    document = load(path)
     if not document:
         document["bus"] = {"baud": baud}
     bus = document.get("bus") or {}
@@ -69,8 +67,15 @@ def add_meters(path: Path, found: list[Found], baud: int, reply_window_ms: int) 
             entry["reply_window_ms"] = reply_window_ms
         meters.append(entry)
     if new:
-        _save(path, source)
+        save(path, document)
     return len(new)
+
+
+def save(path: Path, document: dict) -> None:
+    if _read(path).has_comments:
+        kept = shutil.copy(path, path.with_name(path.name + ".old"))
+        print(f"JSON has no comments, so the file with yours is kept as {kept}", file=sys.stderr)
+    write_text(path, json.dumps(document, indent=2, ensure_ascii=False) + "\n")
 
 
 def _addresses(entries: list) -> set[int | str]:
@@ -102,10 +107,3 @@ def _read(path: Path) -> cleaning.Cleaned:
     except LineError as error:
         raise UsageError(error.within(path))
     return source
-
-
-def _save(path: Path, source: cleaning.Cleaned) -> None:
-    if source.has_comments:
-        kept = shutil.copy(path, path.with_name(path.name + ".old"))
-        print(f"JSON has no comments, so the file with yours is kept as {kept}", file=sys.stderr)
-    write_text(path, json.dumps(source.document, indent=2, ensure_ascii=False) + "\n")

@@ -145,6 +145,7 @@ def _baud_rates(text: str) -> list[int]:
 
 
 def _fabrication_number(text: str) -> str:
+    text = re.sub(r"[-\s]", "", text)
     if not 1 <= len(text) <= 8 or text.upper().strip("0123456789F"):
         raise argparse.ArgumentTypeError(f"{text!r} is not up to 8 digits (F is a wildcard)")
     return text.upper().zfill(8)

@@ -22,7 +22,7 @@ class Tracer(Clock):
         self._line = line
         self._show = show
         self._secret = secret
-        self._began_s = time.monotonic()
+        self._began_s = time.perf_counter()
         self._byte_ms = 0.0
         self._request = self._unread = self._burst = b""
         self._burst_start_ms = self._burst_end_ms = self._idle_since_ms = 0.0
@@ -91,4 +91,4 @@ class Tracer(Clock):
         self._idle_since_ms = end_ms
 
     def _now_ms(self) -> float:
-        return (time.monotonic() - self._began_s) * 1000
+        return (time.perf_counter() - self._began_s) * 1000

@@ -19,7 +19,7 @@ _MARKS = (
 _OFFICE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")
 # Read as Windows-1252, other code pages give such runs and symbols, and Western text does not.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|[a-zß-ÿ][À-ÖØ-ÞŠŒŽŸ]|[ƒ†‡ˆ‰˜¢¤¥¦¨¬¯±¶¸¹¼¾¿¡þÞðÐ£]|\w[„”‚…¬«»©®×÷•™]\w|[^m]³|³\w"
+    r"[À-ÿ]{4}|(?<!\w)[À-ÿ]{3}(?!\w)|[A-Za-z][ŠŒŽŸ][a-z]|[a-zß-ÿ][À-ÖØ-ÞŠŒŽŸ]|[ƒ†‡ˆ‰˜¢¤¥¦¨¬¯±¶¸¹¼¾¿¡þÞðÐ£]|\w[„”‚…¬«»©®×÷•™]\w|[^m]³|³\w"
     r"|[^\x00-\x7f]{5}"
 )
 _FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from umbus_boards.models import BOARDS
 from umbus_logger import VERSION
+from umbus_tools.configuration.review import crowding
+from umbus_tools.deployment.blank_boards import instructions
 from umbus_tools.deployment.device import Device
 from umbus_tools.errors import CommandError, UsageError
 
@@ -50,6 +52,19 @@ def probe(device: Device) -> Image:
     return Image(*device.evaluate("probe()"))
 
 
+def recognise(image: Image) -> str:
+    """The board's name, as --board would give it."""
+    if not image.machine:
+        raise UsageError("this MicroPython does not name its chip; give --board")
+    family = _FAMILY.match(image.machine.rpartition(" with ")[2].replace("-", "").upper())
+    for name, model in BOARDS.items():
+        if family and model.chip == family[0]:
+            return name
+    raise CommandError(
+        f"this is a {image.machine}, which umbus does not support; use one of {', '.join(BOARDS)}"
+    )
+
+
 def check(image: Image, board: str) -> None:
     """Raises if the logger cannot run."""
     if image.machine:  # a port that names no chip is taken for what --board says
@@ -57,7 +72,7 @@ def check(image: Image, board: str) -> None:
     if image.version < _LEAST_MICROPYTHON[board]:
         raise CommandError(
             f"the board's MicroPython {_dotted(image.version)} is too old; "
-            f"install {_dotted(_LEAST_MICROPYTHON[board])} or later"
+            f"install {_dotted(_LEAST_MICROPYTHON[board])} or later:{instructions(board)}"
         )
 
 
@@ -75,8 +90,8 @@ def warnings(image: Image, board: str, config: dict) -> list[str]:
             f"with {running} nothing feeds a Pico's watchdog during a TLS handshake, so one of "
             f"over 8 s resets the board; install {_dotted(_PICO_HARD_TIMER_FROM)} or later"
         )
-    if board == "esp32" and not image.frozen_umbus and "SPIRAM" not in image.machine.upper():
-        found += _crowding(config)
+    if not image.frozen_umbus and "SPIRAM" not in image.machine.upper():
+        found += crowding(config, board)
     if image.frozen_umbus not in (None, VERSION):
         found.append(
             f"this is umbus {VERSION}, but the board runs the {image.frozen_umbus} in its image; "
@@ -85,36 +100,15 @@ def warnings(image: Image, board: str, config: dict) -> list[str]:
     return found
 
 
-def _crowding(config: dict) -> list[str]:
-    """What the official image leaves no RAM for on a classic ESP32: see docs/memory.md."""
-    mqtt = config["mqtt"] or {}
-    if mqtt.get("ca_file"):
-        lacking = "TLS, so readings would stay on its flash"
-    elif mqtt:
-        lacking = "MQTT, so readings would stay on its flash"
-    else:
-        return []
-    return [
-        f"with this image a classic ESP32 may lack the RAM for {lacking}; "
-        "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
-    ]
-
-
 def _check_chip(image: Image, board: str) -> None:
-    family = _FAMILY.match(image.machine.rpartition(" with ")[2].replace("-", "").upper())
-    fitting = [name for name, model in BOARDS.items() if family and model.chip == family[0]]
-    if not fitting:
-        raise CommandError(
-            f"this is a {image.machine}, which umbus does not support; "
-            f"use one of {', '.join(BOARDS)}"
-        )
+    found = recognise(image)
     if not image.has_wifi:
         raise CommandError(
-            f"the MicroPython on this {image.machine} has no Wi-Fi; "
-            "install the image with Wi-Fi, which on a Pico needs a Pico W or Pico 2 W"
+            f"the MicroPython on this {image.machine} has no Wi-Fi; install the image with "
+            f"Wi-Fi, which on a Pico needs a Pico W or Pico 2 W:{instructions(found)}"
         )
-    if board not in fitting:
-        raise UsageError(f"this is a {image.machine}; use --board {fitting[0]}")
+    if board != found:
+        raise UsageError(f"this is a {image.machine}; use --board {found}")
 
 
 def _dotted(version: Version) -> str:

@@ -13,7 +13,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import serial
-import serial.tools.list_ports
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 from rich.console import Console
@@ -21,6 +20,7 @@ from rich.progress import Progress, track
 
 from umbus_boards.models import NAME_PATH
 from umbus_logger.system.timekeeper import is_plausible
+from umbus_tools.deployment import blank_boards, usb_ports
 from umbus_tools.deployment.waiting import DEFAULT_WAIT_S
 from umbus_tools.errors import CommandError
 
@@ -52,6 +52,19 @@ if getattr(timekeeper, 'running', None) and timekeeper.running[0].untimed_from_s
 """
 # mpremote trips over its own assertions and short reads when a board goes away.
 _LINK_ERRORS = (TransportError, OSError, SyntaxError, ValueError, AssertionError, struct.error)
+
+
+class _Transport(SerialTransport):
+    def read_until(
+        self, *arguments: Any, timeout_overall: int | None = None, **options: Any
+    ) -> Any:
+        """mpremote's own never ends while a board keeps sending, as an empty ESP32 does."""
+        if timeout_overall is None:
+            return super().read_until(*arguments, **options)
+        heard, give_up_at = b"", time.monotonic() + timeout_overall
+        while not heard.endswith(arguments[1]) and time.monotonic() < give_up_at:
+            heard += self.serial.read(1)
+        return heard
 
 
 class Device:
@@ -141,6 +154,7 @@ def progress(paths: Iterable[str], title: str) -> Iterable[str]:
 def halted(port: str, wait_s: int = DEFAULT_WAIT_S) -> Iterator[Device]:
     """Stops the logger with no watchdog running, and starts it again with this PC's time."""
     transport = _connect(port, max(wait_s, _LEAST_WAIT_S), announce=True)
+    usb_id = usb_ports.usb_id(transport.device_name)
     try:
         transport.fs_touchfile(_MAINTENANCE_FLAG)
         if transport.fs_exists(_HAND_OVER):  # main.py was interrupted before it took it
@@ -151,7 +165,7 @@ def halted(port: str, wait_s: int = DEFAULT_WAIT_S) -> Iterator[Device]:
             # The flag then keeps main.py from starting it.
             _reset(transport)
             time.sleep(0.5)
-            transport = _connect(port, _RECONNECT_LIMIT_S, announce=False)
+            transport = _connect(port, _RECONNECT_LIMIT_S, announce=False, only=usb_id)
         yield Device(transport)
     except _LINK_ERRORS as error:
         raise CommandError(
@@ -187,46 +201,58 @@ def _time_script() -> str:
     return _LEAVE_TIME.format(path=_HAND_OVER, content=b"%s %08x" % (utc_ms, zlib.crc32(utc_ms)))
 
 
-def _connect(port: str, limit_s: int, announce: bool) -> Any:
+def _connect(port: str, limit_s: int, announce: bool, only: usb_ports.UsbId = None) -> Any:
     """Native USB vanishes at a reset and in sleep, and may come back under another name."""
     started_at = time.monotonic()
-    transport, reason = None, ""
+    transport, reason, heard = None, "", io.StringIO()
     while (waited_s := time.monotonic() - started_at) < limit_s:
         # It stays open between tries, since opening resets some boards.
-        transport = transport or _open(port)
+        transport = transport or _open(port, only)
         if announce and (not transport or waited_s > _QUIET_S):
             where = "on USB" if port == "auto" else f"at {port}"
             print(f"Waiting up to {limit_s} s for a board {where}…", file=sys.stderr)
             announce = False
         try:
             if transport:
-                with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it heard
+                with contextlib.redirect_stdout(heard):  # mpremote prints what it heard
                     transport.enter_raw_repl(soft_reset=False, timeout_overall=1)
                 return transport
         except _LINK_ERRORS as error:
-            reason = _reason(error)
-            if isinstance(error, OSError):
+            reason, name = _reason(error), transport.device_name
+            blank = blank_boards.surely_blank(name, usb_ports.usb_id(name), heard.getvalue())
+            if blank or isinstance(error, OSError):
                 _close(transport)
                 transport = None
+            if blank:
+                raise CommandError(blank)
         time.sleep(0.1)
     _close(transport)
-    fault = (
-        f"no MicroPython prompt (mpremote: {reason}). Is MicroPython installed?"
-        if transport
-        else "no such USB serial port. Is the board plugged in?"
+    raise CommandError(_no_prompt(port, transport, reason, heard.getvalue()))
+
+
+def _no_prompt(port: str, transport: Any, reason: str, heard: str) -> str:
+    asleep = (
+        "A logger in battery mode is asleep: "
+        "press its reset button, or give --wait more than its interval."
     )
-    raise CommandError(
-        f"{port}: {fault} A logger in battery mode is asleep: "
-        "press its reset button, or give --wait more than its interval"
+    if not transport:
+        return blank_boards.pico_in_boot_mode() or (
+            f"{port}: no such USB serial port. Is the board plugged in, by a cable that carries "
+            f"data? {asleep}"
+        )
+    name = transport.device_name
+    return (
+        f"{name}: no MicroPython prompt (mpremote: {reason}). {asleep} Is MicroPython installed?"
+        + blank_boards.silent_advice(name, usb_ports.usb_id(name), heard)
     )
 
 
-def _open(port: str) -> Any:
+def _open(port: str, only: usb_ports.UsbId) -> Any:
     """None while the port is not there."""
     give_up_at = time.monotonic() + _SETTLE_S
-    while name := _find_port(port):
+    while name := usb_ports.find(port, only):
         try:
-            return SerialTransport(name, timeout=2)
+            return _Transport(name, timeout=2)
         except _LINK_ERRORS as error:
             if time.monotonic() > give_up_at:
                 raise CommandError(
@@ -235,19 +261,6 @@ def _open(port: str) -> Any:
                 )
             time.sleep(0.2)
     return None
-
-
-def _find_port(port: str) -> str | None:
-    if port != "auto" and (os.path.exists(port) or "://" in port):
-        return port
-    listed = serial.tools.list_ports.comports()
-    if port != "auto":  # COM3 is no file
-        return port if port.upper() in (each.device.upper() for each in listed) else None
-    ports = sorted(each.device for each in listed if each.vid)
-    if len(ports) > 1:  # a second may well be the M-Bus converter
-        found = ", ".join(ports)
-        raise CommandError(f"expected one USB serial port, found {found}; name it with --device")
-    return ports[0] if ports else None
 
 
 def _refusal(port: str) -> str:
