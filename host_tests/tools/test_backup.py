@@ -45,7 +45,7 @@ def test_a_meter_that_has_moved_keeps_both_its_places(virtual_board, broker, tmp
         ("flat-2", False)
     }
     litres = {"flat-1": 0, "flat-2": 0}
-    for row in exported(building.board.image, "--period", "month"):
+    for row in exported(building.board.image, "--period", "day"):
         litres[row["meter"]] += 1000 * (row["consumption"] or 0)
     assert litres == {"flat-1": 300, "flat-2": 46}
     assert "lost" not in building.board.console.read_text()

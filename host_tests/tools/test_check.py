@@ -207,9 +207,9 @@ def test_a_scan_cleans_the_file_and_loses_no_note(written):
     assert path.with_suffix(".json.old").read_text() == typed
 
 
-def test_a_board_names_the_line_and_the_mend():
+def test_a_board_names_the_line_and_the_mend(tmp_path):
     script = """
-import json
+import json, sys
 from frames import FRAMES
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
@@ -219,7 +219,9 @@ for raw in FRAMES:
     try:
         results.append(check(parse(raw))["meters"][0]["address"])
     except ConfigError as error:
-        results.append(str(with_line(error, raw)))
+        with open(sys.argv[1], "wb") as file:
+            file.write(raw)
+        results.append(str(with_line(error, sys.argv[1])))
 print(json.dumps({"results": results}))
 """
     cases = [
@@ -233,5 +235,6 @@ print(json.dumps({"results": results}))
     ]
     files = [text.encode() for text, _ in cases] + [CLEAN.encode("cp1252")]
     expected = [result for _, result in cases] + ["save it as UTF-8 (line 2)"]
-    for result, text in zip(run_on_ram_flash(script, files)["results"], expected, strict=True):
+    results = run_on_ram_flash(script, files, tmp_path / "config.json")["results"]
+    for result, text in zip(results, expected, strict=True):
         assert text in result

@@ -7,6 +7,7 @@ import io
 import json
 
 from umbus_logger.config.document import ConfigError, decode_text
+from umbus_logger.system import files
 
 _MEND = "`umbus deploy` or `umbus check` on a PC read more forms"
 # What the line holds, and what to do.
@@ -16,9 +17,9 @@ _SLIPS = (
 )
 
 
-def with_line(error: ConfigError, raw: bytes) -> ConfigError:
+def with_line(error: ConfigError, path: str) -> ConfigError:
     try:
-        return _located(error, raw)
+        return _located(error, files.read_bytes(path))
     except MemoryError:
         return error  # the logger must still go on with its last configuration
 

@@ -2,6 +2,7 @@
 
 from umbus_logger.config.check import check
 from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse
+from umbus_logger.config.long_list import pieces, read
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
@@ -11,24 +12,43 @@ if TYPE_CHECKING:
 
 def open_board(board: "Board") -> tuple[dict, str]:
     """The configuration; or the last one that worked, and what is wrong with the new one."""
-    content = files.read_bytes(CONFIG_PATH)
-    last_good = files.read_bytes(LAST_GOOD_PATH)
     try:
-        config = _open_with(board, content)
+        config = _open_with(board, CONFIG_PATH)
     except ConfigError as error:
-        if not last_good:
+        if not files.size_bytes(LAST_GOOD_PATH):
             raise
         print(f"config.json: {error}; going on with the last configuration that worked")
-        return _open_with(board, last_good), str(error)
-    if content != last_good:
-        files.replace(LAST_GOOD_PATH, content)
+        return _open_with(board, LAST_GOOD_PATH), str(error)
+    _keep_as_last_good()
     return config, ""
 
 
-def _open_with(board: "Board", content: bytes) -> dict:
-    if not content:
+def _keep_as_last_good() -> None:
+    """Piece by piece, as the file may be long."""
+    try:
+        if files.size_bytes(CONFIG_PATH) == files.size_bytes(LAST_GOOD_PATH):
+            if all(new == old for new, old in zip(pieces(CONFIG_PATH), pieces(LAST_GOOD_PATH))):
+                return
+    except OSError:
+        pass  # the copy is damaged
+    files.replace_pieces(LAST_GOOD_PATH, pieces(CONFIG_PATH))
+
+
+def _open_with(board: "Board", path: str) -> dict:
+    if not files.size_bytes(path):
         raise ConfigError("the file is missing or empty")
-    config = check(parse(content))
+    try:
+        config = check(read(path, lambda parts: parse(b"".join(parts))))
+        if config["modbus"]:
+            from umbus_logger.config.registers import in_order
+
+            config["modbus"]["values"] = in_order(config["modbus"]["values"])
+    except ConfigError as error:
+        from umbus_logger.config.lines import with_line
+
+        raise with_line(error, path)
+    except OSError as error:
+        raise ConfigError(f"the file cannot be read ({error})")
     try:
         board.open(config["board"], config["bus"]["baud"])
     except ValueError as error:

@@ -6,6 +6,9 @@ Each finding starts with the path of the key to change.
 import re
 from collections.abc import Iterator
 
+from umbus_logger.config.modbus_map import meter_for
+from umbus_logger.polling.roster import Roster
+
 _ANY_METER = ("254", "F" * 8, "F" * 16)
 _LEAST_WIFI_PASSWORD = 8
 # A common read-out. Meters with several telegrams take longer.
@@ -22,7 +25,8 @@ _MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an 
 
 def findings(config: dict) -> list[str]:
     """For a checked configuration, wherever it runs."""
-    return [*_addresses(config["meters"]), *_bus_time(config), *_network(config), *_ports(config)]
+    found = [*_addresses(config["meters"]), *_bus_time(config), *_network(config), *_ports(config)]
+    return found + list(_modbus_meters(config))
 
 
 def crowding(config: dict, board: str) -> list[str]:
@@ -109,3 +113,15 @@ def _ports(config: dict) -> Iterator[str]:
     for service in ("gateway", "modbus"):
         if config["battery"] and config[service]:
             yield f"{service}: a logger in battery mode sleeps, and cannot serve it"
+
+
+def _modbus_meters(config: dict) -> Iterator[str]:
+    """Without `meters`, nobody knows yet what the logger will find."""
+    if config["modbus"] and config["meters"]:
+        roster = Roster(list(config["meters"]))
+        for label in dict.fromkeys(value.meter for value in config["modbus"]["values"]):
+            if not meter_for(roster, label):
+                yield (
+                    f'modbus.values: no meter has the name or address "{label}", so its '
+                    'registers would stay unknown; correct "meter"'
+                )

@@ -63,7 +63,10 @@ class _Transport(SerialTransport):
             return super().read_until(*arguments, **options)
         heard, give_up_at = b"", time.monotonic() + timeout_overall
         while not heard.endswith(arguments[1]) and time.monotonic() < give_up_at:
-            heard += self.serial.read(1)
+            if self.is_pty or self.serial.in_waiting:
+                heard += self.serial.read(1)
+            else:
+                time.sleep(0.01)
         return heard
 
 
