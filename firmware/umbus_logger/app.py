@@ -402,7 +402,7 @@ class _Wiring:
         if name == "modbus_change":
             from umbus_logger.web.modbus_change import ModbusChangeCalls
 
-            return ModbusChangeCalls(calls.edit)
+            return ModbusChangeCalls(calls.edit, self.board.feed_watchdog)
         return calls
 
     def _follow_modbus_setting(self) -> None:

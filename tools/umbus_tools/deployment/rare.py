@@ -25,7 +25,7 @@ FUNCTIONS = {
     "umbus_logger/billing/shelves.py": "Shelves.__init__ make_room is_full trim_days",
     "umbus_logger/billing/totals.py": "roll_over",
     "umbus_logger/config/document.py": "parse decode_text",
-    "umbus_logger/config/modbus_map.py": "move_to_flash replace_map fix_units _is_stored "
+    "umbus_logger/config/modbus_map.py": "move_to_flash fix_units _is_stored "
     "_with_fixed_units _rows",
     "umbus_logger/modbus/registers.py": "Registers.__init__ _save_units",
     "umbus_logger/network/access.py": "bring_up locate _join _keep_time",
