@@ -7,8 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from unearth import PackageFinder
-
 from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.deployment import pack
 from umbus_tools.deployment.micropython import (
@@ -89,6 +87,8 @@ def _is_genuine(source: bytes) -> bool:
 
 
 def _fetch_umqtt(cached: Path) -> bytes:
+    from unearth import PackageFinder  # slow to import, and needed once
+
     logging.getLogger("unearth").setLevel(logging.ERROR)
     try:
         finder = PackageFinder(index_urls=_pip_index_urls())

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import json
+import marshal
 import os
 import shutil
 import subprocess
@@ -57,6 +58,8 @@ def compile_module(source: Path, name: str) -> bytes:
 def _compile_text(text: str, name: str) -> bytes:
     # For tracebacks: the module's own name, which is in the heap anyway.
     name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    if name.startswith(rare.PREFIX):
+        name = rare.PREFIX  # one name for all of them
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
@@ -77,22 +80,20 @@ def _compile_text(text: str, name: str) -> bytes:
 
 def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
     """From source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
-    return {
-        name.removesuffix(".py") + ".mpy": intern_texts(_compile_text(text, name), lasting)
-        for name, (text, lasting) in _link(sources).items()
-    }
-
-
-def _link(sources: dict[str, str]) -> dict[str, tuple[str, list[str]]]:
-    """Each module with its lasting texts. It takes seconds, which each run would wait for."""
     rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    digest = hashlib.sha256(json.dumps(sources).encode() + b"".join(rules)).hexdigest()
-    cached = cache_folder() / f"{digest}.json"
+    recipe = json.dumps([sources, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
+    # Linking takes seconds, which each run would wait for.
+    cached = cache_folder() / f"{hashlib.sha256(recipe + b''.join(rules)).hexdigest()}.modules"
     if not cached.exists():
         linked = linker.link(sources)
-        modules = {name: (linked[name], [*linker.lasting_texts(linked, name)]) for name in linked}
-        write_atomically(cached, json.dumps(modules).encode())
-    return json.loads(cached.read_bytes())
+        modules = {
+            name.removesuffix(".py") + ".mpy": intern_texts(
+                _compile_text(text, name), linker.lasting_texts(linked, name)
+            )
+            for name, text in linked.items()
+        }
+        write_atomically(cached, marshal.dumps(modules))
+    return marshal.loads(cached.read_bytes())
 
 
 def compile_package(package: str) -> dict[str, bytes]:

@@ -3,6 +3,7 @@
 import re
 import struct
 import zlib
+from collections import Counter
 from pathlib import PurePosixPath
 
 from umbus_tools.errors import CommandError
@@ -20,7 +21,7 @@ _LEAST_SAVING_BYTES = 100
 # What a running logger loads again and again, often in a tight heap: the rare functions, all that
 # works out a layout, and the page's server with its first call.
 _NEVER_DEFLATED = re.compile(
-    r"/_r\d*|/umbus/(vif.*|key.*|formats|labels|models|profile_rules|meters/.*)"
+    r"/_r\d*|/umbus/(vif.*|key.*|columns|formats|labels|models|profile_rules|meters/.*)"
     r"|/umbus_logger/web/(__init__|meters|streams)"
 )
 
@@ -54,7 +55,8 @@ def _entries(modules: dict[str, bytes]) -> dict[str, tuple[int, bytes]]:
     }
     names = [*entries, *folders]
     keys = [key(name) for name in names]
-    if alike := [name for name, each in zip(names, keys) if keys.count(each) > 1]:
+    counts = Counter(keys)
+    if alike := [name for name, each in zip(names, keys) if counts[each] > 1]:
         raise CommandError(f"a pack cannot tell {' from '.join(alike)}; rename one")
     return dict(sorted((entries | folders).items()))
 

@@ -5,6 +5,7 @@ against the simulator. Time is virtual, so days pass in seconds. A reset kills t
 """
 
 import calendar
+import functools
 import json
 import os
 import socket
@@ -102,7 +103,7 @@ class VirtualBoard:
 
     def install(self, config: dict, extra_files: dict[str, bytes] | None = None) -> None:
         """The same files as a deployment, without its wait."""
-        files = bundle.board_files(self.name) | {"config.json": json.dumps(config).encode()}
+        files = _board_files(self.name) | {"config.json": json.dumps(config).encode()}
         self.flash(files | (extra_files or {}))
 
     def run(self, until_ms: int) -> None:
@@ -242,6 +243,12 @@ def _send(link: IO[bytes], message: object) -> None:
     link.flush()
 
 
+@functools.cache
+def _board_files(name: str) -> dict[str, bytes]:
+    return bundle.board_files(name)
+
+
+@functools.cache
 def _compile_stand_ins() -> dict[str, bytes]:
     sources = [
         *Path(__file__).with_name("stand_ins").glob("*.py"),
