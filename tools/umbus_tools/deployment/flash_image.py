@@ -45,6 +45,12 @@ def read_files(path: Path) -> dict[str, bytes]:
     return {name: _salvage(flash, name) for name in names}
 
 
+def free_blocks(path: Path) -> int:
+    flash = _volume(bytearray(path.read_bytes()))
+    flash.mount()
+    return flash.block_count - flash.used_block_count
+
+
 def _salvage(flash: LittleFS, name: str) -> bytes:
     content = b""
     try:
