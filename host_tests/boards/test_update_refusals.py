@@ -122,7 +122,7 @@ def test_unsent_readings_never_make_room(virtual_board):
 
 def test_a_release_that_is_arriving_gives_way_to_unsent_readings(virtual_board):
     good = signed(changed_pack("pico-w"), "pico-w")
-    files = full_flash(unsent=1500) | arriving(good, len(good.pack) - 30_000)
+    files = full_flash(unsent=9999, free_blocks=30) | arriving(good, len(good.pack) - 30_000)
     meter = Meter(1, 77_000_001, pages=(b"\x1f" + bytes(200),) * 15 + (b"\x0f",))
     board, page = start(virtual_board, files, [meter], interval_s=30)
     while bundle.SECOND_PACK in read_files(board.image):
@@ -132,4 +132,4 @@ def test_a_release_that_is_arriving_gives_way_to_unsent_readings(virtual_board):
         board.run_for(30_000)
     status = page.ask("GET", "status")
     assert (status["dropped"], status["update"]["state"]) == (0, "idle")
-    assert [each.seq for each in logged_readings(board.image)][:1501] == list(range(1, 1502))
+    assert [each.seq for each in logged_readings(board.image)] == [*range(1, status["next_seq"])]

@@ -51,13 +51,14 @@ class Receiver:
         if status.update_notes is None:
             status.update_notes = {}
         self.notes = status.update_notes
-        self.record = files.load_or_empty(slots.RECORD_PATH)
+        self.record: dict = {}  # as `report` or `take` has read it
 
     def report(self, way: str) -> dict:
         """Whoever gets this far has shown that `way`, "page" or "broker", can bring an update."""
         if not files.size_bytes(UPDATE_KEY_PATH):
             raise ValueError("updates are off; deploy a key with `umbus deploy --update-key`")
         self.notes[way] = True
+        self.record = files.load_or_empty(slots.RECORD_PATH)
         return slots.describe(self._config, self.notes)
 
     def next_offset(self, offer: str | None) -> int:
@@ -69,21 +70,22 @@ class Receiver:
         return 0 < self.next_offset(offer) == slots.file_bytes(self.record)
 
     async def take(self, offer: str | None, offset: int, piece: bytes) -> int:
-        """Returns the offset to go on at. A piece may come twice, or too early."""
-        self._refuse_if_busy()
+        """Returns the offset to go on at. A piece may come twice, or too early.
+
+        The first piece, and `check`, must follow a `report`.
+        """
         manifest = await self._admit(piece) if offset == 0 else None
         async with self._bus.lock:
             self._refuse_if_busy()
-            self.record = files.load_or_empty(slots.RECORD_PATH)  # another may have had the lock
+            self.record = files.load_or_empty(slots.RECORD_PATH)  # only now: another may change it
             try:
                 if manifest:
                     self._begin(manifest, offer)
                     offset, piece = manifest["head_bytes"], piece[manifest["head_bytes"] :]
-                if manifest or self.next_offset(offer):
-                    self._append(offset, piece)
+                at = slots.received_bytes(self.record) if manifest else self.next_offset(offer)
+                return at and self._append(at, offset, piece)
             except OSError as error:
                 raise ValueError(f"the release cannot be written to flash ({error})")
-            return self.next_offset(offer)
 
     async def check(self, offer: str | None) -> None:
         """Reads the pack back. If it is sound, nothing may change it, and `install` must follow."""
@@ -120,6 +122,7 @@ class Receiver:
             raise ValueError("a release is on trial; wait for its outcome")
 
     async def _admit(self, piece: bytes) -> dict:
+        self._refuse_if_busy()
         with PassingImports():
             from umbus_logger.store.lending import missing_bytes
             from umbus_logger.update import admission
@@ -155,21 +158,22 @@ class Receiver:
         self.record, self.notes["declined"] = record, None
         print("update: receiving", manifest["version"])
 
-    def _append(self, offset: int, piece: bytes) -> None:
+    def _append(self, at: int, offset: int, piece: bytes) -> int:
+        """The part of the piece from `at` on. Returns where the pack ends then."""
         log, record = self._log, self.record
-        at = slots.received_bytes(record)
-        if not offset <= at < min(offset + len(piece), slots.file_bytes(record)):
-            return
+        end = min(offset + len(piece), slots.file_bytes(record))
+        if not offset <= at < end:
+            return at
         if record["segment"] != log.newest_first_seq():  # tells the log that this is still going on
             record["segment"] = log.newest_first_seq()
             slots.save(record)
         with open(SECOND_PACK_PATH, "ab") as file:
-            file.write(memoryview(piece)[at - offset : slots.file_bytes(record) - offset])
-        end = slots.received_bytes(record)
+            file.write(memoryview(piece)[at - offset : end - offset])
         if end // _BLOCK_BYTES > at // _BLOCK_BYTES or end == slots.file_bytes(record):
             log.is_short_of_room()  # which drops spare readings, or else the pack
             if not files.size_bytes(SECOND_PACK_PATH):
                 raise ValueError("unsent readings have needed the room; let the logger upload")
+        return end
 
     async def _digest(self) -> str:
         """The file is not kept open, since the log may remove it."""

@@ -27,7 +27,7 @@ NEWER = "9" + VERSION[1:]
 NUMBER = 1_800_000_000
 UNSENT = 100  # of the readings in `full_flash`
 _LOGIN = "Authorization: Basic " + base64.b64encode(f":{PASSWORD}".encode()).decode()
-_OLD_READINGS = 1500
+_SEGMENT_BLOCKS = 4
 _OLD_FROM_S = 1_799_900_000
 _STEP_MS = 40
 
@@ -54,24 +54,24 @@ def key_file() -> dict[str, bytes]:
 
 
 @functools.cache
-def full_flash(unsent: int = UNSENT) -> dict[str, bytes]:
+def full_flash(unsent: int = UNSENT, free_blocks: int = 20) -> dict[str, bytes]:
     """A log that fills a Pico W beside the firmware, of telegrams that do not compress."""
     rng = random.Random(1)
     with tempfile.TemporaryDirectory() as folder:
+        image = Path(folder, "image")
+        flash_image.create(image, bundle.board_files("pico-w") | key_file())
+        segments = (flash_image.free_blocks(image) - free_blocks) // _SEGMENT_BLOCKS
+        image.unlink()
         log = FlashLog(folder + "/log", lambda reading: None)
-        for index in range(_OLD_READINGS):
+        while len(log.segments()) < segments:
             body = bytes.fromhex("080972 09000000 2C2D 0104 00000000 0F") + rng.randbytes(230)
             frame = bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
-            log.append("9", [frame], _OLD_FROM_S + 60 * index, False)
+            log.append("9", [frame], _OLD_FROM_S + 60 * log.next_seq(), False)
         log.commit()
         log.cursor = max(log.end_seq - unsent, 1)
         log.save_cursor()
         paths = [path for path in Path(folder).rglob("*") if path.is_file()]
-        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-        others = bundle.board_files("pico-w") | key_file()
-        flash_image.create(Path(folder, "image"), files | others)
-        spare_blocks = flash_image.free_blocks(Path(folder, "image")) - 20
-    return files | {"ballast": bytes(spare_blocks * (flash_image.BLOCK_BYTES - 8))}
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 class Page:

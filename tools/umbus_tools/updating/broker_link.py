@@ -4,6 +4,7 @@ import contextlib
 import queue
 import ssl
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,11 +78,15 @@ class BrokerLink:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def news(self, most: int) -> Iterator[paho.MQTTMessage]:
-        """Until none has come for a moment."""
+    def news(self) -> Iterator[paho.MQTTMessage]:
+        """All that has come, and what comes for a moment; longer while it is of the retained."""
+        end_at = time.monotonic() + _QUIET_S
         with contextlib.suppress(queue.Empty):
-            for _ in range(most):
-                yield self._messages.get(timeout=_QUIET_S)
+            while True:
+                message = self._messages.get(timeout=max(end_at - time.monotonic(), 0))
+                if message.retain:
+                    end_at = time.monotonic() + _QUIET_S
+                yield message
 
     def retain(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """In order. Returns when the broker has them all. An empty one removes what was there."""

@@ -91,7 +91,7 @@ class BrokerUpdate:
                 connections = self._link.connections
                 for logger in self.loggers.values():
                     logger.offer, logger.offered_at = None, 0
-            for message in self._link.news(10_000 if self._takes_all else 4 * len(self.loggers)):
+            for message in self._link.news():
                 self._hear(message.topic, bytes(message.payload))
             if connections == self._link.connections:
                 break
