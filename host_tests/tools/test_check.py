@@ -80,6 +80,11 @@ def test_encodings(written, encoding):
     assert site_config.load(written(CLEAN.encode(encoding))).document == json.loads(CLEAN)
 
 
+def test_two_encodings_in_one_line(written):
+    mixed = CLEAN.encode().replace("ü".encode(), b"\xfc")
+    assert site_config.load(written(mixed)).document == json.loads(CLEAN)
+
+
 @pytest.mark.parametrize(
     "name, encoding",
     [("Küche", "cp850"), ("Bäder", "mac-roman"), ("Дом 5", "cp1251"), ("Łazienka", "cp1250")]

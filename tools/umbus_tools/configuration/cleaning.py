@@ -16,7 +16,7 @@ from umbus_tools.configuration import loose_json, values
 from umbus_tools.configuration.loose_json import Members, Node
 from umbus_tools.configuration.text_files import LineError, read_text
 
-_NOTE = re.compile(r"[_#/$].*|comments?|notes?|description", re.IGNORECASE | re.DOTALL)
+_NOTE = re.compile(r"[_#/$].*|comments?|notes?|remarks?|description", re.IGNORECASE | re.DOTALL)
 _NUMBER_WITH_WORD = re.compile(r"(?:gpio|gp|io)?\s*([0-9]{1,9})\s*(?:baud|bd|bps|mv|%)?")
 
 

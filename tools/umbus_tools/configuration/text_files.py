@@ -1,6 +1,7 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
 import codecs
+import contextlib
 import os
 import re
 import shutil
@@ -29,7 +30,7 @@ class LineError(Exception):
     """A fault in a text. It never quotes what may be a password or a key."""
 
     def __init__(self, line: int | None, cause: str) -> None:
-        super().__init__(cause)
+        super().__init__(re.sub(r"\\u([0-9a-f]{4})", _letter, cause))  # as the check quotes them
         self.line = line
 
     def within(self, path: Path | str) -> str:
@@ -79,9 +80,14 @@ def plain_name(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
 
 
+def _letter(escape: re.Match) -> str:
+    letter = chr(int(escape[1], 16))
+    return letter if letter.isprintable() else escape[0]
+
+
 def _decode(raw: bytes) -> tuple[str, list[str]]:
     if encoding := marked_encoding(raw[:4]):
-        return raw.decode(encoding, "surrogatepass" if len(raw) % 4 == 0 else "replace"), []
+        return raw.decode(encoding, "replace"), []
     lines, legacy = [], []
     for number, line in enumerate(raw.removeprefix(codecs.BOM_UTF8).splitlines(), 1):
         try:
@@ -95,6 +101,10 @@ def _decode(raw: bytes) -> tuple[str, list[str]]:
 
 
 def _western(line: bytes, number: int) -> str:
+    """Two editors may have left both UTF-8 and Windows-1252 in one line."""
+    letters = line.decode("utf-8", "surrogateescape")
+    with contextlib.suppress(UnicodeEncodeError):  # what looks like UTF-8 by chance
+        line = letters.encode("cp1252", "surrogateescape")
     text = line.decode("cp1252", "replace")
     if "\ufffd" in text or _NOT_WESTERN.search(text) or re.search("[ÂÃ][^ -~]", text):
         raise LineError(
