@@ -69,7 +69,8 @@ def _compare(folder: Path, image: Path, language: str, separator: str) -> str:
         for meant, cells in zip(plain, rows):
             for heading, cell in zip(headings, cells):
                 if heading in _NUMBERS + _TEXTS and (text := meant[str(heading)]):
-                    if cell == (Decimal(text) if heading in _NUMBERS else text.strip('="')):
+                    is_number = heading in _NUMBERS
+                    if cell == Decimal(text) if is_number else str(cell) == text.strip('="'):
                         right += 1
                     else:
                         wrong.append(f"{text} becomes {cell!r}")

@@ -107,6 +107,8 @@ def _read_settings(args: argparse.Namespace) -> tuple[SiteConfig | None, backup.
         raise UsageError("--erase-readings goes with --restore")
     saved = backup.load(restore) if restore else None
     site = site_config.load(config) if config else saved.site(str(restore)) if saved else None
+    if site and saved:
+        site.tls_files = saved.site("").tls_files | site.tls_files
     if site:
         warn(site.source.remarks)
         if args.board:
