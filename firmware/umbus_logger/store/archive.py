@@ -1,9 +1,9 @@
 """Read-outs that outlast the log, in segments like the log's. The format is in docs/formats.md."""
 
-import os
 import struct
 
 from umbus_logger.store.flash_log import frame_batch
+from umbus_logger.store.log_state import make_folder
 from umbus_logger.store.reader import Reading, Segment, list_segments
 
 TYPE_CHECKING = False
@@ -92,10 +92,3 @@ class Writer:
                     file.write(piece)
             self.segment.offset += sum(map(len, pieces))
             self._records, self._bytes = [], 0
-
-
-def make_folder(path: str) -> None:
-    try:
-        os.mkdir(path)
-    except OSError:
-        pass  # it exists; if not, writing into it fails next

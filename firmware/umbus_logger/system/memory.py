@@ -42,13 +42,12 @@ def as_name(text: str) -> str:
     return text[:1] + text[1:]
 
 
-def on_fresh_stack(work: "Coroutine") -> "Any":
-    """To be awaited. Each waiting caller takes 200 of a Pico's 8000 bytes, unless a task begins."""
-    return start_task(work)
-
-
 def start_task(work: "Coroutine") -> "Any":
     return asyncio.create_task(_Fleeting(work))  # type: ignore[arg-type]
+
+
+# To be awaited. Each waiting caller takes 200 of a Pico's 8000 bytes, unless a task begins.
+on_fresh_stack = start_task
 
 
 class _Fleeting:
