@@ -41,7 +41,7 @@ PUT certificate settings.put_certificate
 PUT time settings.put_time
 POST networks networks.list_networks
 GET modbus modbus.get_map
-PUT modbus modbus.put_map
+PUT modbus modbus_change.put_map
 GET modbus.csv modbus.get_csv
 """
 

@@ -123,7 +123,7 @@ class SettingsCalls:
 
     def _stored(self) -> dict:
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
-        return _load("config_file").read_without_meters(path)
+        return _load("config_file").read_without_meters(path, self._settings.current["modbus"])
 
     def _save_meters(self, entries: "Entries") -> None:
         document = self._stored()
@@ -139,9 +139,7 @@ class SettingsCalls:
         document.clear()
         del config["meters"]
         if config["modbus"]:
-            with PassingImports():
-                from umbus_logger.config.modbus_map import move_to_flash
-            move_to_flash(config)
+            del config["modbus"]["values"]  # they are on flash, and only `ModbusCalls` changes them
         self._roster.revision += 1  # so that the polls are planned anew
         self._settings.current = config
 
