@@ -16,6 +16,7 @@ from umbus_logger.system.memory import start_task
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from umbus_logger.config.settings import Settings
     from umbus_logger.modbus.readings import LatestReadings
@@ -156,5 +157,5 @@ class Registers:
             self._is_saving = False
 
 
-def _since_ms(ticks_ms: int) -> int:
+def _since_ms(ticks_ms: "Any") -> int:
     return time.ticks_diff(time.ticks_ms(), ticks_ms)
