@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HEADER_BYTES = 16
+_DICTIONARY_BYTES = 720  # it follows the header, as a stored block of deflate
+_INDEX_AT = 741
 _CHECKED_FROM = 8  # the CRC covers what follows it
 _ROW_BYTES = 8
 _KIND_BITS = 2  # the lowest of a row's place; the rest is the offset
@@ -77,7 +79,7 @@ class _Pack:
             self.name = ""
             wanted = crc32(name)  # type: ignore[arg-type]
             file = self.file = self.file or open(self.path, "rb")
-            file.seek(_HEADER_BYTES + wanted % self.rows * _ROW_BYTES)
+            file.seek(_INDEX_AT + wanted % self.rows * _ROW_BYTES)
             while True:
                 key, self.place = struct.unpack("<II", file.read(_ROW_BYTES))
                 if key == wanted or not self.place:
@@ -110,11 +112,15 @@ class _Pack:
             raise MemoryError
         self.stat(path)
         file, self.file = self.file or open(self.path, "rb"), None
-        file.seek(self.place >> _KIND_BITS)
+        stream: Any = file
         if self.place & _KIND_MASK == _DEFLATED:
-            # It takes all its heap at the first read, the only one whose failure the importer sees.
-            return deflate.DeflateIO(file, deflate.RAW, _WINDOW_BITS, True)
-        return file
+            # It takes all its heap now, while the importer still sees a failure. It never reads
+            # ahead, so to it the module goes on where the dictionary ends.
+            file.seek(_HEADER_BYTES)
+            stream = deflate.DeflateIO(file, deflate.RAW, _WINDOW_BITS, True)
+            stream.read(_DICTIONARY_BYTES)
+        file.seek(self.place >> _KIND_BITS)
+        return stream
 
     def mount(self, *_: object) -> "Any":
         return iter(())

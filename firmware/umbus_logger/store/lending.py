@@ -15,13 +15,14 @@ _ARCHIVES_STATE = "/months/state.json"
 _BLOCK_BYTES = 4096
 _BLOCK_PAYLOAD_BYTES = 4088  # littlefs links a file's blocks
 _MARGIN_BLOCKS = 2  # for the readings that come meanwhile
+_BORROWED_BLOCKS = 3  # of the log's reserve, once no reading is spare
 
 
 def missing_bytes(log: "FlashLog", pack_bytes: int, once_archived: bool = False) -> int:
     """For a second pack of this size, in the place of the present one. 0 if it fits."""
     present_bytes = files.size_bytes(SECOND_PACK_PATH)
     blocks = _pack_blocks(pack_bytes) + _MARGIN_BLOCKS - _pack_blocks(present_bytes)
-    blocks -= log.spare_blocks()
+    blocks -= log.spare_blocks() + _BORROWED_BLOCKS
     for first in _spare_segments(log, log.cursor if once_archived else _archived_seq(log)):
         blocks -= -(-files.size_bytes(segment_path(log.folder, first)) // _BLOCK_BYTES)
     return max(blocks, 0) * _BLOCK_BYTES
@@ -31,10 +32,12 @@ def settle(log: "FlashLog") -> bool:
     """With the flash short beside a second pack. Returns whether it is short without one too."""
     # A transfer that has stood still while the log came round is given up.
     last_segment = files.load_or_empty(RECORD_PATH).get("segment", 0)
-    while log.spare_blocks() < 0:
+    while (blocks := log.spare_blocks()) < 0:
         spare = _spare_segments(log, _archived_seq(log))
         if spare and (on_trial() or spare[0] <= last_segment):
             log.drop_oldest()
+        elif not spare and blocks >= -_BORROWED_BLOCKS:
+            return False
         elif on_trial():
             return False  # it runs, and cannot go; the trial ends before the reserve is used up
         else:

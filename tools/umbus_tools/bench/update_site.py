@@ -67,7 +67,7 @@ def full_flash(unsent: int = UNSENT, free_blocks: int = 20) -> dict[str, bytes]:
             body = bytes.fromhex("080972 09000000 2C2D 0104 00000000 0F") + rng.randbytes(230)
             frame = bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
             log.append("9", [frame], _OLD_FROM_S + 60 * log.next_seq(), False)
-        log.commit()
+            log.commit()
         log.cursor = max(log.end_seq - unsent, 1)
         log.save_cursor()
         paths = [path for path in Path(folder).rglob("*") if path.is_file()]

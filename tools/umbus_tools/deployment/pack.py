@@ -6,6 +6,7 @@ import zlib
 from collections import Counter
 from pathlib import PurePosixPath
 
+from umbus_tools.deployment.interning import read_names
 from umbus_tools.errors import CommandError
 
 _MAGIC = b"UMB1"
@@ -15,29 +16,34 @@ _ROW = struct.Struct("<II")  # key; offset and kind
 _ROWS_PER_NAME = 2  # half empty, so that a search ends soon
 _FOLDER, _STORED, _DEFLATED = 1, 2, 3
 _KIND_BITS = 2
-_WINDOW_BITS = 10  # a larger window would save 1 %
-# Inflating takes 2.4 kB of heap for a moment, and 4.5 ms for each kB on a Pico.
-_LEAST_SAVING_BYTES = 100
-# What a running logger loads again and again, often in a tight heap: the rare functions, all that
-# works out a layout, a part of the status, and the page's server with its first call.
+_WINDOW_BITS = 10  # a tight heap has no larger gap
+_DICTIONARY_BYTES = 720
+_STORED_BLOCK = struct.Struct("<BHH")  # of deflate: not the last; its length, and the complement
+_BYTECODE = b"M\x06"
+# Inflating takes 3 kB of heap for a moment; and on a Pico 3 ms, and 4.5 ms for each kB.
+_LEAST_SAVING_BYTES = 30
+# What a running logger loads again and again, and would shrink least: the rare functions, the code
+# that works out a layout, a part of the status, and the page's server.
 _NEVER_DEFLATED = re.compile(
-    r"/_r\d*|/umbus/(vif.*|key.*|columns|formats|labels|models|profile_rules|meters/.*)"
-    r"|/umbus_logger/(store/slots|web/(__init__|meters|routes|streams))"
+    r"/_r\d*|/umbus/(vif|key.*|columns|formats|labels|models|profile_rules|meters/__init__)"
+    r"|/umbus_logger/(store/slots|web/(__init__|routes|streams))"
 )
 
 
 def build(modules: dict[str, bytes]) -> bytes:
     """From bytecode by paths such as "umbus/link.mpy". The same modules give the same bytes."""
-    entries = _entries(modules)
+    dictionary = _common_names(modules)
+    entries = _entries(modules, dictionary)
+    opening = _STORED_BLOCK.pack(0, len(dictionary), len(dictionary) ^ 0xFFFF) + dictionary
     home_rows = _ROWS_PER_NAME * len(entries)
     table = _place(list(entries), home_rows)
-    body_at = _SEAL.size + _SHAPE.size + len(table) * _ROW.size
+    body_at = _SEAL.size + _SHAPE.size + len(opening) + len(table) * _ROW.size
     body, rows = b"", {}
     for name, (kind, content) in entries.items():
         rows[name] = _ROW.pack(key(name), body_at + len(body) << _KIND_BITS | kind)
         body += content
     index = b"".join(rows[name] if name else bytes(_ROW.size) for name in table)
-    checked = _SHAPE.pack(body_at + len(body), home_rows) + index + body
+    checked = _SHAPE.pack(body_at + len(body), home_rows) + opening + index + body
     return _SEAL.pack(_MAGIC, zlib.crc32(checked)) + checked
 
 
@@ -46,10 +52,19 @@ def key(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
-def _entries(modules: dict[str, bytes]) -> dict[str, tuple[int, bytes]]:
+def _common_names(modules: dict[str, bytes]) -> bytes:
+    """As an .mpy spells them. Each module opens with its names, and may refer back to these."""
+    codes = [content for content in modules.values() if content.startswith(_BYTECODE)]
+    counts = Counter(name for content in codes for name in read_names(content)[0])
+    ranked = sorted(counts, key=lambda name: (counts[name], name))
+    spelled = b"".join(bytes([2 * len(name) & 0x7F]) + name + b"\0" for name in ranked)
+    return spelled[-_DICTIONARY_BYTES:].rjust(_DICTIONARY_BYTES, b"\0")
+
+
+def _entries(modules: dict[str, bytes], dictionary: bytes) -> dict[str, tuple[int, bytes]]:
     """Kind and content by the loader's names: "/umbus/link", and the folder "/umbus"."""
     contents = {"/" + path.removesuffix(".mpy"): content for path, content in modules.items()}
-    entries = {name: _compress(name, content) for name, content in contents.items()}
+    entries = {name: _compress(name, content, dictionary) for name, content in contents.items()}
     folders = {
         str(folder): (_FOLDER, b"") for name in entries for folder in PurePosixPath(name).parents
     }
@@ -61,8 +76,9 @@ def _entries(modules: dict[str, bytes]) -> dict[str, tuple[int, bytes]]:
     return dict(sorted((entries | folders).items()))
 
 
-def _compress(name: str, content: bytes) -> tuple[int, bytes]:
-    deflated = zlib.compress(content, level=9, wbits=-_WINDOW_BITS)
+def _compress(name: str, content: bytes, dictionary: bytes) -> tuple[int, bytes]:
+    compressor = zlib.compressobj(9, wbits=-_WINDOW_BITS, zdict=dictionary)
+    deflated = compressor.compress(content) + compressor.flush()
     if _NEVER_DEFLATED.fullmatch(name) or len(content) - len(deflated) < _LEAST_SAVING_BYTES:
         return _STORED, content
     return _DEFLATED, deflated
