@@ -13,7 +13,7 @@ _ALLOWED = {
     "requests": 'a list of up to 8 CI fields in hex from "A0" to "B7", such as ["B1"]',
     "section": "an object in { }, true or false",
     "meters": 'a list of up to 250 meters, such as [{"address": 5}]',
-    "registers": 'a list of up to 1000 values, such as [{"register": 0, "meter": "flat-3", '
+    "registers": 'a list of up to 500 values, such as [{"register": 0, "meter": "flat-3", '
     '"key": "energy"}]',
     "address": "a primary address (0 to 250, 254) or a secondary one (8 or 16 characters)",
     "digits": "up to 8 digits",

@@ -2,6 +2,8 @@
 
 _DIGITS_SHOWN_IN_FULL = 11
 _LETTERS_OF_A_DATE = 10
+_ZERO = 0x30
+_NINE = 0x39
 _FORMULA_STARTS = (b"=", b"+", b"-", b"@", b"\t", b"\r", b"\n")
 _MARKS = (b",", b";", b'"', b"\n", b"\r", b"\t")
 
@@ -25,8 +27,8 @@ def cell(text: bytes, separator: bytes = b",") -> bytes:
 
 def _would_be_mangled(text: bytes) -> bool:
     """What a spreadsheet takes for a number or a date, and changes: 04007311, 1234E567, 1.10."""
-    if len(text) < 2 or text.strip(b"0123456789Ee.,/-") or not text[:1].isdigit():
+    if len(text) < 2 or text.strip(b"0123456789Ee.,/-") or not _ZERO <= text[0] <= _NINE:
         return False
-    if text.strip(b"0123456789Ee"):
+    if b"." in text or b"," in text or b"/" in text or b"-" in text:
         return len(text) < _LETTERS_OF_A_DATE  # a whole date is meant to become one
     return text[:1] == b"0" or b"E" in text[1:-1].upper() or len(text) > _DIGITS_SHOWN_IN_FULL

@@ -19,6 +19,8 @@ _METER_DELAY_MS = 50
 _WAKE_UP_MS = 2200
 # The most that has been shown to fit: see docs/memory.md.
 _PICO_W_METERS_WITH_HOME_ASSISTANT = 100
+_PICO_W_METERS_WITH_BOTH = 30  # Home Assistant and Modbus
+_PICO_W_MODBUS_VALUES = 250
 _ESP32_METERS = 10
 _MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
 
@@ -49,6 +51,18 @@ def crowding(config: dict, board: str) -> list[str]:
             f"home_assistant: a Pico W has the RAM for it with about "
             f"{_PICO_W_METERS_WITH_HOME_ASSISTANT} meters, and would pause it with {count}; "
             "switch it off, or take a Pico 2 W"
+        ]
+    values = config["modbus"]["values"] if config.get("modbus") else ()
+    if board == "pico-w" and len(values) > _PICO_W_MODBUS_VALUES:
+        return [
+            f"modbus.values: with more than {_PICO_W_MODBUS_VALUES} a Pico W may lack the RAM to "
+            "save a change from its page; list fewer, or take a Pico 2 W"
+        ]
+    if board == "pico-w" and has_home_assistant and values and count > _PICO_W_METERS_WITH_BOTH:
+        return [
+            "home_assistant: beside Modbus a Pico W has the RAM for it with about "
+            f"{_PICO_W_METERS_WITH_BOTH} meters, and would pause it with {count}; "
+            "switch one of them off, or take a Pico 2 W"
         ]
     return []
 
