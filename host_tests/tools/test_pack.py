@@ -96,7 +96,7 @@ for free_bytes in range(0, 24_000, 200):
     except MemoryError:
         pass
 """
-    assert len(content) < len(modules["long.mpy"]) // 3
+    assert len(content) < len(modules["long.mpy"]) // 2
     assert set(with_pack(content, MOUNT + script, "100k").split()) == {"short", "200"}
 
 

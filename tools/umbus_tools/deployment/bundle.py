@@ -37,7 +37,7 @@ def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
     """All that a board needs but its configuration, by path. None needs one that follows it."""
     return {
         PACK: pack.build(packed_modules(board, with_page)),
-        LOADER: compile_module(_start_file("umbus_loader.py"), "umbus_loader.py"),
+        LOADER: _compile_start_file(LOADER),
         **frozen_board_files(board),
         BOOT: _start_file(BOOT).read_bytes(),
     }
@@ -54,7 +54,7 @@ def packed_modules(board: str, with_page: bool) -> dict[str, bytes]:
 def frozen_board_files(board: str) -> dict[str, bytes]:
     """What a board needs whose image has the modules frozen in."""
     return {
-        START: compile_module(_start_file("umbus_start.py"), "umbus_start.py"),
+        START: _compile_start_file(START),
         NAME_PATH[1:]: board.encode(),
         "main.py": main_source(),
     }
@@ -68,6 +68,12 @@ def library_files(port: str) -> dict[str, bytes]:
 
 def main_source() -> bytes:
     return _start_file("main.py").read_bytes()
+
+
+def _compile_start_file(path: str) -> bytes:
+    """Linked too, since each private name of its own would stay in RAM."""
+    name = path.removesuffix(".mpy") + ".py"
+    return compile_sources({name: _start_file(name).read_text("utf-8")})[path]
 
 
 def _start_file(name: str) -> Path:
