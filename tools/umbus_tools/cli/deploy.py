@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         if saved and not restoring.is_needed(device, saved, args.erase_readings):
             print("The backup is this board's own, so only its configuration is put back.")
             saved = None
-        if not site and not device.exists("config.json"):
+        if not site and not any(map(device.exists, flash_store.CONFIG_FILES)):
             site = SiteConfig({}, {})  # the logger finds its meters, and the page sets the rest
         if listed:
             site = _with_flats(device, site, listed, saved)

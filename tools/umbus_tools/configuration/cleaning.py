@@ -58,8 +58,7 @@ def _section(members: Members, fields: dict, prefix: str, cleaned: Cleaned) -> d
         key = _known_key(mend_text(typed_key), node, fields)
         if _NOTE.fullmatch(key.strip()):
             key = "_" + key.strip().removeprefix("_")
-            while key in section:
-                key += "_"
+            key += str(len(section)) if key in section else ""
         elif key in section:
             cause = f'"{key}" stands twice in one object, and the first would be lost'
             raise LineError(node.line, cause)

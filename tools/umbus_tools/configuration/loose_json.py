@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from umbus_tools.configuration.text_files import LineError
 
 _DEEPEST = 20
+_MOST_ITEMS = 5000
 _GAP = re.compile(r"(?:[\s\u200b\ufeff]+|//.*|#.*|/\*[\s\S]*?\*/)*+")
 _DOUBLE_QUOTES = '"“”„‟«»″'
 _SINGLE_QUOTES = "'‘’‚‛′"
@@ -100,6 +101,8 @@ class _Reader:
         while not self.take(closer):
             if self.peek() in ("", "}", "]"):
                 raise self.fault(f"expected the {closer} for the bracket in line {opened_in}")
+            if len(items) == _MOST_ITEMS:
+                raise LineError(opened_in, f"there are over {_MOST_ITEMS} entries in this bracket")
             line = self._line()
             key = self._key() if closer == "}" else ""
             items.append((key, self.value(depth + 1, closer == "]")._replace(line=line)))
