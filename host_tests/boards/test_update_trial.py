@@ -49,7 +49,11 @@ def await_roll_back(board, page, limit_ms=3 * MINUTE_MS):
     run_until(board, lambda: f"umbus {VERSION} on" in board.console.read_text(), 5000, limit_ms)
     status = page.ask("GET", "status")
     update = status["update"]
-    assert (status["version"], update["state"], update["version"]) == (VERSION, "rolled_back", NEWER)
+    assert (status["version"], update["state"], update["version"]) == (
+        VERSION,
+        "rolled_back",
+        NEWER,
+    )
     assert bundle.SECOND_PACK not in read_files(board.image) and "last_error" not in status
     return update["error"]
 

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from support.boards import online
 from support.site import logged_readings
-from support.updates import arriving, save_key, update
+from support.updates import arriving, on_trial, save_key, update
 from umbus_logger import VERSION
 from umbus_tools.bench.update_site import NEWER, PASSWORD, Page, changed_pack, key_file, signed
 from umbus_tools.deployment import bundle
@@ -18,6 +18,7 @@ from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.simulator import Bus
 from umbus_tools.updating import by_page, keys, release
 from umbus_tools.virtual_board import VirtualBoard
+from umbus_tools.virtual_board.usb import plugged_in
 
 
 @pytest.fixture
@@ -172,3 +173,15 @@ def test_a_battery_logger_takes_it_while_the_pc_is_off(fleet, broker, tmp_path, 
     times_s = [each.time_s for each in logged_readings(board.image)]
     assert len(times_s) >= 14 and max(b - a for a, b in zip(times_s, times_s[1:])) <= 900
     assert board.on_ms("radio") < 120_000
+
+
+def test_deploy_gives_the_key_and_ends_an_update(virtual_board, umbus_command, tmp_path):
+    board = virtual_board("pico-w", heat_meters(1), None)
+    files = on_trial(signed(changed_pack("pico-w"), "pico-w"))
+    board.install({"meters": [1], "web": False}, files | {bundle.UPDATE_KEY: b"another"})
+    with plugged_in(board) as port:
+        result = umbus_command("deploy", "--device", port, "--update-key", save_key(tmp_path))
+    assert result.returncode == 0, result.stderr
+    files = read_files(board.image)
+    assert key_file().items() <= files.items() and b"PRIVATE" not in board.image.read_bytes()
+    assert not {bundle.SECOND_PACK, bundle.VERDICT} & set(files)

@@ -24,7 +24,8 @@ def missing_bytes(log: "FlashLog", pack_bytes: int, once_archived: bool = False)
     blocks = _pack_blocks(pack_bytes) + _MARGIN_BLOCKS - _pack_blocks(present_bytes)
     blocks -= log.spare_blocks() + _BORROWED_BLOCKS
     for first in _spare_segments(log, log.cursor if once_archived else _archived_seq(log)):
-        blocks -= -(-files.size_bytes(segment_path(log.folder, first)) // _BLOCK_BYTES)
+        if blocks > 0:
+            blocks -= -(-files.size_bytes(segment_path(log.folder, first)) // _BLOCK_BYTES)
     return max(blocks, 0) * _BLOCK_BYTES
 
 

@@ -154,7 +154,8 @@ def measure() -> Iterator[Figure]:
             faults = [fault for fault in recording.cut(operations, finish_every=100) if fault]
         yield Figure(
             f"{name}, power cuts at {len(operations)} programs and erases",
-            f"{len(faults)} with a bad start or a lost reading" + "".join(f"; {f}" for f in faults[:3]),
+            f"{len(faults)} with a bad start or a lost reading"
+            + "".join(f"; {f}" for f in faults[:3]),
             "0",
             not faults and recording.state == state,
         )

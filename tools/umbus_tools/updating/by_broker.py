@@ -17,9 +17,7 @@ _PATIENCE_S = 900  # with a logger that is online: longer than a trial that fail
 _ECHO_LIMIT_S = 30
 _MOST_PIECES = 4096
 _ASLEEP = "it takes the release when it next connects; run the command again for the outcome"
-_UNKNOWN = (
-    "the broker has no status that tells its board; check the name, or give --board or --wait"
-)
+_UNKNOWN = "it is offline or misspelt, so its board is unknown; give --board, or --wait for it"
 
 
 class _Logger(Standing):
@@ -117,7 +115,7 @@ class BrokerUpdate:
         if logger.status and (obstacle := logger.obstacle()):
             return self._finish(logger, Outcome.FAILED, obstacle)
         if not (board := logger.board() or board):
-            logger.remark = _UNKNOWN
+            logger.remark = _ASLEEP if logger.offer else _UNKNOWN
             return self._display.show(logger.name, "waiting for its status")
         if logger.offered_at and time.monotonic() > logger.offered_at + _ECHO_LIMIT_S:
             remark = (

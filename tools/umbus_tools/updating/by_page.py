@@ -21,6 +21,10 @@ _TRY_AGAIN = (429, 503)
 _MOST_ANSWER_BYTES = 65536
 
 
+class _RefusedError(CommandError):
+    pass
+
+
 def locate(address: str) -> tuple[str, int]:
     """From "192.168.1.50", "logger:8080" or a browser's address."""
     try:
@@ -67,13 +71,17 @@ class PageUpdate:
         self._send(release)
         while time.monotonic() < give_up_at:
             self._display.show(standing.name, "checking and restarting")
-            self._call("POST", "update", {})  # again, if a power cut has come between
+            refusal = ""
+            try:
+                self._call("POST", "update", {})  # again, in case a power cut has come between
+            except _RefusedError as error:
+                refusal = str(error)  # also if the trial has come and gone meanwhile
             time.sleep(_PAUSE_S)
             self._await_verdict()
             if standing.told("build") == release.build:
                 return standing.end(Outcome.RUNS_IT, "updated")
-            if standing.told("state") != "receiving":
-                raise CommandError(standing.failure() or "it gave the release up; send it again")
+            if refusal or standing.told("state") != "receiving":
+                raise CommandError(standing.failure() or refusal or "it gave the release up")
         raise CommandError("it has the release, and does not restart")
 
     def _send(self, release: Release) -> None:
@@ -114,7 +122,7 @@ class PageUpdate:
                 if status == 401:
                     raise CommandError("the page's password is wrong")
                 if status not in _TRY_AGAIN:
-                    raise CommandError("refused: " + reason)
+                    raise _RefusedError("refused: " + reason)
             except (OSError, http.client.HTTPException) as error:
                 reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
             if time.monotonic() > give_up_at:
