@@ -1,6 +1,7 @@
 """`umbus run`, `umbus export --flash` and `umbus demo` as commands."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -118,3 +119,5 @@ def test_the_demo_shows_readings_and_a_backlog(umbus_command):
     for part in (before, after):
         assert all(word in part for word in ("Boiler", "LUG", "DFS", "ZR_", "kWh", "m³"))
     assert "0 missing" in after
+    assert before.count("Alarm:") == 1 and "Cold water: meter_fault (power_low)" in before
+    assert len(re.findall("[▁-█]{12}", before)) == 8

@@ -5,19 +5,19 @@ It holds nothing for any meter, so its heap does not grow with the bus. The form
 
 from binascii import crc32
 
+import umbus
+from umbus.master import secondary_address
 from umbus_logger.billing.totals import is_counter, totals_in
-from umbus_logger.formats.messages import Telegrams, json_name
 from umbus_logger.formats.text import json_text
 from umbus_logger.store import archive
-from umbus_logger.store.codec import address_of, each_frame, only_frame
+from umbus_logger.store.codec import each_frame, only_frame
 from umbus_logger.store.reader import Reading, Segment
-from umbus_logger.store.register import meter_of
 from umbus_logger.system.memory import PassingImports
 from umbus_logger.web.http import Answer, HttpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
     from umbus import Telegram
     from umbus_logger.polling.places import Places
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from umbus_logger.web.http import Request
 
 _CODING_BITS = 0x0F
+_ZERO = 0x30
+_NINE = 0x39
+_METERS_PER_TURN = 5
 
 
 class MarkCalls:
@@ -38,6 +41,7 @@ class MarkCalls:
         self._log = log
         self._time = time
         self._keys: object = None  # of the last telegram, as most buses have runs of one kind
+        self._kind: tuple = ()  # its maker and its medium
         self._indexes: list[int] = []  # of its fields that are sent
         self._labelled: list[int] = []  # the checksums of the fields whose labels have been sent
 
@@ -54,82 +58,87 @@ class MarkCalls:
                 raise ValueError
         except ValueError:
             raise HttpError(400, "give an archive, and as whole numbers its segment, from and to")
-        self._with_stored = name in (archive.MONTHS, archive.PAST)
+        self._with_stored = "stored" in args
         return Answer(self._json(segment, from_s, to_s, args), reads_log=True)
 
     def _json(
         self, segment: "Segment | None", from_s: int, to_s: int, args: dict
     ) -> "Iterator[bytes]":
-        addresses, seqs = f",{args.get('addresses', '')},", f",{args.get('seqs', '')},"
-        if segment and addresses != ",,":
-            segment.codec.wants = lambda readout: f",{address_of(readout)}," in addresses
+        addresses, seqs = _listed(args, "addresses"), _listed(args, "seqs")
+        if segment and addresses:
+            segment.codec.wants = lambda readout: b",%s," % readout[1 : 1 + readout[0]] in addresses
         yield b'{"marks": ['
-        separator = b""
+        opening = b'{"seq": %d, "time": %d, "address": "'
         for reading in archive.entries(segment, self._log.time_steps()) if segment else self._now():
-            if reading and from_s <= (reading.time_s or 0) <= to_s:
-                if seqs == ",," or f",{reading.seq}," in seqs:
-                    yield b'%s{"seq": %d, "time": %d, "address": "%s", "meter": "%s"' % (
-                        separator, reading.seq, reading.time_s or 0, reading.address().encode(),
-                        meter_of(next(each_frame(reading.readout))).encode(),
-                    )  # fmt: skip
-                    if "brief" not in args:
-                        yield from self._content(reading)
-                    yield b"}"
-                    separator = b", "
-            yield b""
+            if not reading:
+                yield b""
+            elif from_s <= (reading.time_s or 0) <= to_s:
+                if not seqs or b",%d," % reading.seq in seqs:
+                    parts = [opening % (reading.seq, reading.time_s or 0)]
+                    self._describe(reading, parts, "brief" in args)
+                    yield b"".join(parts)
+                    opening = b', {"seq": %d, "time": %d, "address": "'
         yield b'], "damaged": %s}' % (b"true" if segment and segment.damage else b"false")
 
-    def _now(self) -> "Iterator[Reading]":
-        for meter in self._roster.meters:
+    def _now(self) -> "Iterator[Reading | None]":
+        for index, meter in enumerate(self._roster.meters):
             if readout := self._log.look_up(meter.last_seq, meter.last):
                 read_s, offset_s = meter.read_s, self._time.offset_s
                 time_s = None if read_s is None or offset_s is None else read_s + offset_s
                 yield Reading("", meter.last_seq, time_s, readout)
+            if not index % _METERS_PER_TURN:
+                yield None
 
-    def _content(self, reading: Reading) -> "Iterator[bytes]":
-        # Looking a key up takes longer than decoding, so one telegram is first tried without.
-        telegrams = Telegrams(reading.readout, None) if only_frame(reading.readout) else None
-        if not telegrams or telegrams.first.error:
-            telegrams = Telegrams(reading.readout, self._places.place_of(reading).key)
-        first = telegrams.first
-        yield b', "maker": %s, "medium": %s, "error": %s, "telegrams": [' % (
-            json_name(first.manufacturer), json_name(first.medium), json_text(first.error),
-        )  # fmt: skip
-        opening = b"{"
-        for telegram in telegrams:
-            yield opening
-            if telegram.keys is not self._keys:
-                yield from self._fields(telegram)
-            values = telegram.layout.json_values(telegram.body, self._indexes)
-            # Numbers are sent as text, since a browser would round the longest.
-            yield b'"values": [%s]}' % b", ".join(
-                [b'"%s"' % value if value[-1:].isdigit() else value for value in values]
-            )
-            opening = b", {"
-        yield b"]"
+    def _describe(self, reading: Reading, parts: list[bytes], is_brief: bool) -> None:
+        """In `parts` to be joined once, as on a full heap the time goes with the garbage."""
+        readout = reading.readout
+        lone_frame = only_frame(readout)
+        secondary = secondary_address(lone_frame or next(each_frame(readout)))
+        parts += (readout[1 : 1 + readout[0]], b'", "secondary": "', secondary.encode(), b'"')
+        if not is_brief:
+            # Looking a key up takes longer than decoding, so a lone telegram is tried without.
+            lone = _decoded(lone_frame) if lone_frame else None
+            if lone and not lone.error:
+                telegrams: Iterable[Telegram] = (lone,)
+            else:
+                key = self._places.place_of(reading).key
+                telegrams = umbus.decode_each(each_frame(readout), key, iter)
+            opening = b', "telegrams": [{'
+            for telegram in telegrams:
+                parts.append(opening)
+                self._describe_telegram(telegram, parts)
+                opening = b", {"
+            parts.append(b"]")
+        parts.append(b"}")
 
-    def _fields(self, telegram: "Telegram") -> "Iterator[bytes]":
-        self._keys, self._indexes = telegram.keys, totals_in(telegram)
+    def _describe_telegram(self, telegram: "Telegram", parts: list[bytes]) -> None:
+        if telegram.error:
+            parts += (b'"error": ', json_text(telegram.error), b", ")
+        kind = (telegram.manufacturer, telegram.medium)
+        if telegram.keys is not self._keys or kind != self._kind:
+            self._keys, self._kind = telegram.keys, kind
+            parts.append(self._fields(telegram))
+        # Numbers are sent as text, since a browser would round the longest.
+        parts.append(b'"values": [')
+        for at, value in enumerate(telegram.layout.json_values(telegram.body, self._indexes)):
+            quote = b'"' if _ZERO <= value[-1] <= _NINE else b""
+            parts += (b", " if at else b"", quote, value, quote)
+        parts.append(b"]}")
+
+    def _fields(self, telegram: "Telegram") -> bytes:
+        self._indexes = totals_in(telegram)
         for index, key in enumerate(telegram.keys if self._with_stored else ()):
             if not telegram.current[index] and (b"date" in key or is_counter(telegram, index)):
                 self._indexes.append(index)
-        layout, checksum = telegram.layout, crc32(json_name(telegram.medium))
-        checksum = crc32(json_name(telegram.manufacturer), checksum)
-        separator = b""
-        yield b'"fields": ['
-        for index in self._indexes:
-            form = layout.formats[index]
-            field = b'%s["%s", %s, %d, %d, %d, %d, %d]' % (
-                separator, telegram.keys[index], json_name(telegram.units[index]),
-                telegram.current[index], telegram.body[layout.starts[index]] & _CODING_BITS,
-                form.size, form.factor, form.exponent,
-            )  # fmt: skip
-            checksum, separator = crc32(field, checksum), b", "
-            yield field
-        yield b"], "
-        if self._indexes and checksum not in self._labelled:
-            self._labelled.append(checksum)
-            yield self._labels(telegram)
+        text = b'"maker": %s, "medium": %s, "fields": [%s], ' % (
+            json_text(telegram.manufacturer),
+            json_text(telegram.medium),
+            b", ".join([_field_json(telegram, index) for index in self._indexes]),
+        )
+        if self._indexes and crc32(text) not in self._labelled:
+            self._labelled.append(crc32(text))
+            text += self._labels(telegram)
+        return text
 
     def _labels(self, telegram: "Telegram") -> bytes:
         """Of the present counters. Where they do not fit, the page makes do with the keys."""
@@ -141,3 +150,22 @@ class MarkCalls:
             return b'"labels": [%s], ' % b", ".join(labels)
         except MemoryError:
             return b""
+
+
+def _listed(args: dict, name: str) -> bytes:
+    """With a comma on either side of each item; nothing if there is no such list."""
+    return b",%s," % args[name].encode() if args.get(name) else b""
+
+
+def _decoded(frame: bytes) -> "Telegram":
+    return next(umbus.decode_each((frame,), None, iter))
+
+
+def _field_json(telegram: "Telegram", index: int) -> bytes:
+    """With all that the range of a counter follows from."""
+    form = telegram.layout.formats[index]
+    coding = telegram.body[telegram.layout.starts[index]] & _CODING_BITS
+    return b'["%s", %s, %d, %d, %d, %d, %d]' % (
+        telegram.keys[index], json_text(telegram.units[index]), telegram.current[index],
+        coding, form.size, form.factor, form.exponent,
+    )  # fmt: skip

@@ -116,7 +116,7 @@ class Server:
         can_send: "Callable[[int], bool]",
         answer: "Callable[[Request], Awaitable[Answer]]",
         give_way: "Callable[[], Awaitable]",
-        find_heap: "Callable[[str], object]" = bool,
+        find_heap: "Callable[[str], object]",
     ) -> None:
         """`find_heap` pauses a service that ranks below the one named, for the next request."""
         self._find_heap = find_heap

@@ -1,13 +1,15 @@
-"""`umbus demo`: the real firmware on simulated meters, through a broker outage."""
+"""`umbus demo`: the real firmware in a simulated building, through a broker outage."""
 
 import argparse
 import contextlib
+import json
 import secrets
 import signal
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from rich import box
@@ -15,14 +17,19 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from umbus_tools.deployment import bundle
+from umbus_logger.billing.consumption import Query
+from umbus_logger.billing.periods import Periods
+from umbus_logger.system.zone import Zone
+from umbus_tools.deployment import bundle, flash_image, flash_store
 from umbus_tools.deployment.micropython import interpreter_command
 from umbus_tools.errors import CommandError
 from umbus_tools.host.broker import Broker, free_port
+from umbus_tools.host.building import building, past_flash
 from umbus_tools.host.sites import readings_at, start_logger
-from umbus_tools.simulator import Bus, Meter, demo_meters, serve
+from umbus_tools.simulator import Bus, Meter, serve
 
-_NAMES = ("Flat 1", "Flat 2", "Boiler", "Flat 3", "Heat pump", "Cold water", "Gas", "Electricity")
+_BARS = "▁▂▃▄▅▆▇█"
+_FLASH_BLOCKS = 512  # as an ESP32 has
 _INTERVAL_S = 8
 _STEP_LIMIT_S = 40
 _SHOWN_KEYS = ("energy", "heat_energy", "volume", "power", "flow_temperature")
@@ -39,14 +46,18 @@ def run(args: argparse.Namespace) -> int:
     interpreter_command()
     bundle.library_files("host")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    meters = demo_meters()
+    meters, config = building()
+    flash = past_flash(meters, config)
     bus = Bus(meters)
     with tempfile.TemporaryDirectory() as folder, serve(bus) as served, Broker() as broker:
-        config = _configuration(meters, broker.port)
+        config |= _services(broker.port)
+        flash_image.create(Path(folder, "flash.img"), flash, _FLASH_BLOCKS)
         with _running_logger(Path(folder), config, served.url) as logger:
             demo = _Demo(meters, broker, logger, Path(folder, "console.txt"))
             demo.introduce(config)
+            demo.show_year(flash)
             demo.show_first_cycle()
+            demo.show_alarms()
             demo.show_outage()
             demo.sum_up(bus)
             if args.keep_running:
@@ -58,16 +69,10 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _configuration(meters: list[Meter], broker_port: int) -> dict:
-    # Half by primary address and half by id, to show both.
-    entries = [
-        {"address": meter.id if index % 2 else meter.primary, "name": name}
-        for index, (meter, name) in enumerate(zip(meters, _NAMES))
-    ]
+def _services(broker_port: int) -> dict:
     return {
         "name": "demo",
         "interval_s": _INTERVAL_S,
-        "meters": entries,
         "mqtt": {"host": "127.0.0.1", "port": broker_port},
         "web": {"password": secrets.token_hex(4), "port": free_port()},
     }
@@ -99,12 +104,39 @@ class _Demo:
         self.say("umbus: meters → master → flash → MQTT", "bold")
         self.say(
             f"The firmware runs under MicroPython, with littlefs and umqtt.simple.\n"
-            f"Only the bus is simulated: {len(self._meters)} meters at 2400 baud, "
+            f"Only the bus and its past are simulated: {len(self._meters)} meters at 2400 baud, "
             f"read every {_INTERVAL_S} s.\n"
             f"Web page: http://127.0.0.1:{config['web']['port']}  "
             f"password: {config['web']['password']}\n"
             f"Broker:   127.0.0.1:{self._broker.port}  topics: umbus/demo/#\n"
         )
+
+    def show_year(self, flash: dict[str, bytes]) -> None:
+        """From the archives, as `umbus export --period month` would."""
+        with flash_store.opened(flash) as store:
+            months = Periods(Zone(store.config["time_zone"]), True)
+            last = months.of(int(time.time())) - 1
+            span = months.name(last - 11).decode(), months.name(last).decode()
+            rows = store.consumption(Query(months, *span, lambda reading, place: True), [])
+        self.say(f"The building's consumption from {span[0]} to {span[1]}:", "bold")
+        table = Table("meter", "by month", span[1], "the year", "unit", box=box.SIMPLE_HEAD)
+        for name in dict.fromkeys(row.meter for row in rows):
+            shown = [row for row in rows if row.meter == name and row.key.decode() in _SHOWN_KEYS]
+            first = min(shown, key=lambda row: _SHOWN_KEYS.index(row.key.decode()))
+            own = [row.cut for row in rows if (row.meter, row.key) == (name, first.key)]
+            used = [Decimal(cut.consumption.decode()) for cut in own]
+            bars = "".join(_BARS[int(each / max(used) * (len(_BARS) - 1))] for each in used)
+            table.add_row(name, bars, f"{used[-1]:.1f}", f"{sum(used):.1f}", first.unit)
+        self._screen.print(table)
+
+    def show_alarms(self) -> None:
+        def alarms() -> list[dict]:
+            messages = list(self._broker.messages)
+            return [json.loads(each.payload) for each in messages if each.topic.endswith("/alarm")]
+
+        self._wait_for(lambda: bool(alarms()))
+        for alarm in alarms():
+            self.say(f"Alarm: {alarm['meter']}: {alarm['alarm']} ({alarm['detail']})\n", "bold red")
 
     def show_first_cycle(self) -> None:
         self.say("Reading the meters…", "bold")
@@ -126,7 +158,7 @@ class _Demo:
 
     def sum_up(self, bus: Bus) -> None:
         seqs = [reading["seq"] for reading in readings_at(self._broker)]
-        missing = max(seqs) - len(seqs)
+        missing = max(seqs) - min(seqs) + 1 - len(seqs)
         self.say(
             f"{len(seqs)} readings delivered, {missing} missing; "
             f"{bus.frames} requests on the bus, {len(bus.violations)} timing violations."

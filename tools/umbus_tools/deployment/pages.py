@@ -4,10 +4,10 @@ import gzip
 import re
 from pathlib import Path
 
-_STYLE = re.compile(r'<link rel="stylesheet" href="(.*?)">')
-_SCRIPT = re.compile(r'<script src="(.*?)"></script>')
-# Only a comment that has its lines to itself: nothing here parses JavaScript.
-_COMMENT = re.compile(r"//.*|/\*.*\*/|<!--.*-->")
+from umbus_tools.deployment.scripts import shrink
+
+_STYLES = re.compile(r'(?:<link rel="stylesheet" href=".*?">\s*)+')
+_SCRIPTS = re.compile(r'(?:<script src=".*?"></script>\s*)+')
 
 
 def bundle_pages(folder: Path) -> dict[str, bytes]:
@@ -16,14 +16,16 @@ def bundle_pages(folder: Path) -> dict[str, bytes]:
 
 
 def _bundled(path: Path) -> bytes:
-    def inlined(tag: str, pattern: re.Pattern, page: str) -> str:
-        return pattern.sub(lambda found: f"<{tag}>{_lean(path.parent / found[1])}</{tag}>", page)
+    def named(tags: re.Match) -> str:
+        names = re.findall(r'(?:href|src)="(.*?)"', tags[0])
+        return "".join((path.parent / name).read_text("utf-8") for name in names)
 
-    page = inlined("script", _SCRIPT, inlined("style", _STYLE, _lean(path)))
+    page = re.sub(r"\n\s+", "\n", path.read_text("utf-8"))
+    page = _STYLES.sub(lambda tags: f"<style>{_lean_style(named(tags))}</style>", page)
+    page = _SCRIPTS.sub(lambda tags: f"<script>{shrink(named(tags))}</script>", page)
     return gzip.compress(page.encode(), mtime=0)
 
 
-def _lean(path: Path) -> str:
-    """Without indentation, comments and empty lines."""
-    lines = map(str.strip, path.read_text("utf-8").splitlines())
-    return "\n".join(line for line in lines if line and not _COMMENT.fullmatch(line))
+def _lean_style(style: str) -> str:
+    style = re.sub(r"/\*.*?\*/", "", style)
+    return re.sub(r"\s*([{};,>])\s*|(:) ", r"\1\2", style).replace(";}", "}")

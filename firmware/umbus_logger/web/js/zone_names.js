@@ -52,3 +52,11 @@ function changeRule(changes) {
 const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
 const clockTime = (ms) => (ms < 0 ? "-" : "") + Math.floor(Math.abs(ms) / 3600000) + (ms % 3600000 ? ":" + twoDigits(Math.abs(ms) / 60000 % 60) : "");
 const zoneName = (ms) => (ms ? `<${ms < 0 ? "-" : "+"}${twoDigits(Math.abs(ms) / 3600000)}>${clockTime(-ms)}` : "UTC0");
+
+const OWN_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+// Whether this device's clock shows the same as the rule's, week by week through the coming year.
+function isOwnZone(rule) {
+  const zone = new Zone(rule), times = Array.from({ length: 53 }, (_, week) => Date.now() + 7 * week * DAY_MS);
+  return times.every((ms) => zone.offset(ms / 1000) == -60 * new Date(ms).getTimezoneOffset());
+}

@@ -1,0 +1,61 @@
+"use strict";
+// Sends a release file to the logger, and tells what becomes of it.
+
+const RELEASE_PIECE_BYTES = 1024;
+const RELEASE_TRIES = 60;
+const TRIAL_TRIES = 240;
+// While it is, the page asks for nothing else: the logger needs its memory.
+let isUpdating = false;
+
+function updateText({ state, version, error } = {}) {
+  const texts = {
+    trial: `Version ${version} is on trial.`,
+    confirmed: `Updated to ${version}.`,
+    rolled_back: `Version ${version} did not work, so the logger went back: ${error}`,
+    refused: "The last release was refused: " + error,
+  };
+  return texts[state];
+}
+
+function showUpdate() {
+  const { update, version } = logger.status;
+  $("#update").hidden = !update;
+  fill("#update-state", `Version ${version} is running. `, updateText(update));
+}
+
+// Asks again for as long as the logger is away or busy. A refusal ends it.
+async function persistently(tries, ...call) {
+  for (;;) {
+    try {
+      return await api(...call);
+    } catch (error) {
+      if (error.isRefusal || !tries--) throw error;
+      await pause(2000);
+    }
+  }
+}
+
+async function sendRelease(bytes) {
+  const progress = Object.assign($("#update progress"), { max: bytes.length, value: 0, hidden: false });
+  // The answer says where to go on, which is further if an earlier transfer has broken off.
+  for (let offset = 0; offset < bytes.length; progress.value = offset) {
+    ({ offset } = await persistently(RELEASE_TRIES, "update", "PUT", { offset, data: base64(bytes.slice(offset, offset + RELEASE_PIECE_BYTES)) }));
+  }
+  await api("update", "POST");
+  fill("#update-state", "The logger restarts and tries the release out. Keep this page open.");
+  for (let tries = 0; tries < TRIAL_TRIES; tries++) {
+    await pause(3000);
+    if ((await persistently(TRIAL_TRIES, "update")).state != "trial") break;
+  }
+  location.reload();
+}
+
+$("#update").onsubmit = action(async (form) => {
+  isUpdating = true;
+  try {
+    await sendRelease(new Uint8Array(await form.release.files[0].arrayBuffer()));
+  } finally {
+    isUpdating = false;
+    $("#update progress").hidden = true;
+  }
+});
