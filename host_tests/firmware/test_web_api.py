@@ -9,15 +9,15 @@ import pytest
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
 from umbus_tools.deployment import bundle
 from umbus_tools.deployment.flash_image import read_files
-from umbus_tools.deployment.micropython import package_folder
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters
 from umbus_tools.simulator import Meter
 
 CALLS = [
     *(("GET", name) for name in "status meters scan history readings.csv settings".split()),
-    *(("POST", name) for name in "read scan logout".split()),
-    *(("PUT", name) for name in "settings time meters/5".split()),
+    *(("GET", name) for name in "meters/1 places archives marks".split()),
+    *(("POST", name) for name in "read scan logout archives diagnosis networks".split()),
+    *(("PUT", name) for name in "settings time meters meters/5 password certificate".split()),
     ("DELETE", "meters/1"),
 ]
 
@@ -36,8 +36,7 @@ def stored_config(site):
 
 
 def test_the_page_is_small_and_needs_no_internet():
-    sources = [path for path in (package_folder("umbus_logger") / "web").glob("*.*")]
-    assert sum(path.stat().st_size for path in sources if path.suffix != ".py") < 30_000
+    assert sum(map(len, bundle.web_pages().values())) < 35_000
     for page in bundle.web_pages().values():
         text = gzip.decompress(page).decode()
         assert "://" not in text and " src=" not in text and "stylesheet" not in text

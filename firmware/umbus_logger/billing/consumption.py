@@ -2,6 +2,7 @@
 
 from binascii import crc32
 
+from umbus.layout import HAS_ROOM
 from umbus_logger.billing.accounts import Account
 from umbus_logger.billing.periods import span_s
 from umbus_logger.store import archive
@@ -61,7 +62,10 @@ class Consumption:
             segments = archive.segments_in(self._root + name)
             segments.append(archive.lone_segment(self._root + archive.LATEST))
             ledger = _Ledger(query, self._past)
-            for readings in (self._entries(segments), unarchived):
+            entries: Iterable[Reading] = self._entries(segments)
+            if HAS_ROOM:  # a meter's last entry at an address may follow its first at the next
+                entries = sorted(entries, key=lambda entry: (entry.time_s or 0, entry.seq))
+            for readings in (entries, unarchived):
                 for reading in readings:
                     if 0 < (reading.time_s or 0) <= self._latest_s:
                         place = self._place_of(reading)

@@ -47,13 +47,13 @@ class MarkCalls:
 
     def get_marks(self, request: "Request") -> Answer:
         args, segment = request.args, None
-        name = args.get("archive", "")
+        name, root = args.get("archive", ""), self._log.folder.rpartition("/")[0] + "/"
         try:
             from_s, to_s = int(args.get("from", 0)), int(args.get("to", 1 << 33))
             if name == "latest":
-                segment = archive.lone_segment("/" + archive.LATEST)
+                segment = archive.lone_segment(root + archive.LATEST)
             elif name in (archive.DAYS, archive.MONTHS, archive.PAST):
-                segment = Segment("/" + name, int(args.get("segment", "")))
+                segment = Segment(root + name, int(args.get("segment", "")))
             elif name:
                 raise ValueError
         except ValueError:

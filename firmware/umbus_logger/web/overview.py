@@ -64,7 +64,8 @@ class OverviewCalls:
 
     def _segments_json(self, name: str) -> "Iterator[bytes]":
         """Each one's number, and the time of its first entry."""
-        segments, time_steps = archive.segments_in("/" + name), self._log.time_steps()
+        segments = archive.segments_in(self._log.folder.rpartition("/")[0] + "/" + name)
+        time_steps = self._log.time_steps()
         while segments:
             segment, time_s = segments.pop(0), 0
             for entry in archive.entries(segment, time_steps):

@@ -55,7 +55,7 @@ function booked(mark) {
   const { name } = own.findLast((stay) => stay.seq <= seq) || own[0] || logger.meters.find((each) => each.address == address) || {};
   const sharesId = namesakes.some((stay) => stay.address != address && (stay.meter != meter || staysAt(stay.address).at(-1) == stay));
   const isDoubted = corrections.findLast(([first, end]) => first <= seq && seq < end)?.[3];
-  return { ...mark, name, isDoubted, place: name ? "=" + name : sharesId ? address : identityOf(mark) };
+  return { ...mark, name, isDoubted, opensStay: own[0]?.seq == seq, place: name ? "=" + name : sharesId ? address : identityOf(mark) };
 }
 
 // Every address at which these marks' places have been.
@@ -66,7 +66,7 @@ function addressesOf(marks) {
 
 async function loadArchives() {
   const archives = await api("archives"), state = ({ cursor, corrections, past } = {}) => JSON.stringify([cursor, corrections, past]);
-  archives.stays = archives.stays.map(([seq, , address, meter, name]) => ({ seq, address, meter, name }));
+  archives.stays = archives.stays.map(([seq, time, address, meter, name]) => ({ seq, time, address, meter, name, id: meter.slice(0, 8) }));
   if (state(archives) != state(logger.archives)) forgetMarks();
   Object.assign(logger, { archives, zone: new Zone(archives.time_zone) });
 }
@@ -108,14 +108,14 @@ async function marksBetween(archive, start, end, addresses) {
 }
 
 // For places with a gap: goes back through the archive's index, and fetches all that they need.
-async function marksAcrossGaps(archive, start, end, lacking, addresses) {
-  const index = [], view = location.hash;
+async function marksAcrossGaps(archive, start, end, lacking) {
+  const index = [], addresses = addressesOf(lacking), view = location.hash;
   for (const [segment] of [...logger.archives[archive]].reverse()) {
     if (view != location.hash) throw VIEW_WAS_LEFT;
     index.push(...(await archived({ archive, segment, brief: 1, addresses: listed(addresses) })).filter(isDated));
     if (lacking.every(({ place }) => index.some((entry) => entry.place == place && entry.time < start))) break;
   }
-  const isWanted = (own) => !addresses || lacking.some(({ place }) => place == own[0].place);
+  const isWanted = (own) => lacking.some(({ place }) => place == own[0].place);
   return marksInFull({ archive }, byPlaceInOrder(index).filter(isWanted).flatMap((own) => withNeighbours(own, start, end)));
 }
 
@@ -131,9 +131,10 @@ async function marksInFull(query, wanted) {
   return marks;
 }
 
+const isComplete = (mark) => mark.telegrams.flat().every((field) => !field.current || field.value != null);
+
 // Those that follow a month's end at which their place was not read. The meter may have stored that end itself.
 const afterMissedEnds = (months, marks) => byPlaceInOrder(marks).flatMap((own) => own.filter((mark, at) => {
-  const isComplete = (earlier) => earlier.telegrams.flat().every((field) => !field.current || field.value != null);
   const before = at && (own.slice(0, at).findLast(isComplete) || own[0]);
   return before && months.end(months.of(before.time + NEAR_S)) < mark.time - NEAR_S;
 }));
@@ -149,6 +150,12 @@ async function lastMarks() {
   return [...dated, ...kept.filter((mark) => addresses.includes(mark.address))];
 }
 
+// Those that the register knows of in a span that is over. Some may have been removed since, and have no last mark.
+function placesDuring(start, end) {
+  const { stays } = logger.archives, hasEnded = (stay, at) => stays.slice(at + 1).some((later) => later.time && later.time < start - NEAR_S && (later.address == stay.address || later.meter == identityOf(stay)));
+  return isFinite(end) ? stays.filter((stay, at) => stay.time <= end && !hasEnded(stay, at)).map(booked) : [];
+}
+
 // The rows of the periods from `first` to `last`: of every place, or of the one that `only` is a mark of.
 async function consumption(periods, first, last, only) {
   const archive = periods.isMonthly ? "months" : "days", addresses = only && addressesOf([only]), past = [];
@@ -160,26 +167,25 @@ async function consumption(periods, first, last, only) {
   const lasts = (await lastMarks()).filter(isChosen);
   const marks = [...lasts, ...(await marksBetween(archive, start, end, addresses)).filter(isChosen)];
   const hasGap = (own) => {
-    const hasAny = (from, to) => own.some(({ time }) => from <= time && time <= to);
+    const hasAny = (from, to) => own.some((mark) => from <= mark.time && mark.time <= to && isComplete(mark));
     // Fetched months count only before a place's very first mark, so that has to be known as such.
     const hasStart = hasAny(start - NEAR_S, past.length ? start - 1 : start + NEAR_S) || oldest >= start - NEAR_S;
     const hasEnd = hasAny(end - NEAR_S, end + NEAR_S) || lasts.some((mark) => mark.place == own[0].place && mark.time < end);
-    return hasAny(start - NEAR_S, Infinity) && !(hasStart && (hasEnd || end == Infinity));
+    return own.some(({ time }) => time >= start - NEAR_S) && !(hasStart && (hasEnd || end == Infinity));
   };
-  const places = [...groupBy(marks, (mark) => mark.place).values()], lacking = places.filter(hasGap).map((own) => own[0]);
-  if (lacking.length && (past.length || oldest <= end + NEAR_S)) {
-    // If all have a gap the logger was off, and a place that has been removed since may have a row too.
-    const narrowed = only || lacking.length < places.length ? addressesOf(lacking) : undefined;
-    marks.push(...(await marksAcrossGaps(archive, start, end, lacking, narrowed)).filter(isChosen));
-  }
+  const unseen = placesDuring(start, end).filter(({ place }) => (!only || place == only.place) && !marks.some((mark) => mark.place == place));
+  const lacking = [...byPlaceInOrder(marks).filter(hasGap).map((own) => own[0]), ...unseen];
+  if (lacking.length && (past.length || oldest <= end + NEAR_S)) marks.push(...(await marksAcrossGaps(archive, start, end, lacking)));
   if (periods.isMonthly) marks.push(...(await marksInFull({ archive, stored: 1 }, afterMissedEnds(periods, marks))));
-  return ledgerRows(periods, first, last, marks, past);
+  // A meter's last mark may be in the archive too, whose time for it is the logged one.
+  const isCopy = (mark) => lasts.includes(mark) && marks.some(({ segment, seq, address }) => segment && seq == mark.seq && address == mark.address);
+  return ledgerRows(periods, first, last, marks.filter((mark) => !isCopy(mark)), past);
 }
 
 // A mark that stands for a configured meter's place. A new name counts from its next read-out on.
 function markOf(meter) {
   const { name, address } = meter, answering = logger.newest.find((mark) => mark.address == address);
   const stay = logger.archives?.stays.findLast((stay) => name && stay.name == name);
-  if (stay) return logger.newest.find((mark) => mark.name == name) || { ...stay, id: stay.meter.slice(0, 8), place: "=" + name };
+  if (stay) return logger.newest.find((mark) => mark.name == name) || { ...stay, place: "=" + name };
   return answering || { address, meter: "", place: address };
 }

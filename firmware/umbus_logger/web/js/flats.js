@@ -14,7 +14,7 @@ const HEADINGS = {
   key: ["key aeskey aes encryptionkey schlüssel aesschlüssel schluessel"],
 };
 // Read as Windows-1252, other code pages give such runs and symbols, and Western text does not.
-const NOT_WESTERN = /[À-ÿ]{4}|[a-zß-ÿ][À-ÖØ-ÞŠŒŽŸ]|[\x80-\x9fƒ†‡ˆ‰˜¢¤¥¦¨¬¯±¶¸¹¼¾¿¡þÞðÐ£]|\w[„”‚…¬«»©®×÷•™]\w|[^m]³|³\w|[^\0-\x7f]{5}|[ÂÃ][^ -~]/;
+const NOT_WESTERN = /[À-ÿ]{4}|\B[À-ÿ]{3}\B|[A-Za-z][ŠŒŽŸ][a-z]|[a-zß-ÿ][À-ÖØ-ÞŠŒŽŸ]|[\x80-\x9fƒ†‡ˆ‰˜¢¤¥¦¨¬¯±¶¸¹¼¾¿¡þÞðÐ£]|\w[„”‚…¬«»©®×÷•™]\w|[^m]³|³\w|[^\0-\x7f]{5}|[ÂÃ][^ -~]/;
 const looksLikeKey = (text) => /^[\da-f]{32}$/i.test(text);
 const lineError = (line, cause) => Error(`Line ${line}: ${cause}.`);
 

@@ -125,11 +125,12 @@ class Account {
     Object.assign(this, { periods, past });
   }
 
-  add(mark) {
+  // `goesOn` says that it is the first here only because the earlier ones were not needed.
+  add(mark, goesOn) {
     const isFirst = !this.mark, kind = ({ id, maker, medium }) => [id, maker, medium].join();
     if (!isFirst && kind(mark) != kind(this.mark)) this.close("the meter's last read-out");
     this.mark = mark;
-    const origin = this.series.size ? "the first read-out that has this total in this unit" : FIRST;
+    const origin = this.series.size ? "the first read-out that has this total in this unit" : goesOn ? "" : FIRST;
     const source = mark.isDoubted ? "a read-out whose time is uncertain" : "";
     for (const fields of mark.telegrams) {
       const totals = fields.filter((field) => field.current && field.value != null);
@@ -178,7 +179,7 @@ class Account {
 
 // Each place's marks by their time. Of one that is there twice, the later copy counts.
 function byPlaceInOrder(marks) {
-  const single = [...new Map(marks.map((mark) => [mark.seq, mark])).values()];
+  const single = [...new Map(marks.map((mark) => [mark.seq + " " + mark.time, mark])).values()];
   return [...groupBy(single.sort((one, other) => one.time - other.time || one.seq - other.seq), (mark) => mark.place).values()];
 }
 
@@ -186,7 +187,8 @@ function byPlaceInOrder(marks) {
 function ledgerRows(periods, first, last, marks, past) {
   return byPlaceInOrder(marks).flatMap((own) => {
     const account = new Account(periods, past);
-    for (const mark of withNeighbours(own, periods.end(first - 1), periods.end(last))) account.add(mark);
+    const start = periods.end(first - 1);
+    withNeighbours(own, start, periods.end(last)).forEach((mark, at) => account.add(mark, !at && !mark.opensStay && Math.abs(mark.time - start) <= NEAR_S));
     account.close(LATEST);
     return account.rows.filter((row) => first <= row.period && row.period <= last);
   });
