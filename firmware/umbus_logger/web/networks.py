@@ -24,7 +24,8 @@ class NetworkCalls:
         except OSError:
             raise HttpError(503, "the radio is busy; try again")
         found.sort(key=lambda network: -network[3])
-        names, networks = [b""], []  # a hidden one has no name
+        names = [b""]  # a hidden one has none
+        networks: list[tuple] = []
         for ssid, _, _, signal_dbm, security, _ in found:
             if ssid not in names and len(networks) < _MOST_NETWORKS:
                 names.append(ssid)

@@ -46,8 +46,7 @@ $("#import-form").onsubmit = action(async (form) => {
   if (together.length) await api("meters", "PUT", { meters: together });
   await putInBatches("meters", "meters", others, (count) => fill("#flats-state", `${count} of ${others.length} saved…`));
   await renameInModbus(renamed.map(({ meter, name }) => [meter, name]));
-  fill("#flats-state", "Saved. Reading the meters under their new names…");
-  await readRenamed(renamed.map(({ meter }) => meter));
+  await readRenamed(renamed.map(({ meter }) => meter), (count) => fill("#flats-state", `Saved. Reading meter ${count} under its new name…`));
   forgetMarks();
   form.reset();
   showFlats([]);

@@ -124,8 +124,6 @@ function showVerdict(isComplete) {
 }
 
 function showProblems(className, found) {
-  const lines = found.map(([what, advice]) => div("", bold(what), " ", span("", advice))), box = $("#verdict");
-  // Left alone if it is the same, so that a button in it survives, and a screen reader is not told again.
-  if (box.textContent != lines.map((line) => line.textContent).join("")) box.replaceChildren(...lines);
-  box.className = className;
+  renew("#verdict", found.map(([what, advice]) => div("", bold(what), " ", span("", advice))));
+  $("#verdict").className = className;
 }

@@ -46,7 +46,7 @@ function showBill() {
   fill("#bill tbody", rows.map((row) => tableRow(
     cell("", bold(row.meter), div("soft", joined(first < last && zone.months.text(row.period), mediumText(row.medium), row.id, row.label)), row.note && div("note", words(row.note))),
     cell("number wide", number(row.start?.value)),
-    cell("number", number(row.end?.value)),
+    cell("number wide", number(row.end?.value)),
     cell("soft wide", row.end && zone.text(row.end.time)),
     cell("number", bold(row.consumption == null ? "–" : quantity(exactText(row.consumption), row.unit))),
   )));

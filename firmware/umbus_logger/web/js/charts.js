@@ -35,6 +35,7 @@ function chartFrame(svg, values, unit) {
 // Each slot has a `label`, a `caption`, and `now` and `before` with a `number` and whether it `hasNote`; or it `isGap`.
 function drawBars(svg, slots, unit, onPoint) {
   const numbers = slots.flatMap((slot) => [slot.now?.number, slot.before?.number]).filter((number) => number != null);
+  if (!numbers.length) return svg.replaceChildren();
   const { draw, left, right, y, gap, tick } = chartFrame(svg, [0, ...numbers], unit);
   const pitch = (right - left) / slots.length, labelEvery = Math.ceil((8 + 7 * Math.max(...slots.map((slot) => slot.label.length))) / pitch);
   slots.forEach((slot, at) => {

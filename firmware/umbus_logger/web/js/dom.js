@@ -21,6 +21,11 @@ const tableRow = (...cells) => make("tr", {}, cells);
 const fill = (selector, ...children) => $(selector).replaceChildren(...present(children));
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
+// Leaves it alone if it would read the same. So a button or a field in it survives, and a screen reader is not told again.
+function renew(selector, elements) {
+  if ($(selector).textContent != elements.map((element) => element.textContent).join("")) fill(selector, elements);
+}
+
 function toast(text) {
   const box = Object.assign($("#toast"), { textContent: text, hidden: false });
   clearTimeout(box.timer);

@@ -37,10 +37,13 @@ function optionValue({ name, type, checked, value }) {
 }
 
 // The register takes a name with the meter's next read-out, which would leave the tables behind until then.
-async function readRenamed(entries) {
+async function readRenamed(entries, onProgress) {
   const rationed = logger.meters.filter((meter) => meter.options?.min_gap_s).map((meter) => meter.address);
   const known = entries.filter(({ address }) => !rationed.includes(address) && logger.meters.some((meter) => meter.address == address));
-  for (const { address } of known) await api("read", "POST", { address });
+  for (const [at, { address }] of known.entries()) {
+    onProgress?.(`${at + 1} of ${known.length}`);
+    await api("read", "POST", { address });
+  }
 }
 
 function openEditor(meter) {

@@ -20,12 +20,12 @@ async function loadMeter() {
   [own.details] = await api(meterPath(meter.address));
   show(showHead)();
   show(showValues)();
-  await catchUp();
-  await loadRecent(own.recent, markOf(meter), show(showTiles));
-  for (const kind of ["days", "months"]) await loadBars(kind);
   if (meter.alarms) await loadEvents().then(show(showHead));
   // Unasked only once, and never of a meter that rations its read-outs.
   if (own == card && isFailing(meter) && !own.diagnosis && !meter.options?.min_gap_s) await diagnose();
+  await catchUp();
+  await loadRecent(own.recent, markOf(meter), show(showTiles));
+  for (const kind of ["days", "months"]) if (own == card) await loadBars(kind);
 }
 
 async function diagnose() {
@@ -48,6 +48,7 @@ function failureNotice(meter) {
 function keyForm(meter) {
   const save = async (form) => {
     await api(meterPath(meter.address), "PUT", { key: keyDigits(form.key.value) });
+    form.reset();
     forgetMarks();
   };
   return make("form", { className: "notice", onsubmit: action(save) },
@@ -66,12 +67,11 @@ function showHead() {
     details.flags?.map((flag) => span(details.faults.includes(flag) ? "chip bad" : "chip", words(flag))));
   const notice = (trouble) => {
     if (/silent|failed/.test(trouble) && isFailing(meter)) return failureNotice(meter);
-    // One that is there already may be half filled in.
-    if (trouble == "needs_key") return $("#trouble form")?.key.value && !meter.options?.has_key ? $("#trouble form") : keyForm(meter);
+    if (trouble == "needs_key") return keyForm(meter);
     const [what, advice] = alarmText(trouble), event = logger.events?.findLast((event) => event.address == meter.address && event.alarm == trouble);
-    return div("notice", bold(what + ". "), advice, div("", trouble == "unreadable" ? details.error : event?.detail && words(event.detail)));
+    return div("notice", bold(what + ". "), advice.replace(/^Open the meter.*/, ""), div("", trouble == "unreadable" ? details.error : event?.detail && words(event.detail)));
   };
-  fill("#trouble", troubles.map(notice));
+  renew("#trouble", troubles.map(notice));
 }
 
 // The rows of the counter that is chosen; at first, of the one that each meter is billed by.
@@ -130,7 +130,7 @@ function showBars(kind) {
     return { now, before, caption, label, isGap: now.number == null && started <= period && period <= current };
   });
   const { months } = logger.zone, short = { month: "short", year: "numeric" };
-  fill(`#${kind} h3`, periods.isMonthly ? `${months.text(first, short)} to ${months.text(last, short)}` : "Days of " + months.text(monthOf(first)));
+  fill(`#${kind} h3`, periods.isMonthly ? `${months.text(first, short)} – ${months.text(last, short)}` : months.text(monthOf(first)));
   $(`#${kind} .later`).disabled = last >= current;
   const say = (caption) => fill(`#${kind} p`, caption);
   drawBars($(`#${kind} svg`), slots, unit, say);
@@ -160,6 +160,7 @@ function showValues() {
     const heading = isDate(date) ? dateText(Date.parse(date) / 1000, { dateStyle: "long" }) : words(date);
     return make("details", { open: unfolded.length ? unfolded.includes(heading) : !at }, make("summary", {}, heading), own.map(valueRow));
   }));
+  $("#values").parentNode.hidden = !values.length;
   $("#stored").parentNode.hidden = !groups.length;
 }
 
@@ -174,7 +175,7 @@ function openPlot(value) {
     const { points = [], message } = await api("history?" + query).catch((error) => error);
     if (note.query != query) return;
     note.textContent = message || (points[0]?.[1] ? "From " + logger.zone.text(points[0][1]) : counted(points.length, "reading"));
-    drawLine($("#plot svg"), points, value.unit);
+    (onresize = () => $("#plot").open && drawLine($("#plot svg"), points, value.unit))();
   };
   period.onchange();
 }
