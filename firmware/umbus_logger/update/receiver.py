@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _BLOCK_BYTES = 4096
 _READ_BYTES = 512
 _READS_PER_TURN = 16
+_ARCHIVES_PAUSE_S = 10
 _KEPT = "version release build sha256 head_bytes pack_bytes"
 
 
@@ -113,6 +114,10 @@ class Receiver:
         print("update:", reason)
         self.notes["declined"] = {"offer": offer, "error": reason}
         self.tell()
+
+    def make_way(self) -> None:
+        """The archives wait, as they do for the page: the heap may not hold them and a piece."""
+        self._books.interrupt(_ARCHIVES_PAUSE_S)
 
     def tell(self) -> None:
         self._status.note_news()

@@ -61,6 +61,7 @@ class Courier:
         for _ in range(_PIECES_PER_TURN):
             if offset and receiver.is_whole(offer):
                 break
+            receiver.make_way()
             number = offset // _PIECE_BYTES
             payload = await _fetch(session, b"%supdate/%d" % (prefix, number))
             if not payload:

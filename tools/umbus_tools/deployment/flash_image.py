@@ -10,10 +10,17 @@ from umbus_tools.errors import CommandError, UsageError
 
 BLOCK_BYTES = 4096
 PICO_W_BLOCKS = 212
+_PICO_PROGRAM_BYTES = 256
 
 
-def create(path: Path, files: dict[str, bytes] | None = None, blocks: int = PICO_W_BLOCKS) -> None:
-    flash = _volume(bytearray(b"\xff" * blocks * BLOCK_BYTES))
+def create(
+    path: Path,
+    files: dict[str, bytes] | None = None,
+    blocks: int = PICO_W_BLOCKS,
+    program_bytes: int = _PICO_PROGRAM_BYTES,
+) -> None:
+    """`program_bytes` is the port's: it decides which files littlefs keeps in their folder."""
+    flash = _volume(bytearray(b"\xff" * blocks * BLOCK_BYTES), program_bytes)
     flash.format()
     flash.mount()
     for name, content in (files or {}).items():
@@ -69,13 +76,13 @@ class _BoundedContext(UserContext):
         return self.buffer[start : start + size].ljust(size, b"\xff")
 
 
-def _volume(content: bytearray) -> LittleFS:
+def _volume(content: bytearray, program_bytes: int = _PICO_PROGRAM_BYTES) -> LittleFS:
     return LittleFS(
         _BoundedContext(buffer=content),
         mount=False,
         block_size=BLOCK_BYTES,
         block_count=len(content) // BLOCK_BYTES,
         read_size=32,
-        prog_size=256,
-        cache_size=1024,
+        prog_size=program_bytes,
+        cache_size=4 * program_bytes,
     )

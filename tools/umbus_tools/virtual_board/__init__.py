@@ -36,6 +36,7 @@ WIFI = {"ssid": "basement", "password": "wifi-secret"}
 _PICO_RTC_AT_BOOT_MS = 1_609_459_200_000  # 2021-01-01
 _FLASH_BLOCKS = {"pico-w": flash_image.PICO_W_BLOCKS, "pico2-w": 640}
 _ESP32_FLASH_BLOCKS = 512
+_ESP32_PROGRAM_BYTES = 32
 _NEVER_MS = 1 << 50
 
 
@@ -101,7 +102,10 @@ class VirtualBoard:
         self.flash({})
 
     def flash(self, files: dict[str, bytes]) -> None:
-        flash_image.create(self.image, files, _FLASH_BLOCKS.get(self.name, _ESP32_FLASH_BLOCKS))
+        if self.name in _FLASH_BLOCKS:
+            flash_image.create(self.image, files, _FLASH_BLOCKS[self.name])
+        else:
+            flash_image.create(self.image, files, _ESP32_FLASH_BLOCKS, _ESP32_PROGRAM_BYTES)
 
     def install(self, config: dict, extra_files: dict[str, bytes] | None = None) -> None:
         """The same files as a deployment, without its wait."""
