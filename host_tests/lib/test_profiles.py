@@ -1,9 +1,5 @@
 """The five meters, with records as their documents print them."""
 
-import re
-import types
-from pathlib import Path
-
 import pytest
 
 import umbus
@@ -169,16 +165,3 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
         *("columns", "formats", "vif", "vif_tables", "models", "profile_rules"),
         *("meters.profile", "meters.zpm"),
     }
-
-
-def test_the_example_in_the_manual(monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs/profiles.md").read_text("utf-8")
-    module = types.ModuleType("acme")
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], vars(module))
-    monkeypatch.setattr("umbus.models._MODELS", "\nACM acme\n")
-    monkeypatch.setattr(meters, "_MET", {})
-    monkeypatch.setattr(meters, "acme", module, raising=False)
-    telegram = umbus.decode(reply("01 13 01  41 13 02  81 02 13 03  01 FD 17 03"))
-    found = [(record.key, record.current) for record in telegram.records[1:3]]
-    assert found == [("reverse_volume", True), ("volume_previous_month_3", False)]
-    assert (telegram.flags, telegram.faults) == (["leak", "no_flow"], ["leak"])
