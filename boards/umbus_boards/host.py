@@ -95,7 +95,7 @@ class Port:
         """A PC has no pins, no watchdog, and a clock that is not ours to set."""
 
     open = bus_power = led = button_pressed = battery_mv = _lack
-    claim_heap = set_rtc = arm_watchdog = recall = _lack
+    claim_heap = run_in_place = set_rtc = arm_watchdog = recall = _lack
 
     def feed_watchdog(self) -> None:
         # A real Ctrl-C could strike inside littlefs, whose block device is Python here.

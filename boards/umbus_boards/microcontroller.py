@@ -44,6 +44,9 @@ class Microcontroller:
     def claim_heap(self, for_tls: bool) -> None:
         """A heap of a fixed size needs nothing."""
 
+    def run_in_place(self, modules: list) -> None:
+        """Only a Pico's file system is mapped into memory."""
+
     def open(self, pins: dict, baud: int) -> None:
         from umbus.uart import Clock, UartLine  # with the decoder, so after `claim_heap`
 

@@ -53,6 +53,17 @@ class Port(Microcontroller):
     def __init__(self, name: str) -> None:
         super().__init__(name, _Radio())
 
+    def run_in_place(self, modules: list) -> None:
+        try:
+            import rp2  # type: ignore[import-not-found]
+
+            flash = memoryview(rp2.Flash())
+        except (ImportError, TypeError):  # before MicroPython 1.25
+            return
+        from umbus_boards.in_place import run_in_place
+
+        run_in_place(modules, flash)
+
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         """The RTC stands still meanwhile, so the logger keeps time by ticks, which run on."""
         end_ms = time.ticks_add(time.ticks_ms(), duration_ms)

@@ -110,6 +110,9 @@ class _Wiring:
         from umbus_logger.system.services import Services
         from umbus_logger.system.supervisor import Supervisor
 
+        # Now, since none of their coroutines exists yet. This module is running.
+        with memory.PassingImports():
+            board.run_in_place(memory.modules_but(__name__))
         self.board, self.settings, self.time = board, settings, time
         self.tasks = tasks = Supervisor(board, time, self._make_room)
         self.services = Services(tasks, time, lambda: self.budget.free_bytes())

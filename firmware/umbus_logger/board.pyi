@@ -37,6 +37,8 @@ class Board(Protocol):
 
     def claim_heap(self, for_tls: bool) -> None:
         """First of all: divides the RAM between Python and the radio, where they share it."""
+    def run_in_place(self, modules: list) -> None:
+        """Frees the heap of their code, if it can. None of their functions may be under way."""
     def open(self, pins: dict, baud: int) -> None:
         """Takes the configuration's "board" section. ValueError names a pin that cannot be used."""
     def bus_power(self, on: bool) -> bool:

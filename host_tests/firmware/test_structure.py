@@ -131,9 +131,24 @@ print(json.dumps({{
     for name in {list(MOVED["umbus_logger"])}
 }}))
 """
-    board = virtual_board("pico-w", [], {}, prelude=prelude)
+    board = virtual_board("pico-w", [], {}, "1m", prelude=prelude)
     board.run(1)
     found = json.loads(board.console.read_text())
     assert set(found) == set(MOVED["umbus_logger"]) and "Session" in found["mqtt"]
     for former, names in RELEASED.items():
         assert set(names.split()) <= set(found[former])
+
+
+def test_no_text_is_matched_in_a_way_that_micropython_1_24_lacks():
+    calls = [
+        (module, node.func.attr, node.args)
+        for module, text in SOURCES.items()
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "").endswith("swith")
+    ]
+    too_new = [
+        (module, ast.unparse(arguments[0]))
+        for module, method, arguments in calls
+        if isinstance(arguments[0], ast.Tuple) or len(arguments) > (2 if method[0] == "s" else 1)
+    ]
+    assert calls and too_new == []

@@ -42,6 +42,12 @@ def as_name(text: str) -> str:
     return text[:1] + text[1:]
 
 
+def modules_but(name: str) -> list:
+    """The loaded modules of the library and the logger, but for this one."""
+    own = [each for each in sys.modules if each.split(".")[0] in ("umbus", "umbus_logger")]
+    return [sys.modules[each] for each in own if each != name]
+
+
 def start_task(work: "Coroutine") -> "Any":
     return asyncio.create_task(_Fleeting(work))  # type: ignore[arg-type]
 
@@ -108,7 +114,7 @@ class PassingImports:
             name = self._names.pop()
             package_name, _, attribute = name.rpartition(".")
             # Not MicroPython's own modules, some of which have state.
-            if name.startswith(("umbus", "umqtt")) and name in sys.modules:
+            if name[:5] in ("umbus", "umqtt") and name in sys.modules:
                 del sys.modules[name]
                 package = sys.modules.get(package_name)
                 if hasattr(package, attribute):
