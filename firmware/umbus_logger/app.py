@@ -177,6 +177,8 @@ class _Wiring:
             add("gateway", gateway.is_wanted, lambda: gateway.host(self._load_gateway()), 12)
         add("home_assistant", self._wants_home_assistant, self._load_home_assistant, 16)
         self._follow_modbus_setting()
+        if recovery.on_trial():
+            tasks.keep(self._load_trial().listen(self._sessions).run_on_mains)
         tasks.keep(self._keep_house)
         tasks.keep(lambda: self.poller.run(bool(config["wifi"])))
         tasks.keep(lambda: self.books.run(self._are_services_busy, self.budget.give_back))
@@ -202,7 +204,16 @@ class _Wiring:
         if mqtt := self.settings.current["mqtt"]:
             self.budget.promised_bytes = _UPLINK_BYTES + bool(mqtt["ca_file"]) * _TLS_BYTES
         self.budget.share()
-        self.tasks.spawn(routine.run(sleep, upload))
+        if recovery.on_trial():
+            limit_s = self.settings.current["battery"]["radio_limit_s"]
+            work = self._load_trial().listen([]).run_on_battery(
+                self.schedule.due_meters,
+                lambda: upload.attempt(limit_s),
+                lambda: self.tasks.spawn(routine.run(sleep, upload)),
+            )  # fmt: skip
+        else:
+            work = routine.run(sleep, upload)
+        self.tasks.spawn(work)
 
     def _start_cycles(self, cycles: int) -> None:
         publisher = self._make_publisher()
@@ -298,7 +309,28 @@ class _Wiring:
             AlarmNews(self.alarms, self.settings, self.log.id, self.bus.lock),
             InfoNews(self.roster, self.log, self.places, self.time),
         )
-        return Publisher(self.settings, dialer, backlog, news, self.status, self.tasks, self.guests)
+        return Publisher(
+            self.settings, dialer, backlog, news, self.status, self.tasks, self.guests,
+            self._load_courier,
+        )  # fmt: skip
+
+    def _load_courier(self) -> object:
+        from umbus_logger.uplink.courier import Courier
+
+        return Courier(self._load_receiver())
+
+    def _load_receiver(self) -> object:
+        from umbus_logger.update.receiver import Receiver
+
+        return Receiver(
+            self.board.name, self.settings, self.log, self.bus, self.books, self.status,
+            self._load_trial,
+        )  # fmt: skip
+
+    def _load_trial(self) -> "Any":
+        with memory.PassingImports():
+            from umbus_logger.update.trial import Trial
+        return Trial(self.log, self.bus, self.roster, self.poller, self.status, self.time)
 
     def _make_remote(self) -> "Remote":
         from umbus_logger.uplink.remote import Remote
@@ -391,6 +423,10 @@ class _Wiring:
             return BillingCalls(
                 settings, roster, self.places, self.books, time, self.budget.free_bytes
             )
+        if name == "update":
+            from umbus_logger.web.update import UpdateCalls
+
+            return UpdateCalls(self._load_receiver(), self._sessions, self.tasks)
         if name == "alarms":
             from umbus_logger.web.alarms import AlarmCalls
 

@@ -18,7 +18,7 @@ FLOORS = (
     "formats",
     "billing",
     "polling network",
-    "battery budget web uplink gateway modbus",
+    "battery budget web uplink gateway modbus update",
     "app",
 )
 FLOOR_OF = {room: floor for floor, rooms in enumerate(FLOORS) for room in rooms.split()}
@@ -131,7 +131,7 @@ print(json.dumps({{
     for name in {list(MOVED["umbus_logger"])}
 }}))
 """
-    board = virtual_board("pico-w", [], {}, "1m", prelude=prelude)
+    board = virtual_board("pico-w", [], {}, heap="1m", prelude=prelude)
     board.run(1)
     found = json.loads(board.console.read_text())
     assert set(found) == set(MOVED["umbus_logger"]) and "Session" in found["mqtt"]

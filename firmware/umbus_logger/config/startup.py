@@ -3,7 +3,7 @@
 from umbus_logger.config.check import check
 from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse
 from umbus_logger.config.long_list import pieces, read
-from umbus_logger.system import files
+from umbus_logger.system import files, recovery
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +19,8 @@ def open_board(board: "Board") -> tuple[dict, str]:
             raise
         print(f"config.json: {error}; going on with the last configuration that worked")
         return _open_with(board, LAST_GOOD_PATH), str(error)
-    _keep_as_last_good()
+    if not recovery.on_trial():  # the old release may come back, and refuse it
+        _keep_as_last_good()
     return config, ""
 
 

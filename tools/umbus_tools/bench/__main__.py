@@ -4,7 +4,18 @@ import argparse
 import importlib
 import sys
 
-_BENCHMARKS = ("decoder", "bus", "search", "flash", "archives", "battery", "month", "year", "fleet")
+_BENCHMARKS = (
+    "decoder",
+    "bus",
+    "search",
+    "flash",
+    "archives",
+    "battery",
+    "month",
+    "year",
+    "fleet",
+    "updates",
+)
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 
 

@@ -24,13 +24,14 @@ _COMMANDS = {
     "run": "run the firmware under MicroPython on this PC",
     "deploy": "install the firmware on a board",
     "backup": "save a board's configuration, keys, register and month ends",
+    "update": "send a signed release to loggers over the network",
     "export": "write out every reading on a flash image or a board",
     "modbus": "propose a map of Modbus registers, and write it out as CSV",
     "simulate": "offer a bus of simulated meters on a socket or pty",
 }
 # What these commands need beyond `pip install .`.
 _EXTRAS = {"demo": "sim", "run": "sim"} | dict.fromkeys(
-    ("check", "deploy", "backup", "export"), "deploy"
+    ("check", "deploy", "backup", "export", "update"), "deploy"
 )
 _INTERRUPTED = 130
 

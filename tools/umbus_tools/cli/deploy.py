@@ -21,6 +21,7 @@ from umbus_tools.deployment.installation import install, read_json
 from umbus_tools.deployment.site_config import SiteConfig
 from umbus_tools.deployment.waiting import add_wait_argument
 from umbus_tools.errors import UsageError, warn
+from umbus_tools.updating import keys
 
 _PASSWORDS = {"password": "Web page", "setup_password": "Set-up Wi-Fi (umbus-…)"}
 # boot.py has mounted the pack that was there before.
@@ -56,6 +57,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="with --restore: first erase all that this board has logged",
     )
+    updates = parser.add_mutually_exclusive_group()
+    updates.add_argument(
+        "--update-key",
+        type=Path,
+        metavar="FILE",
+        help="take updates that are signed with this key; left out, the board keeps its key",
+    )
+    updates.add_argument("--no-updates", action="store_true", help="remove the board's key")
     parser.add_argument("--device", default="auto", metavar="DEV", help="the board's USB port")
     add_wait_argument(parser)
     parser.add_argument(
@@ -68,10 +77,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     site, saved = _read_settings(args)
     listed = flats.read(args.flats) if args.flats else None
+    update_key = keys.board_file(args.update_key) if args.update_key else None
     with halted(args.device, args.wait) as device:
         image = compatibility.probe(device)
         board = args.board or compatibility.recognise(image)
         compatibility.check(image, board)
+        if update_key and image.frozen_umbus:
+            raise UsageError("--update-key: code that is frozen in changes only with the image")
         if saved and not restoring.is_needed(device, saved, args.erase_readings):
             print("The backup is this board's own, so only its configuration is put back.")
             saved = None
@@ -94,6 +106,7 @@ def run(args: argparse.Namespace) -> int:
                 restoring.restore(device, saved)
                 print(f"Restored the register and the archives as of {saved.made}.")
             _configure(device, site, earlier)
+        _settle_updates(device, update_key, args.no_updates or bool(image.frozen_umbus))
     print(f"Installed on the {board}: {copied} files copied, {removed} removed.")
     return 0
 
@@ -121,6 +134,16 @@ def _firmware(image: compatibility.Image, board: str, with_page: bool) -> dict[s
         print(f"The image has umbus {image.frozen_umbus} frozen in. That code runs: no pack.")
         return bundle.frozen_board_files(board)
     return bundle.board_files(board, with_page)
+
+
+def _settle_updates(device: Device, key: bytes | None, is_off: bool) -> None:
+    """Last, since it overrules a backup's key."""
+    if key:
+        device.write(bundle.UPDATE_KEY, key)
+        print("The logger takes updates that are signed with this key.")
+    elif is_off and device.exists(bundle.UPDATE_KEY):
+        device.remove(bundle.UPDATE_KEY)
+        print("Updates over the network are off.")
 
 
 def _kept_configuration(device: Device) -> SiteConfig:

@@ -26,6 +26,10 @@ _LOOSE_SUFFIXES = (".mpy", ".html.gz")  # source is a user's own, as from mip
 def install(device: Device, files: dict[str, bytes], drop_unsent: bool) -> tuple[int, int]:
     """Takes what `bundle.board_files` gives. Returns how many files were copied and removed."""
     device.discard_draft()
+    # An update that is under way would replace these files, and takes the room that they need.
+    for path in (bundle.VERDICT, bundle.SECOND_PACK):
+        if device.exists(path):
+            device.remove(path)
     present = device.sizes("", recursive=False) | device.sizes("lib")
     old_boot = device.read(bundle.BOOT) if bundle.BOOT in present else b""
     files = _with_own_boot(files, old_boot)

@@ -37,7 +37,7 @@ UNITS = {
     ),
     "umbus_logger/store": "codec reader log_state flash_log register",
     "umbus_logger/system": "files memory recovery timekeeper supervisor services",
-    "umbus_logger/uplink": "mqtt backlog publisher remote alarm_news info_news",
+    "umbus_logger/uplink": "mqtt backlog failures publisher remote alarm_news info_news",
     "umbus_logger/web": "http login server api",
 }
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")

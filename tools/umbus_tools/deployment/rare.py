@@ -18,7 +18,8 @@ FUNCTIONS = {
     "umbus_boards/wifi.py": "connect scan failure open_access_point",
     "umbus_boards/microcontroller.py": "Microcontroller.__init__ open set_rtc",
     "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
-    "_load_clerk _load_home_assistant _load_modbus _open_port _load_gateway",
+    "_load_clerk _load_home_assistant _load_modbus _open_port _load_gateway "
+    "_load_courier _load_receiver _load_trial",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
     "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",
@@ -52,7 +53,7 @@ FUNCTIONS = {
     "umbus_logger/uplink/home_assistant.py": "HomeAssistant.__init__ _note_changes",
     "umbus_logger/uplink/info_news.py": "InfoNews.__init__ take_turn",
     "umbus_logger/uplink/mqtt.py": "Session.__init__ connect _exchange _hand_over",
-    "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect",
+    "umbus_logger/uplink/publisher.py": "Publisher.__init__ visit sign_off _connect _follow_offer",
     "umbus_logger/uplink/remote.py": "hear _run _reply",
     "umbus_logger/web/billing.py": "fetch_past get_consumption",
     "umbus_logger/web/login.py": "Login.__init__ log_in log_out",
