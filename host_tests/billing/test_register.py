@@ -100,6 +100,23 @@ def test_a_meter_that_moves_to_another_flat_leaves_its_past_behind(offline):
     assert building.alarms() == [("meter_exchanged", True, f"flat-{flat}") for flat in (1, 2)]
 
 
+def test_a_meter_that_is_given_to_another_flat_in_mid_month_is_billed_to_each(offline):
+    meters = [Counter(1, 11), Counter(2, 22)]
+    building = offline(meters, flats(1, 2), interval_s=86400)
+    for day in range(8):
+        if day == 3:
+            building.deploy(meters=flats(2, 1))
+        meters[0].litres, meters[1].litres = 1000 + 10 * day, 5000 + 100 * day
+        building.wake()
+    rows = building.exported("--period", "month")
+    assert sorted((row["meter"], row["id"][-2:], 1000 * row["consumption"]) for row in rows) == [
+        ("flat-1", "11", 20),
+        ("flat-1", "22", 400),
+        ("flat-2", "11", 40),
+        ("flat-2", "22", 200),
+    ]
+
+
 @pytest.mark.parametrize("before", [None, "flat-Ä"])
 def test_a_new_name_covers_the_past_of_its_place(offline, before):
     meter = Counter(1, 11)

@@ -16,7 +16,7 @@ from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Container, Iterator
     from typing import Any
 
     from umbus_logger.billing.shelves import Shelves
@@ -53,7 +53,10 @@ class Archiver:
         zone: "Zone",
         key_of: "Callable[[Reading], bytes | None]",
         is_polled: "Callable[[str], object]",
+        stays_from: "Container[int] | None" = None,
     ) -> None:
+        """`stays_from` has the seqs at which the register books a meter to a place anew."""
+        self._stays_from = stays_from or ()
         self._log = log
         self._shelves = shelves
         self._key_of = key_of
@@ -172,6 +175,8 @@ class Archiver:
 
     def _is_break(self, before: _Latest, now: _Latest) -> bool:
         earlier, later = before.reading, now.reading
+        if later.seq in self._stays_from:
+            return True
         spans = before.spans or find_spans(earlier.readout)
         if has_only_advanced(earlier.readout, later.readout, spans):
             now.spans = spans

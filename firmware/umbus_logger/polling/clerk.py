@@ -105,11 +105,17 @@ class Clerk:
         return Shelves(self._log, len(self._roster.meters))
 
     def _archiver(self, shelves: "Shelves") -> "Any":
-        from umbus_logger.billing.archiver import Archiver
+        from umbus_logger.billing.archiver import Archiver, first_unarchived
         from umbus_logger.system.zone import Zone
 
         zone, place_of = Zone(self._config["time_zone"]), self._places.place_of
-        return Archiver(self._log, shelves, zone, lambda of: place_of(of).key, self._roster.find)
+        from_seq = first_unarchived(shelves.state, self._log.id, shelves.time_steps)
+        stays_from = {
+            row[0] for row in files.rows(self._places.register.path) if row[0] >= from_seq
+        }
+        return Archiver(
+            self._log, shelves, zone, lambda of: place_of(of).key, self._roster.find, stays_from
+        )
 
     def _mend_files(self) -> None:
         with PassingImports():
