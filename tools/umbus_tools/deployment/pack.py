@@ -26,6 +26,8 @@ _LEAST_SAVING_BYTES = 30
 # that works out a layout, a part of the status, and the page's server.
 _NEVER_DEFLATED = re.compile(
     r"/_r\d*|/umbus/(vif|key.*|columns|formats|labels|models|profile_rules|meters/__init__)"
+    r"|/umbus/(__init__|link|master)"
+    r"|/umbus_logger/((formats|network|polling|store|system)/__init__|budget)"
     r"|/umbus_logger/(store/slots|web/(__init__|routes|streams))"
 )
 

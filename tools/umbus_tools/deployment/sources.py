@@ -24,6 +24,8 @@ def firmware_sources(*ports: str) -> dict[str, str]:
     del sources["umbus/cpython.py"], sources["umbus_logger/former_names.py"]
     for port in set(PORTS) - set(ports):
         del sources[f"umbus_boards/{port}.py"]
+    if "rp2" not in ports:
+        del sources["umbus_boards/in_place.py"]
     if ports == ("host",):
         del sources["umbus_boards/wifi.py"], sources["umbus_boards/microcontroller.py"]
     return sources | generated_sources()
