@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 _ARCHIVES_STATE = "/months/state.json"
 _BLOCK_BYTES = 4096
 _BLOCK_PAYLOAD_BYTES = 4088  # littlefs links a file's blocks
-_MARGIN_BLOCKS = 2  # for the readings that come meanwhile
-_BORROWED_BLOCKS = 3  # of the log's reserve, once no reading is spare
+_MARGIN_BLOCKS = 1  # for the readings that come meanwhile
+_BORROWED_BLOCKS = 4  # of the log's reserve, whose rest still takes the longest read-out
 
 
 def missing_bytes(log: "FlashLog", pack_bytes: int, once_archived: bool = False) -> int:

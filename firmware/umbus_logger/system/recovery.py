@@ -1,6 +1,7 @@
 """What happens when the logger cannot go on. Loaded at the start: by then there may be no room."""
 
 import io
+import os
 import sys
 import time
 
@@ -22,6 +23,14 @@ _MAX_PAUSE_S = 900
 def on_trial() -> "Any":
     """umbus_start, while this release is on trial and the old one may yet come back."""
     return sys.modules.get("umbus_start")
+
+
+def lacks_page() -> bool:
+    """A release may leave it out, to fit beside its predecessor."""
+    try:
+        return "/pack" in sys.path and not os.stat("/pack/umbus_logger/web")
+    except OSError:
+        return True
 
 
 def last_error() -> str | None:

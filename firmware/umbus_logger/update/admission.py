@@ -37,7 +37,7 @@ def open_head(piece: bytes) -> dict:
     return manifest
 
 
-def check_fit(manifest: dict, board_name: str, config: dict) -> None:
+def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -> None:
     if "/pack" not in sys.path:
         raise ValueError("this logger's code is frozen into its image, and changes only with that")
     if board_name not in manifest["boards"]:
@@ -54,7 +54,8 @@ def check_fit(manifest: dict, board_name: str, config: dict) -> None:
     if __import__("umbus_loader").VERSION < manifest["loader"]:
         raise ValueError("the release needs a newer loader; install it with `umbus deploy`")
     if slots.needs_page(config) and not manifest["has_page"]:
-        raise ValueError("the release lacks the page, which this logger serves")
+        if is_by_page or not manifest["drops_page"]:
+            raise ValueError("the release lacks the page, which this logger serves")
 
 
 def check_age(manifest: dict, last_number: int) -> None:

@@ -75,7 +75,7 @@ class Receiver:
 
         The first piece, and `check`, must follow a `report`.
         """
-        manifest = await self._admit(piece) if offset == 0 else None
+        manifest = await self._admit(piece, not offer) if offset == 0 else None
         async with self._bus.lock:
             self._refuse_if_busy()
             self.record = files.load_or_empty(slots.RECORD_PATH)  # only now: another may change it
@@ -126,14 +126,14 @@ class Receiver:
         if on_trial() or self.notes.get("is_installing"):
             raise ValueError("a release is on trial; wait for its outcome")
 
-    async def _admit(self, piece: bytes) -> dict:
+    async def _admit(self, piece: bytes, is_by_page: bool) -> dict:
         self._refuse_if_busy()
         with PassingImports():
             from umbus_logger.store.lending import missing_bytes
             from umbus_logger.update import admission
         async with self._bus.lock:  # the signature keeps the loop for a moment
             manifest = admission.open_head(piece)
-        admission.check_fit(manifest, self._board_name, self._config)
+        admission.check_fit(manifest, self._board_name, self._config, is_by_page)
         admission.check_age(manifest, slots.last_number(self.record))
         del admission  # the archives need the heap
         size_bytes = manifest["pack_bytes"]
@@ -144,7 +144,7 @@ class Receiver:
         if missing := missing_bytes(self._log, size_bytes):
             raise ValueError(
                 f"the flash lacks {missing >> 10} KiB for a second release, and unsent readings "
-                "and the archives never give way; let it upload, or use `umbus deploy`"
+                "and the archives never give way; let it upload, try --without-page, or use USB"
             )
         return manifest
 

@@ -27,7 +27,7 @@ _READ_AGAIN_S = 120
 _VISITS = 3  # of a battery logger, which stays awake for them
 _SESSION_S = 3600
 _GAP_S = 20  # that a restart takes
-_MOST_BORROWED_BLOCKS = 4  # of the log's reserve
+_MOST_BORROWED_BLOCKS = 5  # of the log's reserve
 
 
 class Trial:

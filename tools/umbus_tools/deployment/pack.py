@@ -13,7 +13,7 @@ _MAGIC = b"UMB1"
 _SEAL = struct.Struct("<4sI")  # magic, CRC of all that follows
 _SHAPE = struct.Struct("<II")  # bytes in all, home rows
 _ROW = struct.Struct("<II")  # key; offset and kind
-_ROWS_PER_NAME = 2  # half empty, so that a search ends soon
+_ROWS_PER_NAME = 1.5  # a third is empty, so that a search ends soon
 _FOLDER, _STORED, _DEFLATED = 1, 2, 3
 _KIND_BITS = 2
 _WINDOW_BITS = 10  # a tight heap has no larger gap
@@ -22,13 +22,13 @@ _STORED_BLOCK = struct.Struct("<BHH")  # of deflate: not the last; its length, a
 _BYTECODE = b"M\x06"
 # Inflating takes 3 kB of heap for a moment; and on a Pico 3 ms, and 4.5 ms for each kB.
 _LEAST_SAVING_BYTES = 30
-# What a running logger loads again and again, and would shrink least: the rare functions, the code
-# that works out a layout, a part of the status, and the page's server.
+# What a Pico runs in place; and what a running logger loads again and again, and would shrink
+# least: the rare functions, the code that works out a layout, and parts of the status and the page.
 _NEVER_DEFLATED = re.compile(
-    r"/_r\d*|/umbus/(vif|key.*|columns|formats|labels|models|profile_rules|meters/__init__)"
-    r"|/umbus/(__init__|link|master)"
+    r"/umbus/(__init__|link|master)"
     r"|/umbus_logger/((formats|network|polling|store|system)/__init__|budget)"
-    r"|/umbus_logger/(store/slots|web/(__init__|routes|streams))"
+    r"|/_r\d*|/umbus/(vif|key.*|columns|formats|labels|models|profile_rules|meters/__init__)"
+    r"|/umbus_logger/(store/slots|web/(routes|streams))"
 )
 
 
@@ -37,7 +37,7 @@ def build(modules: dict[str, bytes]) -> bytes:
     dictionary = _common_names(modules)
     entries = _entries(modules, dictionary)
     opening = _STORED_BLOCK.pack(0, len(dictionary), len(dictionary) ^ 0xFFFF) + dictionary
-    home_rows = _ROWS_PER_NAME * len(entries)
+    home_rows = round(_ROWS_PER_NAME * len(entries))
     table = _place(list(entries), home_rows)
     body_at = _SEAL.size + _SHAPE.size + len(opening) + len(table) * _ROW.size
     body, rows = b"", {}
@@ -79,11 +79,18 @@ def _entries(modules: dict[str, bytes], dictionary: bytes) -> dict[str, tuple[in
 
 
 def _compress(name: str, content: bytes, dictionary: bytes) -> tuple[int, bytes]:
-    compressor = zlib.compressobj(9, wbits=-_WINDOW_BITS, zdict=dictionary)
-    deflated = compressor.compress(content) + compressor.flush()
+    # Names and bytecode are so unlike that in a long module each pays for a code of its own.
+    names_end = read_names(content)[1] if content.startswith(_BYTECODE) else 0
+    deflated = min((_deflate(content, at, dictionary) for at in (0, names_end)), key=len)
     if _NEVER_DEFLATED.fullmatch(name) or len(content) - len(deflated) < _LEAST_SAVING_BYTES:
         return _STORED, content
     return _DEFLATED, deflated
+
+
+def _deflate(content: bytes, new_block_at: int, dictionary: bytes) -> bytes:
+    compressor = zlib.compressobj(9, wbits=-_WINDOW_BITS, zdict=dictionary)
+    first = compressor.compress(content[:new_block_at]) + compressor.flush(zlib.Z_BLOCK)
+    return first + compressor.compress(content[new_block_at:]) + compressor.flush()
 
 
 def _place(names: list[str], home_rows: int) -> list[str | None]:

@@ -56,6 +56,7 @@ def describe(content: bytes, board: str, with_page: bool) -> dict[str, Any]:
         "version": VERSION,
         "boards": [name for name, model in BOARDS.items() if model.port == BOARDS[board].port],
         "has_page": with_page,
+        "drops_page": False,
         "log_format": FORMAT_VERSION,
         "build": content[4:8].hex(),
         "pack_bytes": len(content),
