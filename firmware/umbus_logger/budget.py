@@ -8,6 +8,8 @@ from umbus_logger.system.memory import pace_collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from umbus_logger.board import Board
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.services import Services
@@ -16,6 +18,7 @@ _WORKING_BYTES = 14 * 1024  # for a message, a file, and gaps too small to use
 _TABLES_BYTES = 12 * 1024  # while a layout is worked out
 _ARCHIVES_BYTES = 22 * 1024  # while they are updated, which waits for the page if it can
 _PAGE_BYTES = 8 * 1024  # more, while it has clients
+_HANDSHAKE_S = 40
 _ROOMY_BYTES = 80 * 1024
 _WATCHES_WITH_TABLES = 4  # they take a tenth of a second to load
 _FIELD_BYTES = 110  # of a layout
@@ -25,8 +28,15 @@ _MOST_FIELDS = 1000
 
 class Budget:
     def __init__(
-        self, board: "Board", log: "FlashLog", services: "Services", has_page: bool
+        self,
+        board: "Board",
+        log: "FlashLog",
+        services: "Services",
+        has_page: bool,
+        interrupt_archives: "Callable[[int], bool]",
     ) -> None:
+        """`interrupt_archives` stops their update for some seconds, and says if one was running."""
+        self._interrupt_archives = interrupt_archives
         self.promised_bytes = _PAGE_BYTES if has_page else 0  # to what is loaded now and then
         self._board = board
         self._log = log
@@ -73,11 +83,14 @@ class Budget:
 
     def prepare_handshake(self) -> None:
         """TLS needs some 20 KiB for a while, beside its buffers."""
+        self._interrupt_archives(_HANDSHAKE_S)
         if self.free_bytes() < 2 * _WORKING_BYTES + _TABLES_BYTES:
             forget_layouts()
 
     def make_room(self, for_whom: str) -> bool:
         """After a MemoryError. Returns whether something has given way for good."""
+        if self._interrupt_archives(0):
+            return True
         forget_layouts()
         forget_tables()
         LAYOUTS.most_fields = max(LAYOUTS.most_fields // 2, _FEWEST_FIELDS)

@@ -91,7 +91,7 @@ def test_a_broken_configuration_makes_no_boot_loop(
 def test_a_missing_module_is_retried_and_does_not_end_at_the_prompt(virtual_board):
     board = virtual_board("esp32", [], None)
     modules = bundle.library_files("esp32")
-    del modules["umbus_logger/app.mpy"]
+    del modules["umbus_logger/app/__init__.mpy"]
     board.flash(bundle.board_files("esp32") | {bundle.PACK: pack.build(modules)})
     board.run(3 * MINUTE_MS)
     assert causes(board) == ["reset", "reset", "stop"]

@@ -74,7 +74,7 @@ def room_of(module):
 
 
 def test_there_is_no_import_circle(imports):
-    assert "umbus_logger.battery" in imports["umbus_logger.app"]  # from within a method
+    assert "umbus_logger.gateway" in imports["umbus_logger.app.mains"]  # from within a function
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(SOURCES)
 
 
@@ -90,17 +90,17 @@ def test_a_room_imports_only_rooms_below_it(imports):
     assert upward == []
 
 
-def test_no_part_is_handed_the_wiring():
-    assert [name for name, text in SOURCES.items() if "_Wiring" in text] == ["umbus_logger.app"]
-    tree = ast.parse(SOURCES["umbus_logger.app"])
-    owners = {node.value for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
-    handed_on = [
-        node.lineno
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
-        if node.id in ("self", "wiring") and node not in owners
-    ]
-    assert handed_on == []
+def test_no_part_is_handed_all_the_others():
+    """So within the wiring, only its own functions are called with `parts`."""
+    trees = [ast.parse(text) for module, text in SOURCES.items() if room_of(module) == "app"]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)}
+    takers = {
+        ast.unparse(node.func)
+        for node in nodes
+        if isinstance(node, ast.Call) and {"parts", "self"} & set(map(ast.unparse, node.args))
+    }
+    assert "load_page" in takers and takers - own == {"memory.compactly"}
 
 
 @pytest.mark.parametrize("package", MOVED)

@@ -199,7 +199,7 @@ class Breeding:
     def __init__(self): self.text = "bred"
     def child(self): return type(self)()
 """,
-    "umbus_logger/app.py": """
+    "umbus_logger/app/__init__.py": """
 import asyncio
 from umbus_logger import parts
 async def work(once, breeding, calls, pending):

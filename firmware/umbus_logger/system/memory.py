@@ -42,10 +42,10 @@ def as_name(text: str) -> str:
     return text[:1] + text[1:]
 
 
-def modules_but(name: str) -> list:
-    """The loaded modules of the library and the logger, but for this one."""
+def modules_but(package: str) -> list:
+    """The loaded modules of the library and the logger, but for those of this package."""
     own = [each for each in sys.modules if each.split(".")[0] in ("umbus", "umbus_logger")]
-    return [sys.modules[each] for each in own if each != name]
+    return [sys.modules[each] for each in own if not each.startswith(package)]
 
 
 def start_task(work: "Coroutine") -> "Any":

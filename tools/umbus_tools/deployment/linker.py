@@ -27,6 +27,7 @@ from umbus_tools.deployment.syntax import (
 UNITS = {
     "umbus": "errors values frame header structure dates layout cache records telegram decoder",
     "umbus_boards": "models wifi microcontroller esp32 rp2",
+    "umbus_logger/app": "parts updates uplink page mains",
     "umbus_logger/billing": "totals",
     "umbus_logger/config": "document settings",
     "umbus_logger/formats": "text messages",
@@ -41,11 +42,10 @@ UNITS = {
     "umbus_logger/web": "http login server api",
 }
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
-_CALLED_BY_OTHERS = ("umbus/", "umbus_logger/app.py")  # who may name any public parameter
-_ENTRY = "umbus_logger/app.py"
+_ENTRY = "umbus_logger/app/__init__.py"
+_CALLED_BY_OTHERS = ("umbus/", _ENTRY)  # who may name any public parameter
 # What a board keeps loaded beside the units.
 _ALSO_STAYING = (
-    _ENTRY,
     "umbus/address.py",
     "umbus/link.py",
     "umbus/master.py",

@@ -17,9 +17,12 @@ FUNCTIONS = {
     "umbus_boards/models.py": "installed choose_pins",
     "umbus_boards/wifi.py": "connect scan failure open_access_point",
     "umbus_boards/microcontroller.py": "Microcontroller.__init__ open set_rtc",
-    "umbus_logger/app.py": "_visit_broker _make_publisher _load_page _load_calls _load_commands "
-    "_load_clerk _load_home_assistant _load_modbus _open_port _load_gateway "
-    "_load_courier _load_receiver _load_trial",
+    "umbus_logger/app/mains.py": "_open_port _load_modbus _load_gateway",
+    "umbus_logger/app/on_battery.py": "_visit_broker",
+    "umbus_logger/app/page.py": "load_page _load_calls",
+    "umbus_logger/app/parts.py": "_load_clerk",
+    "umbus_logger/app/updates.py": "load_receiver load_trial",
+    "umbus_logger/app/uplink.py": "make_publisher _load_courier _load_commands load_home_assistant",
     "umbus_logger/billing/archiver.py": "Archiver.__init__",
     "umbus_logger/billing/consumption.py": "Query.__init__ Consumption.__init__",
     "umbus_logger/billing/periods.py": "span_s _days",

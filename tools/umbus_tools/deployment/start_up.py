@@ -50,7 +50,7 @@ except MemoryError:
 
 
 def mark_spent_functions(trees: dict[str, ast.Module], entry: str, shared: set[str]) -> None:
-    """`entry` is the module that starts the loop. It hands none of its own objects on.
+    """`entry` is the module that starts the loop.
 
     A private name counts within its module, unless it is among the `shared`.
     """
@@ -73,7 +73,7 @@ def mark_spent_functions(trees: dict[str, ast.Module], entry: str, shared: set[s
         needed = []
         for node, (path, owner) in spent.items():
             is_private = re.match("_[^_]", node.name) and node.name not in shared
-            mentions = later[path] if is_private or owner and path == entry else anywhere
+            mentions = later[path] if is_private else anywhere
             if _ways_to_call(node, owner) & mentions:
                 needed.append(node)
         if not needed:
