@@ -70,6 +70,7 @@ def test_each_refusal_names_its_reason_and_leaves_the_flash_as_it_is(virtual_boa
         (changed(mpy=7), "compiled for another MicroPython"),
         (changed(loader=2), "newer loader"),
         (changed(has_page=False), "lacks the page"),
+        (changed(has_page=False, drops_page=True), "lacks the page"),
         (changed(version="0.0.10"), f"0.0.10 is older than the {VERSION} that runs"),
         (changed(number=NUMBER - 1), "signed earlier"),
         (changed(number=NUMBER - 1, step_back=True), "signed earlier"),

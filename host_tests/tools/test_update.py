@@ -7,7 +7,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from support.boards import online
-from support.site import logged_readings
+from support.site import last_status, logged_readings
 from support.updates import arriving, on_trial, save_key, update
 from umbus_logger import VERSION
 from umbus_tools.bench.update_site import NEWER, PASSWORD, Page, changed_pack, key_file, signed
@@ -147,6 +147,19 @@ def test_a_fleet_through_the_broker(fleet, broker, tmp_path, capsys):
     logged = [each.seq for each in logged_readings(boards[0].image)]
     arrived = [each["seq"] for each in readings_at(broker) if each["logger"] == "plant/room"]
     assert arrived == logged[: len(arrived)] and len(arrived) >= len(logged) - 1
+
+
+def test_a_release_may_leave_the_page_out_to_make_room(fleet, broker, tmp_path, capsys):
+    small = bundle.board_files("pico-w", with_page=False)[bundle.PACK]
+    web = {"password": PASSWORD, "port": free_port()}
+    board = fleet("cellar", "pico-w", arriving(signed(small, "pico-w"), 2000), web=web)
+    arguments = ("--key", save_key(tmp_path), "--broker", f"127.0.0.1:{broker.port}", "cellar")
+    assert update([board], *arguments, "--without-page") == 0
+    assert read_files(board.image)[bundle.PACK] == small
+    assert board.console.read_text().count("web page") == 1
+    assert last_status(broker)["update"]["has_page"]  # so the next release brings it back
+    assert update([], *arguments[2:], "--withdraw") == 0
+    assert capsys.readouterr().out.endswith("nothing was on offer\n")
 
 
 @pytest.mark.parametrize("spoiled", ["", "import absent"])

@@ -14,7 +14,7 @@ from umbus_tools.updating.by_page import PageUpdate, locate
 from umbus_tools.updating.standing import Display, Outcome, Standing
 
 _MONTH_S = 31 * 86400
-_BROKER_ONLY = ("all", "withdraw", "user", "ca_file")
+_BROKER_ONLY = ("all", "withdraw", "without_page", "user", "ca_file")
 # (an option, another that it cannot do without)
 _NEEDS = (
     *((option, "broker") for option in _BROKER_ONLY),
@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--broker", metavar="HOST[:PORT]")
     add("--all", action="store_true", help="every logger that has a status there")
     add("--withdraw", action="store_true", help="take back a release that is on offer")
+    add("--without-page", action="store_true", help="a smaller release, where flash is short")
     add("--user", help="of the broker")
     add("--ca-file", type=Path, metavar="FILE", help="for TLS: what the broker's certificate needs")
     add("--cert-file", type=Path, metavar="FILE", help="a client certificate, in PEM")
@@ -66,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
     if args.new_key:
         return _make_key(args.new_key)
     key = keys.load_private(args.key) if args.key else None
-    source = release.Source(key, release.load(args.file) if args.file else None, args.step_back)
+    given = release.load(args.file) if args.file else None
+    source = release.Source(key, given, args.step_back, args.without_page)
     if args.output:
         return _write(source, args.board, args.output)
     return _update_by_broker(args, source) if args.broker else _update_by_page(args, source)
@@ -83,6 +85,8 @@ def _check(args: argparse.Namespace) -> None:
         raise UsageError("give the owner's key with --key; `umbus update --new-key FILE` makes one")
     if args.output and not (args.board or args.file):
         raise UsageError("--output needs --board")
+    if args.without_page and (args.file or args.output):
+        raise UsageError("--without-page is for the installed umbus, and not for a file")
     if not all(args.loggers):
         raise UsageError("a logger's name or address is empty")
 

@@ -110,8 +110,13 @@ class Source:
     """Has a release for each logger: from a file, or else from the installed package."""
 
     def __init__(
-        self, key: rsa.RSAPrivateKey | None, given: Release | None, step_back: bool
+        self,
+        key: rsa.RSAPrivateKey | None,
+        given: Release | None,
+        step_back: bool,
+        drops_page: bool = False,
     ) -> None:
+        """One that `drops_page` is smaller, and so makes room for the whole one to follow."""
         if key and given:
             try:
                 public = key.public_key()
@@ -121,6 +126,7 @@ class Source:
         self._key = key
         self._given = given
         self._step_back = step_back
+        self._drops_page = drops_page
         self._packs: dict[tuple[str, bool], bytes] = {}
 
     def release_for(self, board: str, with_page: bool, last_number: int = 0) -> Release:
@@ -131,10 +137,9 @@ class Source:
         assert self._key
         if self._given:
             return sign(self._given.manifest, self._given.pack, self._key, number, True)
+        with_page = with_page and not self._drops_page
         kind = BOARDS[board].port, with_page
         if kind not in self._packs:
             self._packs[kind] = pack.build(bundle.packed_modules(board, with_page))
-        content = self._packs[kind]
-        return sign(
-            describe(content, board, with_page), content, self._key, number, self._step_back
-        )
+        manifest = describe(self._packs[kind], board, with_page) | {"drops_page": self._drops_page}
+        return sign(manifest, self._packs[kind], self._key, number, self._step_back)
