@@ -96,8 +96,8 @@ class BrokerLink:
             each.wait_for_publish(2 * _ANSWER_LIMIT_S)
             if not each.is_published():
                 raise CommandError(
-                    "the broker has gone, or does not take retained messages of 1.5 kB; "
-                    "run the command again"
+                    "the broker has gone, or does not let this user leave retained messages of "
+                    "1.5 kB under umbus/+/update/#; see to that, and run the command again"
                 )
 
     def _subscribe(self, _client: Any, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:

@@ -150,6 +150,7 @@ class BrokerUpdate:
         """The offer comes last, so that a logger finds every piece."""
         name, content = secrets.token_hex(4), release.content()
         self._display.show(logger.name, "offering the release")
+        logger.remark = "the release is not on offer yet; run the command again"
         pieces = [
             b'{"offer": "%s", "data": "%s"}'
             % (name.encode(), base64.b64encode(content[at : at + PIECE_BYTES]))
@@ -158,6 +159,7 @@ class BrokerUpdate:
         self._clear(logger)
         self._link.retain((logger.topic(f"update/{n}"), piece) for n, piece in enumerate(pieces))
         self._offer(logger, name, release.likeness(), len(pieces))
+        logger.remark = _ASLEEP
         self._display.show(logger.name, "waiting for it to take the release")
 
     def _offer(self, logger: _Logger, name: str, likeness: str, pieces: int) -> None:
