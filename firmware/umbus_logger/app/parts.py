@@ -16,7 +16,8 @@ _LOG_FOLDER = "/log"
 
 
 def serves_page(config: dict) -> bool:
-    return bool(config["web"] and config["web"]["password"]) and not config["battery"]
+    is_wanted = config["web"] and config["web"]["password"] and not config["battery"]
+    return bool(is_wanted) and not recovery.lacks_page()
 
 
 class Parts:

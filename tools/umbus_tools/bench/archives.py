@@ -20,9 +20,10 @@ from umbus_logger.billing.archiver import Archiver
 from umbus_logger.billing.shelves import Shelves
 from umbus_logger.store import archive
 from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.lending import missing_bytes
 from umbus_logger.system.zone import Zone, month_of
 
-meters, blocks, program_bytes, spare_bytes, other_bytes = map(int, sys.argv[1:])
+meters, blocks, program_bytes, spare_bytes, other_bytes, pack_bytes = map(int, sys.argv[1:])
 ram_flash.formatted(blocks, program_bytes)
 with open("/flash/firmware", "wb") as file:
     for _ in range(other_bytes // 4096):
@@ -58,6 +59,7 @@ main()
 print(json.dumps({
     "months": held("months", month_of),
     "days": held("days", int),
+    "lacks_bytes": missing_bytes(log, pack_bytes, True),
     "log_days": (log.end_seq - log.segments()[0]) / meters / 96,
 }))
 """
@@ -90,7 +92,7 @@ def holdings(board: str, meters: int, spare_kib: int, daily_days: int, dense_day
     other_bytes = sum(-(-size // 4096) * 4096 for size in sizes if size > 512)
     frames = _cycles(meters, daily_days * _DAY_S, dense_days * _DAY_S)
     arguments = (meters, blocks, program_bytes, 1024 * spare_kib, other_bytes)
-    return run_on_ram_flash(_SCRIPT, frames, *arguments)
+    return run_on_ram_flash(_SCRIPT, frames, *arguments, len(files[bundle.PACK]))
 
 
 def measure() -> Iterator[Figure]:
@@ -105,10 +107,12 @@ def measure() -> Iterator[Figure]:
     ):
         held = holdings(board, meters, spare_kib, daily_days, dense_days)
         has_target = (board, meters) == ("pico-w", 10)
+        is_met = held["months"] >= 37 and held["days"] >= 400 and not held["lacks_bytes"]
         yield Figure(
             f"{board}, {meters} meters at 15 min, after 40 months",
             f"{held['months']} month ends, {held['days']} day ends, "
-            f"{held['log_days']:.1f} days of log",
-            "37 and 400" * has_target,
-            held["months"] >= 37 and held["days"] >= 400 if has_target else None,
+            f"{held['log_days']:.1f} days of log, "
+            f"{held['lacks_bytes'] // 1024} KiB lacking for an update",
+            "37, 400 and 0 KiB" * has_target,
+            is_met if has_target else None,
         )
