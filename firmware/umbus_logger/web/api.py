@@ -1,14 +1,16 @@
 """Admits a request, and has it answered."""
 
+from umbus_logger.config.document import ConfigError
 from umbus_logger.system.memory import PassingImports, on_fresh_stack
-from umbus_logger.web.http import HttpError, json_answer
+from umbus_logger.web.http import Answer, HttpError, json_answer
 from umbus_logger.web.login import refuse_cross_site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
-    from umbus_logger.web.http import Answer, Request
+    from umbus_logger.web.http import Request
     from umbus_logger.web.login import Login
 
 
@@ -21,18 +23,38 @@ class Api:
         self._status = status
         self._load_calls = load_calls
 
-    async def answer(self, request: "Request") -> "Answer":
+    async def answer(self, request: "Request") -> Answer:
+        method = "GET" if request.method == "HEAD" else request.method
         refuse_cross_site(request)
         is_admitted = request.path == "/api/login" or self._login.admits(request)
-        if request.method in ("GET", "HEAD"):
-            if request.path == "/":
-                with PassingImports():
-                    from umbus_logger.web.page import page
-                return page(is_admitted)
-            if request.path == "/api/status" and is_admitted:
-                return json_answer(self._status())
+        if request.path == "/" and method == "GET":
+            with PassingImports():
+                from umbus_logger.web.page import page
+            return page(is_admitted)
         if not is_admitted:
             raise HttpError(401, "log in first")
+        try:
+            outcome = await on_fresh_stack(self._call(method, request))
+        except ConfigError as error:
+            raise HttpError(400, str(error))
+        except (HttpError, MemoryError):
+            raise
+        except Exception as error:  # no request may restart the logger
+            raise HttpError(500, "internal error: " + type(error).__name__)
+        return outcome if isinstance(outcome, Answer) else json_answer(outcome or {"ok": True})
+
+    async def _call(self, method: str, request: "Request") -> "Any":
+        if request.path == "/api/status" and method == "GET":
+            return self._status()
+        group, function, arguments = _route(method, request.path)
         with PassingImports():
-            from umbus_logger.web.routes import follow
-        return await on_fresh_stack(follow(request, self._login, self._load_calls))
+            call = getattr(self._login if group == "login" else self._load_calls(group), function)
+        outcome = call(request, *arguments)
+        return await outcome if hasattr(outcome, "send") else outcome
+
+
+def _route(method: str, path: str) -> tuple[str, str, list[str]]:
+    """The table is gone again before the call needs its heap."""
+    with PassingImports():
+        from umbus_logger.web.routes import find_route
+    return find_route(method, path)

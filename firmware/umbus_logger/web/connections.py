@@ -47,60 +47,58 @@ def store_upload(piece: dict) -> None:
         file.write(data)
 
 
-class Change:
-    def __init__(self, changes: dict) -> None:
-        self._tls = changes.pop("tls", None)
-        self._uploaded = changes.pop("uploaded", [])
-        self._changes = changes
-        self._set_aside: dict = {}
+def make_change(document: dict, changes: dict) -> tuple[list, dict]:
+    """What the request leaves out stays as it is, passwords included.
 
-    def make(self, document: dict) -> None:
-        """What the request leaves out stays as it is, passwords included."""
-        changes = self._changes
-        broker = document.get("mqtt") or files.load_or_empty(_SET_ASIDE_PATH)
-        broker.pop("crc", None)
-        for key, value in changes.items():
-            if key in _SECTIONS and isinstance(value, dict):
-                value = _merge(key, broker if key == "mqtt" else document.get(key) or {}, value)
-            elif key not in _PLAIN and key not in _SECTIONS:
-                raise ConfigError(f"{key}: cannot be changed here; use `umbus deploy`")
-            document[key] = value
-        self._set_tls(broker, bool(document.get("mqtt")))
-        if not document.get("mqtt"):
-            private = _SECTIONS["mqtt"] + ("password",)
-            self._set_aside = {key: broker[key] for key in broker if key not in private}
+    Gives what `put_in_place` takes, once the configuration has passed its check.
+    """
+    level, uploaded = changes.pop("tls", None), changes.pop("uploaded", [])
+    broker = document.get("mqtt") or files.load_or_empty(_SET_ASIDE_PATH)
+    broker.pop("crc", None)
+    for key, value in changes.items():
+        if key in _SECTIONS and isinstance(value, dict):
+            value = _merge(key, broker if key == "mqtt" else document.get(key) or {}, value)
+        elif key not in _PLAIN and key not in _SECTIONS:
+            raise ConfigError(f"{key}: cannot be changed here; use `umbus deploy`")
+        document[key] = value
+    is_in_use, was = isinstance(document.get("mqtt"), dict), _tls_level(broker)
+    if is_in_use and was != level == "off" and broker.get("password"):
+        if "password" not in changes.get("mqtt", ()):
+            raise ConfigError("mqtt.password: give it again to send it without TLS")
+    _set_tls(broker, was if level is None else level, uploaded)
+    private = _SECTIONS["mqtt"] + ("password",)
+    return uploaded, {key: broker[key] for key in broker if not is_in_use and key not in private}
 
-    def prepare(self) -> None:
-        """Once the configuration has passed its check, and before it is saved."""
-        for field in self._uploaded:
-            os.rename(_TLS_PATHS[field] + _UPLOAD, _TLS_PATHS[field])
-        if self._set_aside:
-            files.overwrite(_SET_ASIDE_PATH, self._set_aside)
 
-    def finish(self) -> None:
-        if not self._set_aside and files.size_bytes(_SET_ASIDE_PATH):
-            os.remove(_SET_ASIDE_PATH)
+def put_in_place(uploaded: list, set_aside: dict) -> None:
+    """Before the configuration is saved."""
+    for field in uploaded:
+        os.rename(_TLS_PATHS[field] + _UPLOAD, _TLS_PATHS[field])
+    if set_aside:
+        files.overwrite(_SET_ASIDE_PATH, set_aside)
 
-    def _set_tls(self, broker: dict, is_in_use: bool) -> None:
-        was, uploaded = _tls_level(broker), self._uploaded
-        level = was if self._tls is None else self._tls
-        if not isinstance(level, str) or level not in _TLS_LEVELS:
-            raise ConfigError('tls: allowed are "off", "broker" and "mutual"')
-        used = _TLS_LEVELS[level]
-        if not isinstance(uploaded, list) or not all(field in used for field in uploaded):
-            raise ConfigError("uploaded: list files that this level of tls uses")
-        if is_in_use and was != level == "off" and broker.get("password"):
-            if "password" not in self._changes.get("mqtt", ()):
-                raise ConfigError("mqtt.password: give it again to send it without TLS")
-        for field in _TLS_PATHS:
-            if field in uploaded:
-                broker[field] = _TLS_PATHS[field]
-            elif field not in used:
-                broker.pop(field, None)
-            elif not broker.get(field):
-                raise ConfigError(f"mqtt.{field} is missing; upload it first")
-        if uploaded:
-            _try_out({field: broker[field] + _UPLOAD * (field in uploaded) for field in used})
+
+def tidy_up(set_aside: dict) -> None:
+    """After it is saved."""
+    if not set_aside and files.size_bytes(_SET_ASIDE_PATH):
+        os.remove(_SET_ASIDE_PATH)
+
+
+def _set_tls(broker: dict, level: object, uploaded: object) -> None:
+    if not isinstance(level, str) or level not in _TLS_LEVELS:
+        raise ConfigError('tls: allowed are "off", "broker" and "mutual"')
+    used = _TLS_LEVELS[level]
+    if not isinstance(uploaded, list) or sum(f in uploaded for f in used) != len(uploaded):
+        raise ConfigError("uploaded: list files that this level of tls uses")
+    for field in _TLS_PATHS:
+        if field in uploaded:
+            broker[field] = _TLS_PATHS[field]
+        elif field not in used:
+            broker.pop(field, None)
+        elif not broker.get(field):
+            raise ConfigError(f"mqtt.{field} is missing; upload it first")
+    if uploaded:
+        _try_out({field: broker[field] + _UPLOAD * (field in uploaded) for field in used})
 
 
 def _tls_level(broker: dict) -> str:

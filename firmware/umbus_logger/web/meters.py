@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _QUOTE = 0x22
 _LABELS_BYTES = 18 * 1024  # free; with less, values go without
-_ONE_METERS_LABELS_BYTES = 9 * 1024
 _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
     b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
@@ -62,11 +61,14 @@ class MeterCalls:
         self._time = time
 
     def list_meters(self, request: "Request") -> Answer:
-        return Answer(self._meters_json(self._roster.meters, _LABELS_BYTES))
+        has_room = self._free_heap_bytes() >= _LABELS_BYTES
+        return Answer(self._meters_json(self._roster.meters, has_room))
 
     def get_meter(self, request: "Request", address: str) -> Answer:
+        """With labels, for which a service may have to give way, unless `labels` is 0."""
         meter = meter_asked(self._roster, {"address": address})
-        return Answer(self._meters_json([meter], _ONE_METERS_LABELS_BYTES))
+        self._free_heap_bytes()  # lets go of what can be loaded again
+        return Answer(self._meters_json([meter], request.args.get("labels") != "0"))
 
     async def read_now(self, request: "Request") -> dict:
         body, roster = request.json(), self._roster
@@ -89,9 +91,9 @@ class MeterCalls:
             yield (b", " if index else b"") + json.dumps(scanner.describe(found)).encode()
         yield b"]}"
 
-    def _meters_json(self, meters: "list[Meter]", labels_bytes: int) -> "Iterator[bytes]":
+    def _meters_json(self, meters: "list[Meter]", with_labels: bool) -> "Iterator[bytes]":
         yield b"["
-        labels = _Labels(self._free_heap_bytes() >= labels_bytes)
+        labels = _Labels(with_labels)
         for index, meter in enumerate(meters):
             yield b", " if index else b""
             readout = self._log.look_up(meter.last_seq, meter.last)

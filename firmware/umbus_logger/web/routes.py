@@ -1,15 +1,6 @@
 """Finds the call that answers a request. Loaded for each, so that the table takes no heap."""
 
-from umbus_logger.config.document import ConfigError
-from umbus_logger.system.memory import PassingImports
-from umbus_logger.web.http import Answer, HttpError, json_answer
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from umbus_logger.web.http import Request
+from umbus_logger.web.http import HttpError
 
 # The method and what follows /api/; the calls that answer, and their function.
 # After a slash comes an address. It is one text, as each short one would stay in RAM for good.
@@ -46,29 +37,12 @@ GET modbus.csv modbus.get_csv
 """
 
 
-async def follow(
-    request: "Request", login: object, load_calls: "Callable[[str], object]"
-) -> Answer:
-    name, slash, address = request.path[len("/api/") :].partition("/")
-    group, _, function = _find(request, name + slash).partition(".")
-    try:
-        with PassingImports():
-            call = getattr(login if group == "login" else load_calls(group), function)
-        outcome: Any = call(request, address) if slash else call(request)
-        if hasattr(outcome, "send"):
-            outcome = await outcome
-    except ConfigError as error:
-        raise HttpError(400, str(error))
-    except (HttpError, MemoryError):
-        raise
-    except Exception as error:  # no request may restart the logger
-        raise HttpError(500, "internal error: " + type(error).__name__)
-    return outcome if isinstance(outcome, Answer) else json_answer(outcome or {"ok": True})
-
-
-def _find(request: "Request", name: str) -> str:
-    start = f"\n{'GET' if request.method == 'HEAD' else request.method} {name} "
+def find_route(method: str, path: str) -> tuple[str, str, list[str]]:
+    """The name of the calls, their function, and its arguments after the request."""
+    name, slash, address = path[len("/api/") :].partition("/")
+    start = f"\n{method} {name}{slash} "
     at = _ROUTES.find(start)
-    if at < 0 or start.count("\n") > 1 or not request.path.startswith("/api/"):
+    if at < 0 or start.count("\n") > 1 or not path.startswith("/api/"):
         raise HttpError(404, "no such call")
-    return _ROUTES[at + len(start) : _ROUTES.find("\n", at + 1)]
+    group, _, function = _ROUTES[at + len(start) : _ROUTES.find("\n", at + 1)].partition(".")
+    return group, function, [address] * len(slash)

@@ -42,16 +42,15 @@ class SettingsCalls:
         return _load("connections").shown(self._settings.current)
 
     async def put_settings(self, request: "Request") -> dict:
-        connections = _load("connections")
-        change = connections.Change(request.json())
+        changes = request.json()
         async with self._bus_lock:
             document = self._stored()
-            change.make(document)
+            uploaded, set_aside = _load("connections").make_change(document, changes)
             config = _check(document)
-            change.prepare()
+            _load("connections").put_in_place(uploaded, set_aside)
             self._apply(document, config)
-            change.finish()
-        return connections.shown(config)
+            _load("connections").tidy_up(set_aside)
+        return self.get_settings(request)
 
     async def put_certificate(self, request: "Request") -> None:
         async with self._bus_lock:

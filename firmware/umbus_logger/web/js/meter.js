@@ -17,7 +17,7 @@ async function loadMeter() {
   for (const kind of ["days", "months"]) if (!own.rows[kind]) fill(`#${kind} p`, "Reading the archive…");
   const show = (part) => () => own == card && part();
   showHead();
-  [own.details] = await api(meterPath(meter.address));
+  [own.details] = await api(meterPath(meter.address)).catch(() => api(meterPath(meter.address) + "?labels=0"));
   show(showHead)();
   show(showValues)();
   if (meter.alarms) await loadEvents().then(show(showHead));

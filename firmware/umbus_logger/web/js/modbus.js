@@ -62,7 +62,7 @@ async function renameInModbus(renames) {
 $("#propose").onclick = action(async () => {
   proposed = [];
   for (const meter of logger.meters) {
-    const [{ values }] = await api(meterPath(meter.address));
+    const [{ values }] = await api(meterPath(meter.address) + "?labels=0");
     const isNew = ({ key }) => !modbus.values.some((value) => value.address == meter.address && value.key == key);
     proposed.push(...values.filter(isWorthARegister).filter(isNew).map(({ key, unit }) => ({ meter: modbusLabel(meter), key, unit, isTicked: true })));
     showMap();
