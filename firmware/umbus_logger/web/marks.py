@@ -3,13 +3,10 @@
 It holds nothing for any meter, so its heap does not grow with the bus. The form is in docs/web.md.
 """
 
-from binascii import crc32
-
 import umbus
 from umbus.master import secondary_address
 from umbus_logger.billing.totals import is_counter, totals_in
 from umbus_logger.formats.text import json_text
-from umbus_logger.store import archive
 from umbus_logger.store.codec import each_frame, only_frame
 from umbus_logger.store.reader import Reading, Segment
 from umbus_logger.system.memory import PassingImports
@@ -40,45 +37,57 @@ class MarkCalls:
         self._places = places
         self._log = log
         self._time = time
+        self._segment: Segment | None = None
         self._keys: object = None  # of the last telegram, as most buses have runs of one kind
         self._kind: tuple = ()  # its maker and its medium
         self._indexes: list[int] = []  # of its fields that are sent
-        self._labelled: list[int] = []  # the checksums of the fields whose labels have been sent
 
     def get_marks(self, request: "Request") -> Answer:
-        args, segment = request.args, None
-        name, root = args.get("archive", ""), self._log.folder.rpartition("/")[0] + "/"
+        args = request.args
         try:
             from_s, to_s = int(args.get("from", 0)), int(args.get("to", 1 << 33))
-            if name == "latest":
-                segment = archive.lone_segment(root + archive.LATEST)
-            elif name in (archive.DAYS, archive.MONTHS, archive.PAST):
-                segment = Segment(root + name, int(args.get("segment", "")))
-            elif name:
-                raise ValueError
+            readings = self._archived(args) if "archive" in args else self._now()
         except ValueError:
             raise HttpError(400, "give an archive, and as whole numbers its segment, from and to")
-        self._with_stored = "stored" in args
-        return Answer(self._json(segment, from_s, to_s, args), reads_log=True)
+        self._with_stored, self._is_brief = "stored" in args, "brief" in args
+        self._with_labels = "labels" in args
+        seqs = b",%s," % args["seqs"].encode() if "seqs" in args else b""
+        return Answer(self._json(readings, from_s, to_s, seqs), reads_log=True)
+
+    def _archived(self, args: dict) -> "Iterator[Reading | None]":
+        """The newest marks go without this import, which leaves them room to work out layouts."""
+        with PassingImports():
+            from umbus_logger.store import archive
+        name, root = args["archive"], self._log.folder.rpartition("/")[0] + "/"
+        if name == "latest":
+            self._segment = archive.lone_segment(root + archive.LATEST)
+        elif name in (archive.DAYS, archive.MONTHS, archive.PAST):
+            self._segment = Segment(root + name, int(args.get("segment", "")))
+        else:
+            raise ValueError
+        if "addresses" in args:
+            listed = b",%s," % args["addresses"].encode()
+            self._segment.codec.wants = lambda readout: (
+                b",%s," % readout[1 : 1 + readout[0]] in listed
+            )
+        return archive.entries(self._segment, self._log.time_steps())
 
     def _json(
-        self, segment: "Segment | None", from_s: int, to_s: int, args: dict
+        self, readings: "Iterator[Reading | None]", from_s: int, to_s: int, seqs: bytes
     ) -> "Iterator[bytes]":
-        addresses, seqs = _listed(args, "addresses"), _listed(args, "seqs")
-        if segment and addresses:
-            segment.codec.wants = lambda readout: b",%s," % readout[1 : 1 + readout[0]] in addresses
         yield b'{"marks": ['
         opening = b'{"seq": %d, "time": %d, "address": "'
-        for reading in archive.entries(segment, self._log.time_steps()) if segment else self._now():
+        for reading in readings:
             if not reading:
                 yield b""
             elif from_s <= (reading.time_s or 0) <= to_s:
                 if not seqs or b",%d," % reading.seq in seqs:
                     parts = [opening % (reading.seq, reading.time_s or 0)]
-                    self._describe(reading, parts, "brief" in args)
+                    self._describe(reading, parts)
                     yield b"".join(parts)
                     opening = b', {"seq": %d, "time": %d, "address": "'
-        yield b'], "damaged": %s}' % (b"true" if segment and segment.damage else b"false")
+        is_damaged = self._segment and self._segment.damage
+        yield b'], "damaged": %s}' % (b"true" if is_damaged else b"false")
 
     def _now(self) -> "Iterator[Reading | None]":
         for index, meter in enumerate(self._roster.meters):
@@ -89,15 +98,15 @@ class MarkCalls:
             if not index % _METERS_PER_TURN:
                 yield None
 
-    def _describe(self, reading: Reading, parts: list[bytes], is_brief: bool) -> None:
+    def _describe(self, reading: Reading, parts: list[bytes]) -> None:
         """In `parts` to be joined once, as on a full heap the time goes with the garbage."""
         readout = reading.readout
         lone_frame = only_frame(readout)
         secondary = secondary_address(lone_frame or next(each_frame(readout)))
         parts += (readout[1 : 1 + readout[0]], b'", "secondary": "', secondary.encode(), b'"')
-        if not is_brief:
+        if not self._is_brief:
             # Looking a key up takes longer than decoding, so a lone telegram is tried without.
-            lone = _decoded(lone_frame) if lone_frame else None
+            lone = next(umbus.decode_each((lone_frame,), None, iter)) if lone_frame else None
             if lone and not lone.error:
                 telegrams: Iterable[Telegram] = (lone,)
             else:
@@ -130,42 +139,20 @@ class MarkCalls:
         for index, key in enumerate(telegram.keys if self._with_stored else ()):
             if not telegram.current[index] and (b"date" in key or is_counter(telegram, index)):
                 self._indexes.append(index)
-        text = b'"maker": %s, "medium": %s, "fields": [%s], ' % (
-            json_text(telegram.manufacturer),
-            json_text(telegram.medium),
-            b", ".join([_field_json(telegram, index) for index in self._indexes]),
-        )
-        if self._indexes and crc32(text) not in self._labelled:
-            self._labelled.append(crc32(text))
-            text += self._labels(telegram)
-        return text
-
-    def _labels(self, telegram: "Telegram") -> bytes:
-        """Of the present counters. Where they do not fit, the page makes do with the keys."""
-        try:
+        layout, fields = telegram.layout, []
+        for index in self._indexes:
+            # With all that the range of a counter follows from.
+            form, coding = layout.formats[index], telegram.body[layout.starts[index]] & _CODING_BITS
+            fields.append(b'["%s", %s, %d, %d, %d, %d, %d]' % (
+                telegram.keys[index], json_text(layout.units[index]), layout.current[index],
+                coding, form.size, form.factor, form.exponent,
+            ))  # fmt: skip
+        maker, medium = json_text(telegram.manufacturer), json_text(telegram.medium)
+        text = b'"maker": %s, "medium": %s, "fields": [%s], ' % (maker, medium, b", ".join(fields))
+        if self._with_labels:
             with PassingImports():
                 from umbus.labels import Labeller
-            label, keys = Labeller(telegram.layout).label, telegram.keys
+            label, keys = Labeller(layout).label, telegram.keys
             labels = [json_text(label(index, keys[index])) for index in totals_in(telegram)]
-            return b'"labels": [%s], ' % b", ".join(labels)
-        except MemoryError:
-            return b""
-
-
-def _listed(args: dict, name: str) -> bytes:
-    """With a comma on either side of each item; nothing if there is no such list."""
-    return b",%s," % args[name].encode() if args.get(name) else b""
-
-
-def _decoded(frame: bytes) -> "Telegram":
-    return next(umbus.decode_each((frame,), None, iter))
-
-
-def _field_json(telegram: "Telegram", index: int) -> bytes:
-    """With all that the range of a counter follows from."""
-    form = telegram.layout.formats[index]
-    coding = telegram.body[telegram.layout.starts[index]] & _CODING_BITS
-    return b'["%s", %s, %d, %d, %d, %d, %d]' % (
-        telegram.keys[index], json_text(telegram.units[index]), telegram.current[index],
-        coding, form.size, form.factor, form.exponent,
-    )  # fmt: skip
+            text += b'"labels": [%s], ' % b", ".join(labels)
+        return text

@@ -46,7 +46,7 @@ class SettingsCalls:
         async with self._bus_lock:
             document = self._stored()
             uploaded, set_aside = _load("connections").make_change(document, changes)
-            config = _check(document)
+            config = self._checked(document)
             _load("connections").put_in_place(uploaded, set_aside)
             self._apply(document, config)
             _load("connections").tidy_up(set_aside)
@@ -77,7 +77,7 @@ class SettingsCalls:
         roster = self._roster
         meter = roster.find(address.upper()) or meter_asked(roster, {"name": address})
         async with self._bus_lock:
-            self._save_meters([other for other in roster.meters if other is not meter])
+            self._save_meters([other for other in roster.meters if other is not meter], True)
 
     async def put_time(self, request: "Request") -> None:
         utc_s = request.json().get("utc_s", 0)
@@ -90,13 +90,14 @@ class SettingsCalls:
         async with self._bus_lock:
             document = self._stored()
             change(document)
-            self._apply(document, _check(document))
+            self._apply(document, self._checked(document))
 
     async def _change_meters(self, changes: list[dict]) -> None:
         """Adds or changes them. Discovered meters become configured ones."""
         async with self._bus_lock:
             roster = self._roster
             entries: Entries = list(roster.meters)
+            may_end_alarms = any("leak" in each or "standstill_days" in each for each in changes)
             changed = self._checked_entries(changes)
             for entry in changed:
                 if known := roster.find(entry["address"]):
@@ -108,30 +109,39 @@ class SettingsCalls:
                     raise ConfigError(f'name: "{entry["name"]}" is used twice; give each its own')
             if len(entries) > _MAX_METERS:
                 raise ConfigError(f"meters: a logger reads up to {_MAX_METERS}")
-            self._save_meters(entries)
+            self._save_meters(entries, may_end_alarms)
 
     def _checked_entries(self, changes: list[dict]) -> list[dict]:
         with PassingImports():
-            from umbus_logger.config.check import check
+            from umbus_logger.config.ids import typed_address
+        for index, change in enumerate(changes):
+            try:
+                if known := self._roster.find(str(typed_address(change.get("address", "")))):
+                    changes[index] = dict(known.entry(), **change)
+            except ValueError:
+                pass  # the check says what is allowed
+        return _check({"meters": changes})["meters"]
 
-            for index, change in enumerate(changes):
-                address = check({"meters": [change.get("address")]})["meters"][0]["address"]
-                known = self._roster.find(address)
-                changes[index] = dict(known.entry() if known else {}, **change)
-            return check({"meters": changes})["meters"]
+    def _checked(self, document: dict) -> dict:
+        """A time zone that stays is not checked again, which would take a third more heap."""
+        rule = self._settings.current["time_zone"]
+        if document.get("time_zone") != rule:
+            return _check(document)
+        return dict(_check(dict(document, time_zone=None)), time_zone=rule)
 
     def _stored(self) -> dict:
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
         return _load("config_file").read_without_meters(path, self._settings.current["modbus"])
 
-    def _save_meters(self, entries: "Entries") -> None:
+    def _save_meters(self, entries: "Entries", may_end_alarms: bool) -> None:
         document = self._stored()
         if not entries:  # no meters would otherwise mean those that were once discovered
             files.overwrite(DISCOVERED_PATH, {"meters": [], "complete": True})
         self._write(document, entries)
         compactly(self._roster.configure, entries)
-        # Its identity tells of a change.
-        self._settings.current = dict(self._settings.current)
+        # A new identity has the alarms looked through, but also the broker dialled anew.
+        if may_end_alarms:
+            self._settings.current = dict(self._settings.current)
 
     def _apply(self, document: dict, config: dict) -> None:
         self._write(document, [] if self._roster.discovers else self._roster.meters)

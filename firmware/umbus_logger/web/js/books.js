@@ -5,6 +5,7 @@
 const logger = { meters: [], newest: [], zone: new Zone("UTC0") };
 const MOST_LISTED = 24;
 const VIEW_WAS_LEFT = Error("Another view was opened.");
+const labelsByKind = new Map();
 let fetchedMarks = new Map();
 
 const now = () => Math.floor(Date.now() / 1000 + (logger.clockAhead || 0));
@@ -12,26 +13,29 @@ const isIdentifiable = (meter) => /[^0]/.test(meter.slice(0, 8));
 const identityOf = (mark) => (isIdentifiable(mark.meter) ? mark.meter : mark.address);
 const listed = (items) => (items?.length <= MOST_LISTED ? items.join() : "");
 
-// An answer describes a kind of telegram only when it changes, and gives its labels only once.
+// An answer describes a kind of telegram only when it changes.
 async function askForMarks(query) {
   const { marks, damaged } = await api("marks?" + new URLSearchParams(Object.entries(query).filter(([, value]) => value)));
-  const labelsByKind = new Map();
+  const unlabelled = [];
   let kind;
   for (const mark of marks) {
     // As in the register, a meter is its secondary address without the version.
     Object.assign(mark, { id: mark.secondary.slice(0, 8), meter: mark.secondary.slice(0, 12) + mark.secondary.slice(14), segment: query.segment });
     mark.telegrams &&= mark.telegrams.map((telegram, number) => {
       if (telegram.fields) kind = telegram;
-      const { maker, medium, fields } = kind, name = [maker, medium, fields].join();
-      if (telegram.labels) labelsByKind.set(name, telegram.labels);
+      const { maker, medium, fields } = kind, name = [maker, medium, fields.filter(([, , current]) => current)].join();
+      if (fields[0]?.[2] && !labelsByKind.has(name)) unlabelled.push(mark.seq);
+      labelsByKind.set(name, telegram.labels || labelsByKind.get(name) || []);
       if (!number) Object.assign(mark, { maker, medium });
       mark.error ||= telegram.error;
       return fields.map(([key, unit, current, coding, size, factor, exponent], at) => {
         const text = telegram.values[at], value = /^-?\d+(\.\d+)?$/.test(text) ? exact(text) : null;
-        return { key, unit, current, coding, size, factor, exponent, text, value, label: labelsByKind.get(name)?.[at] || words(key) };
+        return { key, unit, current, coding, size, factor, exponent, text, value, getLabel: () => labelsByKind.get(name)[at] || words(key) };
       });
     });
   }
+  // Labels take much heap, so each kind's are asked for apart, and once. If they do not fit, the keys will do.
+  if (unlabelled.length) await askForMarks({ ...query, labels: 1, seqs: distinct(unlabelled).join() }).catch(() => {});
   logger.isDamaged ||= damaged;
   return marks;
 }
@@ -40,7 +44,8 @@ async function askForMarks(query) {
 async function archived(query) {
   const key = JSON.stringify(query), known = fetchedMarks;
   if (!known.has(key)) {
-    known.set(key, askForMarks(query));
+    // A full heap may have no room to work out a telegram's layout beside an archive. The newest marks leave it ready.
+    known.set(key, askForMarks(query).catch(() => askForMarks({}).then(() => askForMarks(query))));
     known.get(key).catch(() => known.delete(key));
   }
   return (await known.get(key)).map(booked);

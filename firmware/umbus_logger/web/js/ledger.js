@@ -147,7 +147,7 @@ class Account {
   }
 
   begin(total, source, origin, stored) {
-    const { key, unit, label } = total, { periods } = this, isLead = total == leadOf(this.mark);
+    const { key, unit } = total, label = total.getLabel(), { periods } = this, isLead = total == leadOf(this.mark);
     const onCut = (cut) => {
       const { place, name, address, id, medium } = this.mark;
       this.rows.push({ ...cut, place, meter: name || address, address, id, medium, key, label, unit, isLead });

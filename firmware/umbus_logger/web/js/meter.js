@@ -80,7 +80,7 @@ const ofCounter = (rows = []) => rows.filter((row) => (card.counter ? row.key ==
 function showTiles() {
   const mark = markOf(shownMeter()), { months } = logger.zone, month = months.of(now());
   const totals = (mark.telegrams || []).flat(), lead = mark.telegrams && leadOf(mark), chosen = totals.find(({ key }) => key == card.counter) || lead;
-  fill("#counter", totals.map((total) => option(total == lead ? "" : total.key, total.label)));
+  fill("#counter", totals.map((total) => option(total == lead ? "" : total.key, total.getLabel())));
   Object.assign($("#counter"), { value: card.counter || "", hidden: totals.length < 2 });
   const tile = (title, value, note) => div("card", div("soft", title), bold(value), div("soft", note));
   const amountTile = ([column, title]) => {
@@ -88,7 +88,7 @@ function showTiles() {
     return tile(title, amount ? amountNodes(amount) : "…", amount?.note && "* " + amount.note);
   };
   fill("#tiles", Object.entries({ today: "Today", month: "This month", before: months.text(month - 1) }).map(amountTile),
-    tile("Reading", chosen?.value != null ? quantity(chosen.text, chosen.unit) : "–", chosen?.label));
+    tile("Reading", chosen?.value != null ? quantity(chosen.text, chosen.unit) : "–", chosen?.getLabel()));
 }
 
 // The first and last period of a chart: the days of a month, or the twelve months up to one.
