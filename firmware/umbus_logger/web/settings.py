@@ -46,7 +46,7 @@ class SettingsCalls:
         async with self._bus_lock:
             document = self._stored()
             uploaded, set_aside = _load("connections").make_change(document, changes)
-            config = self._checked(document)
+            config = _check(document)
             _load("connections").put_in_place(uploaded, set_aside)
             self._apply(document, config)
             _load("connections").tidy_up(set_aside)
@@ -90,7 +90,7 @@ class SettingsCalls:
         async with self._bus_lock:
             document = self._stored()
             change(document)
-            self._apply(document, self._checked(document))
+            self._apply(document, _check(document))
 
     async def _change_meters(self, changes: list[dict]) -> None:
         """Adds or changes them. Discovered meters become configured ones."""
@@ -121,13 +121,6 @@ class SettingsCalls:
             except ValueError:
                 pass  # the check says what is allowed
         return _check({"meters": changes})["meters"]
-
-    def _checked(self, document: dict) -> dict:
-        """A time zone that stays is not checked again, which would take a third more heap."""
-        rule = self._settings.current["time_zone"]
-        if document.get("time_zone") != rule:
-            return _check(document)
-        return dict(_check(dict(document, time_zone=None)), time_zone=rule)
 
     def _stored(self) -> dict:
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
