@@ -34,6 +34,9 @@ POST networks networks.list_networks
 GET modbus modbus.get_map
 PUT modbus modbus_change.put_map
 GET modbus.csv modbus.get_csv
+GET update update.get_update
+PUT update update.put_piece
+POST update update.install
 """
 
 

@@ -6,6 +6,7 @@ from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigErro
 from umbus_logger.polling.roster import DISCOVERED_PATH
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, compactly
+from umbus_logger.system.recovery import on_trial
 from umbus_logger.system.timekeeper import is_plausible
 from umbus_logger.web.http import HttpError, meter_asked
 
@@ -123,6 +124,9 @@ class SettingsCalls:
         return _check({"meters": changes})["meters"]
 
     def _stored(self) -> dict:
+        """To be changed. The old release may not know all that this one would save."""
+        if on_trial():
+            raise ConfigError("an update is on trial; save this again in a few minutes")
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
         return _load("config_file").read_without_meters(path, self._settings.current["modbus"])
 
