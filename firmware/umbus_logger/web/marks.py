@@ -44,17 +44,19 @@ class MarkCalls:
 
     def get_marks(self, request: "Request") -> Answer:
         args = request.args
+        addresses, seqs = _listed(args, "addresses"), _listed(args, "seqs")
         try:
             from_s, to_s = int(args.get("from", 0)), int(args.get("to", 1 << 33))
-            readings = self._archived(args) if "archive" in args else self._now()
+            readings = (
+                self._archived(args, addresses) if "archive" in args else self._now(addresses)
+            )
         except ValueError:
             raise HttpError(400, "give an archive, and as whole numbers its segment, from and to")
         self._with_stored, self._is_brief = "stored" in args, "brief" in args
         self._with_labels = "labels" in args
-        seqs = b",%s," % args["seqs"].encode() if "seqs" in args else b""
         return Answer(self._json(readings, from_s, to_s, seqs), reads_log=True)
 
-    def _archived(self, args: dict) -> "Iterator[Reading | None]":
+    def _archived(self, args: dict, addresses: bytes) -> "Iterator[Reading | None]":
         """The newest marks go without this import, which leaves them room to work out layouts."""
         with PassingImports():
             from umbus_logger.store import archive
@@ -65,10 +67,9 @@ class MarkCalls:
             self._segment = Segment(root + name, int(args.get("segment", "")))
         else:
             raise ValueError
-        if "addresses" in args:
-            listed = b",%s," % args["addresses"].encode()
+        if addresses:
             self._segment.codec.wants = lambda readout: (
-                b",%s," % readout[1 : 1 + readout[0]] in listed
+                b",%s," % readout[1 : 1 + readout[0]] in addresses
             )
         return archive.entries(self._segment, self._log.time_steps())
 
@@ -89,9 +90,10 @@ class MarkCalls:
         is_damaged = self._segment and self._segment.damage
         yield b'], "damaged": %s}' % (b"true" if is_damaged else b"false")
 
-    def _now(self) -> "Iterator[Reading | None]":
+    def _now(self, addresses: bytes) -> "Iterator[Reading | None]":
         for index, meter in enumerate(self._roster.meters):
-            if readout := self._log.look_up(meter.last_seq, meter.last):
+            is_wanted = not addresses or b",%s," % meter.address.encode() in addresses
+            if is_wanted and (readout := self._log.look_up(meter.last_seq, meter.last)):
                 read_s, offset_s = meter.read_s, self._time.offset_s
                 time_s = None if read_s is None or offset_s is None else read_s + offset_s
                 yield Reading("", meter.last_seq, time_s, readout)
@@ -156,3 +158,8 @@ class MarkCalls:
             labels = [json_text(label(index, keys[index])) for index in totals_in(telegram)]
             text += b'"labels": [%s], ' % b", ".join(labels)
         return text
+
+
+def _listed(args: dict, name: str) -> bytes:
+    """With a comma on either side of each item; nothing if there is no such list."""
+    return b",%s," % args[name].encode() if name in args else b""

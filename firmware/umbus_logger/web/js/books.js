@@ -24,7 +24,7 @@ async function askForMarks(query) {
     mark.telegrams &&= mark.telegrams.map((telegram, number) => {
       if (telegram.fields) kind = telegram;
       const { maker, medium, fields } = kind, name = [maker, medium, fields.filter(([, , current]) => current)].join();
-      if (fields[0]?.[2] && !labelsByKind.has(name)) unlabelled.push(mark.seq);
+      if (fields[0]?.[2] && !labelsByKind.has(name)) unlabelled.push(mark);
       labelsByKind.set(name, telegram.labels || labelsByKind.get(name) || []);
       if (!number) Object.assign(mark, { maker, medium });
       mark.error ||= telegram.error;
@@ -35,7 +35,8 @@ async function askForMarks(query) {
     });
   }
   // Labels take much heap, so each kind's are asked for apart, and once. If they do not fit, the keys will do.
-  if (unlabelled.length) await askForMarks({ ...query, labels: 1, seqs: distinct(unlabelled).join() }).catch(() => {});
+  const [list, field] = query.archive ? ["seqs", "seq"] : ["addresses", "address"];
+  if (unlabelled.length) await askForMarks({ ...query, labels: 1, [list]: distinct(unlabelled.map((mark) => mark[field])).join() }).catch(() => {});
   logger.isDamaged ||= damaged;
   return marks;
 }
