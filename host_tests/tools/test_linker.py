@@ -276,9 +276,10 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
     assert as_names[0] < as_objects[0] - 10 * len(texts)
 
 
-def test_the_firmware_stays_below_the_second_step_of_the_table_of_names():
+@pytest.mark.parametrize("port", ["rp2", "esp32"])
+def test_the_firmware_stays_below_the_second_step_of_the_table_of_names(port):
     """Counts too many, since no logger loads every module."""
-    files = bundle.library_files("rp2")
+    files = bundle.library_files(port)
     names = {name for module in files.values() for name in read_names(module)[0]}
     # An import adds the path and the last part of the name, but for a rare function's.
     by_importing = 2 * sum(

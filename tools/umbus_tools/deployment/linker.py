@@ -54,6 +54,7 @@ _ALSO_STAYING = (
     "umbus_logger/network/port.py",
 )
 _ON_BOARDS_ONLY = "umbus_boards/microcontroller.py"
+_SHORT_OF_HEAP = "umbus_boards/esp32.py"  # a Pico is shorter of flash, and runs code in place
 
 
 def link(sources: dict[str, str]) -> dict[str, str]:
@@ -68,6 +69,7 @@ def link(sources: dict[str, str]) -> dict[str, str]:
     units.redirect_imports(trees, members)
     if is_for_board:
         start_up.mark_spent_functions(trees, _ENTRY, fixed)
+    if _SHORT_OF_HEAP in trees:
         rare.mark(trees, rare.FUNCTIONS)
     imported = {name for tree in trees.values() for name in units.whole_imports(tree)}
     linked: dict[str, ast.Module] = {}
@@ -78,8 +80,9 @@ def link(sources: dict[str, str]) -> dict[str, str]:
             parts = {path: _shorten(path, trees.pop(path), fixed, numbers) for path in paths}
             linked |= units.merge(parts, imported)
     linked |= {path: _shorten(path, tree, fixed, itertools.count()) for path, tree in trees.items()}
-    if is_for_board:
+    if _SHORT_OF_HEAP in sources:
         linked |= rare.split_off(linked)
+    if is_for_board:
         linked[start_up.MODULE + ".py"] = start_up.dropper(linked)
     for tree in linked.values():
         _slim_classes(tree)

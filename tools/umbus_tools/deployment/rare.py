@@ -1,4 +1,4 @@
-"""Leaves seldom called functions on flash: each call loads one, for some 15 ms on a Pico.
+"""Leaves seldom called functions on flash: each call loads one, for some milliseconds.
 
 Such a function becomes a module of its own, and a stub of 32 bytes takes its place.
 """
