@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from playwright.sync_api import expect
 
 from support.boards import with_page
-from support.books import export
+from support.books import BERLIN, export
 from support.certificates import certificate
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
 from umbus_tools.deployment import flash_image
@@ -249,7 +249,7 @@ def test_the_first_set_up_on_a_board(virtual_board, tab, look):
     assert saved["wifi"] == WIFI and saved["time_zone"].startswith("<+01>")
 
 
-def test_a_busy_logger_is_asked_again_and_a_release_goes_on_where_it_broke_off(site, tab):
+def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(site, tab):
     def status(route):
         if not pieces:
             pieces.append("busy")
@@ -276,3 +276,27 @@ def test_a_busy_logger_is_asked_again_and_a_release_goes_on_where_it_broke_off(s
     press(tab, "Install")
     expect(tab.locator("#update")).to_contain_text("a byte has changed")
     assert pieces == ["busy", (0, release[:1024]), (2048, release[2048:])]
+
+    # A real search takes half a minute, and has its tests elsewhere.
+    found = [{"id": f"0000000{at}", "entry": {"address": at}} for at in (1, 2)]
+    tab.route("**/api/scan", lambda route: route.fulfill(json={"permille": 1000, "found": found}))
+    go_to(tab, "Add meters")
+    with tab.expect_response("**/api/meters"):
+        press(tab, "Add all 2")
+    assert stored_config(site)["meters"] == [{"address": "1"}, {"address": "2"}]
+
+
+def test_a_plot_shows_its_gaps_and_its_local_times(tab, run_scripts):
+    tab.set_content('<svg width="700" height="220"></svg>')
+    start_s = int(datetime(2027, 3, 27, 12, tzinfo=ZoneInfo("Europe/Berlin")).timestamp())
+    hours = [*range(8), *range(12, 24)]
+    points = [[hour, start_s + 3600 * hour, None if hour == 18 else hour] for hour in hours]
+    own_code = f"""
+        const logger = {{ zone: new Zone("{BERLIN}") }}, now = () => {points[-1][1]};
+        drawLine($("svg"), {json.dumps(points)}, "kW");
+    """
+    run_scripts("dom calendar format charts", own_code)
+    assert tab.locator("path").get_attribute("d").count("M") == 3
+    assert tab.locator(".gap").count() == 2
+    ticks = tab.locator("text[text-anchor=middle]").all_text_contents()
+    assert ticks == ["12:00", "15:00", "18:00", "21:00", "28. März", "03:00", "06:00", "09:00"]
