@@ -2,7 +2,7 @@
 
 A block's first line may name a file after its language, as in "```json battery.json"; the reader
 is to save it under that name. A `json` block is a configuration, unless it is named `output`.
-In a `console` block, commands follow "$ ". In their output, "…" stands for any text, and on a
+Outside an `sh` block, commands follow "$ ". In their output, "…" stands for any text, and on a
 line of its own for any lines.
 """
 
@@ -43,8 +43,6 @@ def code_spans(page):
 def commands(block):
     if block.language == "sh":
         return [Command(words, None) for words in map(_words, block.text.splitlines()) if words]
-    if block.language != "console":
-        return []
     runs = [run.splitlines() for run in re.split(r"(?m)^\$ ", block.text)[1:]]
     return [Command(_words(line), output) for line, *output in runs]
 
