@@ -6,6 +6,7 @@ from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigErro
 from umbus_logger.polling.roster import DISCOVERED_PATH
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, compactly
+from umbus_logger.system.recovery import on_trial
 from umbus_logger.system.timekeeper import is_plausible
 from umbus_logger.web.http import HttpError, meter_asked
 
@@ -42,16 +43,15 @@ class SettingsCalls:
         return _load("connections").shown(self._settings.current)
 
     async def put_settings(self, request: "Request") -> dict:
-        connections = _load("connections")
-        change = connections.Change(request.json())
+        changes = request.json()
         async with self._bus_lock:
             document = self._stored()
-            change.make(document)
+            uploaded, set_aside = _load("connections").make_change(document, changes)
             config = _check(document)
-            change.prepare()
+            _load("connections").put_in_place(uploaded, set_aside)
             self._apply(document, config)
-            change.finish()
-        return connections.shown(config)
+            _load("connections").tidy_up(set_aside)
+        return self.get_settings(request)
 
     async def put_certificate(self, request: "Request") -> None:
         async with self._bus_lock:
@@ -78,7 +78,7 @@ class SettingsCalls:
         roster = self._roster
         meter = roster.find(address.upper()) or meter_asked(roster, {"name": address})
         async with self._bus_lock:
-            self._save_meters([other for other in roster.meters if other is not meter])
+            self._save_meters([other for other in roster.meters if other is not meter], True)
 
     async def put_time(self, request: "Request") -> None:
         utc_s = request.json().get("utc_s", 0)
@@ -98,6 +98,7 @@ class SettingsCalls:
         async with self._bus_lock:
             roster = self._roster
             entries: Entries = list(roster.meters)
+            may_end_alarms = any("leak" in each or "standstill_days" in each for each in changes)
             changed = self._checked_entries(changes)
             for entry in changed:
                 if known := roster.find(entry["address"]):
@@ -109,30 +110,35 @@ class SettingsCalls:
                     raise ConfigError(f'name: "{entry["name"]}" is used twice; give each its own')
             if len(entries) > _MAX_METERS:
                 raise ConfigError(f"meters: a logger reads up to {_MAX_METERS}")
-            self._save_meters(entries)
+            self._save_meters(entries, may_end_alarms)
 
     def _checked_entries(self, changes: list[dict]) -> list[dict]:
         with PassingImports():
-            from umbus_logger.config.check import check
-
-            for index, change in enumerate(changes):
-                address = check({"meters": [change.get("address")]})["meters"][0]["address"]
-                known = self._roster.find(address)
-                changes[index] = dict(known.entry() if known else {}, **change)
-            return check({"meters": changes})["meters"]
+            from umbus_logger.config.ids import typed_address
+        for index, change in enumerate(changes):
+            try:
+                if known := self._roster.find(str(typed_address(change.get("address", "")))):
+                    changes[index] = dict(known.entry(), **change)
+            except ValueError:
+                pass  # the check says what is allowed
+        return _check({"meters": changes})["meters"]
 
     def _stored(self) -> dict:
+        """To be changed. The old release may not know all that this one would save."""
+        if on_trial():
+            raise ConfigError("an update is on trial; save this again in a few minutes")
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
         return _load("config_file").read_without_meters(path, self._settings.current["modbus"])
 
-    def _save_meters(self, entries: "Entries") -> None:
+    def _save_meters(self, entries: "Entries", may_end_alarms: bool) -> None:
         document = self._stored()
         if not entries:  # no meters would otherwise mean those that were once discovered
             files.overwrite(DISCOVERED_PATH, {"meters": [], "complete": True})
         self._write(document, entries)
         compactly(self._roster.configure, entries)
-        # Its identity tells of a change.
-        self._settings.current = dict(self._settings.current)
+        # A new identity has the alarms looked through, but also the broker dialled anew.
+        if may_end_alarms:
+            self._settings.current = dict(self._settings.current)
 
     def _apply(self, document: dict, config: dict) -> None:
         self._write(document, [] if self._roster.discovers else self._roster.meters)
