@@ -106,6 +106,7 @@ def test_a_trial_keeps_the_clock_the_session_and_the_settings(virtual_board):
     page.ask("POST", "login", {"password": PASSWORD})
     page.login = "Cookie: " + page.head.partition(b"Set-Cookie: ")[2].partition(b";")[0].decode()
     assert page.send(release.content()) == page.ask("POST", "update") == {"ok": True}
+    assert page.ask("GET", "update")["state"] == "trial" and not board.reports("halt")
     board.run_for(30_000)
     config = read_files(board.image)["config.json"]
     assert "on trial" in page.ask("PUT", "settings", {"name": "other"})["error"]

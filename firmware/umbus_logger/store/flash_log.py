@@ -17,9 +17,8 @@ from umbus_logger.store.reader import (
     seal,
     segment_path,
 )
-from umbus_logger.system import files
+from umbus_logger.system import files, recovery
 from umbus_logger.system.memory import PassingImports
-from umbus_logger.system.recovery import SECOND_PACK_PATH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -152,8 +151,7 @@ class FlashLog:
             return bytes(bookmark or b"")
         if seq >= self.end_seq:
             return Codec().decode(self._batch[seq - self.end_seq], 0)[0]
-        firsts = [first for first in self.segments() if first <= seq]
-        if not firsts:
+        if not (firsts := [first for first in self.segments() if first <= seq]):
             return b""
         return Segment(self.folder, firsts[-1]).read_whole(*divmod(bookmark, 1 << _RECORD_AT_BITS))
 
@@ -306,7 +304,7 @@ class FlashLog:
 
     def is_short_of_room(self) -> bool:
         """Once a release that is arriving has given way: it must cost no reading that counts."""
-        if (is_short := self.spare_blocks() < 0) and files.size_bytes(SECOND_PACK_PATH):
+        if (is_short := self.spare_blocks() < 0) and files.size_bytes(recovery.SECOND_PACK_PATH):
             with PassingImports():
                 from umbus_logger.store.lending import settle
             return settle(self)
@@ -330,8 +328,7 @@ class FlashLog:
                     raise
 
     def drop_oldest(self) -> bool:
-        firsts = self.segments()
-        if len(firsts) < 2:
+        if len(firsts := self.segments()) < 2:
             return False
         self._firsts = self._free_bytes = None
         # The readings before their times, and with those any that a power cut has left behind.

@@ -12,7 +12,8 @@ _SHOWN = "version release offer"
 def describe(config: dict, notes: dict | None) -> dict:
     """For the status."""
     record = files.load_or_empty(RECORD_PATH)
-    state = state_of(record)
+    # From its last check on: a client must go on asking until there is a verdict.
+    state = "trial" if notes and notes.get("is_installing") else state_of(record)
     shown = {
         "state": state,
         "build": running_build(),

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _LIMIT_S = 600
 _READ_AGAIN_S = 120
+_SOON_S = 60  # a cycle that is due by then will do
 _VISITS = 3  # of a battery logger, which stays awake for them
 _SESSION_S = 3600
 _GAP_S = 20  # that a restart takes
@@ -82,10 +83,12 @@ class Trial:
             now_s, is_idle = self._time.uptime_s(), not self._poller.is_polling()
             if now_s > _LIMIT_S and (self._has_cycle or is_idle):
                 await self._roll_back(lack)
-            # Only now: the clock has had its chance, and so has a poll that is due anyway.
+            # Only now: the clock has had its chance, so the schedule is known.
             if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
                 read_s = now_s + _READ_AGAIN_S
-                await self._read(self._patient_meters(), True)
+                await self._poller.wait_for_gap(_SOON_S)
+                if not self._has_logged():
+                    await self._read(self._patient_meters(), True)
             await self._check_room()
             await asyncio.sleep(1)
         await self._confirm()

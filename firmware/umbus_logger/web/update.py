@@ -38,8 +38,7 @@ class UpdateCalls:
 
     async def install(self, request: "Request") -> None:
         """A client that has missed the answer may ask again."""
-        is_repeated = self._receiver.notes.get("is_installing")
-        if self.get_update(request)["state"] == "trial" or is_repeated:
+        if self.get_update(request)["state"] == "trial":
             return
         try:
             await self._receiver.check(None)
