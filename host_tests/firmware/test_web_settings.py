@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from support.boards import MINUTE_MS, Visitor, with_page
+from support.boards import MINUTE_MS, Visitor, run_until, with_page
 from support.site import PASSWORD
 from umbus_logger.web.config_file import read_without_meters
 from umbus_tools.deployment.flash_image import read_files
@@ -101,6 +101,37 @@ def test_the_last_meter_stays_removed(visit):
     visitor.board.power_off()
     visitor.board.run_for(MINUTE_MS)
     assert visitor.http("GET", "/api/places").json == []
+
+
+def test_the_first_search_goes_on_after_a_meter_is_named(visit):
+    visitor = visit([*heat_meters(1), WaterMeter(9, 7, selectable=False)], 5000, meters=[])
+    [first] = run_until(visitor.board, lambda: visitor.http("GET", "/api/places").json, 1000)
+    assert visitor.http("PUT", "/api/meters/" + first["address"], {"name": "a"}).status == 200
+    visitor.board.power_off()
+    visitor.board.run_for(4 * MINUTE_MS)
+    places = visitor.http("GET", "/api/places").json
+    assert [(each["address"], each.get("name")) for each in places] == [
+        (first["address"], "a"),
+        ("9", None),
+    ]
+
+
+def test_a_meter_is_replaced_and_the_bus_is_set_up(visit):
+    old = {"address": "61000037", "name": "a", "key": "00" * 16, "attempts": 2}
+    visitor = visit(heat_meters(3), meters=[old, 3], bus={"rest_ms": 30})
+    for address, status in (("3", 400), ("61000037", 400), ("6100%200074", 200)):
+        answer = visitor.http("PUT", "/api/meters/" + address, {"replaces": "61000037"})
+        assert answer.status == status
+    visitor.board.run_for(10_000)
+    exchanged = {"alarm": "meter_exchanged", "meter": "a", "address": "61000074"}
+    assert visitor.http("GET", "/api/alarms").json["active"] == [exchanged]
+    wiring = {"bus": {"baud": 9600}, "board": {"bus_power_pin": 7}}
+    assert visitor.http("PUT", "/api/settings", wiring).json.items() >= wiring.items()
+    assert visitor.http("PUT", "/api/settings", {"board": None}).status == 400
+    visitor.board.power_off()
+    saved = json.loads(read_files(visitor.board.image)["config.json"])
+    assert saved["meters"][1] == {"address": "61000074", "name": "a", "attempts": 2}
+    assert (saved["bus"], saved["board"]) == ({"baud": 9600, "rest_ms": 30}, wiring["board"])
 
 
 def test_a_diagnosis_says_what_the_bus_does(visit):

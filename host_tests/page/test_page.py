@@ -37,7 +37,7 @@ class Encrypting(Meter):
 
 
 def log_in(tab, config, password=PASSWORD):
-    tab.on("dialog", lambda dialog: dialog.accept())
+    tab.on("dialog", lambda dialog: dialog.accept("7011-2346"))
     tab.goto(f"http://127.0.0.1:{config['web']['port']}/")
     tab.get_by_label("Password").fill(password)
     press(tab, "Log in")
@@ -178,6 +178,10 @@ def test_meters_are_named_from_a_list_and_each_trouble_has_its_advice(site, tab,
         {"address": "2", "name": "Müller", "key": KEY.hex().upper()},
         {"address": "70112345", "reply_window_ms": 2000},
     ]
+    slow.id = "70112346"
+    press(tab, "Edit")
+    press(tab, "Replace")
+    expect(tab.locator("#meter h2")).to_have_text("Water 70112346")
     tab.evaluate("location.hash = 'meter/1'")
     expect(tab.locator("#values")).to_contain_text(MARKUP)
     expect(tab.locator("#meter h2")).to_have_text(MARKUP)
@@ -216,6 +220,11 @@ def test_tls_and_the_password_are_set_on_the_page(site, tab, look):
         expect(form).to_contain_text(outcome)
         look("settings")
     assert site.await_readings(1)[0]["id"] == "61000037"
+
+    tab.get_by_label("GPIO pin").fill("7")
+    press(tab.locator("#advanced"), "Save")
+    expect(tab.locator("#toast")).to_contain_text("off and on")
+    assert stored_config(site)["board"] == {"bus_power_pin": "7"}
 
     tab.get_by_label("Present password").fill(PASSWORD)
     tab.get_by_label("New password").fill("another-secret")
@@ -283,7 +292,7 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
     go_to(tab, "Add meters")
     with tab.expect_response("**/api/meters"):
         press(tab, "Add all 2")
-    assert stored_config(site)["meters"] == [{"address": "1"}, {"address": "2"}]
+    assert [each["address"] for each in site.http("GET", "/api/places").json] == ["1", "2"]
 
 
 def test_a_plot_shows_its_gaps_and_its_local_times(tab, run_scripts):

@@ -11,6 +11,8 @@ from umbus_logger.system.memory import PassingImports
 _PLAIN = ("name", "interval_s", "time_zone", "home_assistant")
 # The first field of each says who gets to see the password.
 _SECTIONS = {"wifi": ("ssid", "country"), "mqtt": ("host", "port", "user")}
+# By section: the field that counts only from the next start on.
+_AT_START = {"bus": "baud", "board": "bus_power_pin"}
 _TLS_PATHS = {"ca_file": "/ca.der", "cert_file": "/client.der", "key_file": "/client-key.der"}
 # The files that each level of TLS uses.
 _TLS_LEVELS = {"off": (), "broker": ("ca_file",), "mutual": ("ca_file", "cert_file", "key_file")}
@@ -28,6 +30,8 @@ def shown(config: dict) -> dict:
         if section := config[name]:
             settings[name] = {field: section[field] for field in fields}
             settings[name]["has_password"] = bool(section["password"])
+    for name, field in _AT_START.items():
+        settings[name] = {field: config[name][field]}
     settings["tls"] = _tls_level(config["mqtt"] or files.load_or_empty(_SET_ASIDE_PATH))
     return settings
 
@@ -58,6 +62,8 @@ def make_change(document: dict, changes: dict) -> tuple[list, dict]:
     for key, value in changes.items():
         if key in _SECTIONS and isinstance(value, dict):
             value = _merge(key, broker if key == "mqtt" else document.get(key) or {}, value)
+        elif key in _AT_START and isinstance(value, dict) and list(value) == [_AT_START[key]]:
+            value = dict(document[key] if isinstance(document.get(key), dict) else {}, **value)
         elif key not in _PLAIN and key not in _SECTIONS:
             raise ConfigError(f"{key}: cannot be changed here; use `umbus deploy`")
         document[key] = value

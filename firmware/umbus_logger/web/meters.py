@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _QUOTE = 0x22
 _LABELS_BYTES = 18 * 1024  # free; with less, values go without
+_KEPT_LABEL_BYTES = 64
 _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
     b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
@@ -61,14 +62,14 @@ class MeterCalls:
         self._time = time
 
     def list_meters(self, request: "Request") -> Answer:
-        has_room = self._free_heap_bytes() >= _LABELS_BYTES
-        return Answer(self._meters_json(self._roster.meters, has_room))
+        spare_bytes = self._free_heap_bytes() - _LABELS_BYTES
+        return Answer(self._meters_json(self._roster.meters, spare_bytes))
 
     def get_meter(self, request: "Request", address: str) -> Answer:
         """With labels, for which a service may have to give way, unless `labels` is 0."""
         meter = meter_asked(self._roster, {"address": address})
         self._free_heap_bytes()  # lets go of what can be loaded again
-        return Answer(self._meters_json([meter], request.args.get("labels") != "0"))
+        return Answer(self._meters_json([meter], -1 if request.args.get("labels") == "0" else 0))
 
     async def read_now(self, request: "Request") -> dict:
         body, roster = request.json(), self._roster
@@ -91,9 +92,9 @@ class MeterCalls:
             yield (b", " if index else b"") + json.dumps(scanner.describe(found)).encode()
         yield b"]}"
 
-    def _meters_json(self, meters: "list[Meter]", with_labels: bool) -> "Iterator[bytes]":
+    def _meters_json(self, meters: "list[Meter]", spare_bytes: int) -> "Iterator[bytes]":
         yield b"["
-        labels = _Labels(with_labels)
+        labels = _Labels(spare_bytes)
         for index, meter in enumerate(meters):
             yield b", " if index else b""
             readout = self._log.look_up(meter.last_seq, meter.last)
@@ -143,19 +144,26 @@ def _values_json(telegrams: Telegrams, labels: "_Labels") -> "Iterator[bytes]":
 
 
 class _Labels:
-    """As JSON. Those of the last layout are kept, since most buses have runs of one kind."""
+    """As JSON. Each layout's are kept while there is room, and the last one's in any case."""
 
-    def __init__(self, has_room: bool) -> None:
-        self._has_room = has_room
-        self._keys: object = None
-        self._texts: list[bytes] = []
+    def __init__(self, spare_bytes: int) -> None:
+        """With less than no `spare_bytes`, each label is null."""
+        self._spare_bytes = spare_bytes
+        self._has_room = spare_bytes >= 0
+        self._kept: list[tuple[object, list[bytes]]] = []  # each with the keys that they are for
 
     def of(self, telegram: "Telegram") -> list[bytes]:
-        if telegram.keys is not self._keys:
-            self._keys, self._texts = telegram.keys, [b"null"] * len(telegram.keys)
-            if self._has_room:
-                self._texts = [json_text(label) for label in telegram.labels()]
-        return self._texts
+        for keys, texts in self._kept:
+            if keys is telegram.keys:
+                return texts
+        if self._spare_bytes < 0:
+            del self._kept[-1:]
+        texts = [b"null"] * len(telegram.keys)
+        if self._has_room:
+            texts = [json_text(label) for label in telegram.labels()]
+        self._spare_bytes -= _KEPT_LABEL_BYTES * len(texts)
+        self._kept.append((telegram.keys, texts))
+        return texts
 
 
 def _put_value(parts: list[bytes], telegram: "Telegram", index: int, value: bytes) -> None:

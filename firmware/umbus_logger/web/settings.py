@@ -66,7 +66,12 @@ class SettingsCalls:
         await self.edit(lambda document: document["web"].update(password=body.get("new") or ""))
 
     async def put_meter(self, request: "Request", address: str) -> None:
-        await self._change_meters([dict(request.json(), address=address)])
+        """One that `replaces` another gets its name and options, but not what was its own."""
+        change, old = dict(request.json(), address=address), None
+        if "replaces" in change:
+            old = meter_asked(self._roster, {"address": change.pop("replaces")})
+            change = dict(dict(old.entry(), key=None, fabrication_number=None), **change)
+        await self._change_meters([change], old)
 
     async def put_meters(self, request: "Request") -> None:
         changes = request.json().get("meters")
@@ -93,15 +98,17 @@ class SettingsCalls:
             change(document)
             self._apply(document, _check(document))
 
-    async def _change_meters(self, changes: list[dict]) -> None:
+    async def _change_meters(self, changes: list[dict], old: "Meter | None" = None) -> None:
         """Adds or changes them. Discovered meters become configured ones."""
         async with self._bus_lock:
             roster = self._roster
-            entries: Entries = list(roster.meters)
+            entries: Entries = [meter for meter in roster.meters if meter is not old]
             may_end_alarms = any("leak" in each or "standstill_days" in each for each in changes)
             changed = self._checked_entries(changes)
             for entry in changed:
                 if known := roster.find(entry["address"]):
+                    if old:
+                        raise ConfigError("address: this meter is logged already; remove it first")
                     entries[entries.index(known)] = entry
                 else:
                     entries.append(entry)
@@ -110,7 +117,13 @@ class SettingsCalls:
                     raise ConfigError(f'name: "{entry["name"]}" is used twice; give each its own')
             if len(entries) > _MAX_METERS:
                 raise ConfigError(f"meters: a logger reads up to {_MAX_METERS}")
-            self._save_meters(entries, may_end_alarms)
+            if roster.discovery_due and not old:
+                # A configured list would end the first search, with meters still to be found.
+                compactly(roster.configure, entries)
+                roster.discovers = roster.discovery_due = True
+                roster.save_discovered()
+            else:
+                self._save_meters(entries, may_end_alarms or bool(old))
 
     def _checked_entries(self, changes: list[dict]) -> list[dict]:
         with PassingImports():

@@ -43,7 +43,7 @@ const SHARED = "If several meters share this address, search the bus under Add m
 const NOISE = "If it is the only one, check the baud rate, the wiring and the converter's load.";
 const WAIT_LONGER = "set Reply window to 2000 ms under Edit.";
 const DEAD_BUS = [
-  "Measure the bus: a master holds it at 24 to 42 V. Some boards need a pin to switch it on.",
+  "Measure the bus: a master holds it at 24 to 42 V. Some boards need a pin to switch it on: see Advanced under Settings.",
   "A slave board (TSS721, M-Bus Slave Click) cannot drive a bus: it takes a master board.",
   "An optical head may need Wake-up under Edit.",
 ];
@@ -81,7 +81,7 @@ function troublesOf(meter) {
   return [...alarms, isFailing(meter) && !alarms.includes("meter_silent") && "poll_failed", unread].filter(Boolean);
 }
 
-const titleOf = (meter) => meter.name || `${mediumText(markOf(meter).medium) || "Meter"} ${markOf(meter).id || meter.address}`;
+const titleOf = (meter) => meter.name || `${mediumText(markOf(meter).medium) || "Meter"} ${markOf(meter).id || meter.address.slice(0, 8)}`;
 const meterLink = (meter) => link("#meter/" + meter.address, titleOf(meter));
 const MOST_NAMED = 3;
 

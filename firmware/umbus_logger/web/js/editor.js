@@ -75,6 +75,17 @@ function openEditor(meter) {
     finish();
     return `${counted(added, "month")} added.`;
   });
+  // At a primary address the new meter is simply found there.
+  $("#replace").hidden = meter.address.length < 8;
+  $("#replace").onclick = action(async () => {
+    const typed = prompt("The id of the new meter. It takes over the name, and the readings so far stay.");
+    if (!typed) return;
+    const address = typedAddress(typed);
+    await api(meterPath(address), "PUT", { replaces: meter.address });
+    finish();
+    await loadMeters();
+    location.hash = "meter/" + address;
+  });
   $("#remove").onclick = action(async () => {
     if (!confirm("Stop reading this meter? Its readings stay on the logger.")) return;
     await api(meterPath(meter.address), "DELETE");

@@ -10,10 +10,11 @@ let trial = {};
 
 // Only the form that was saved is filled anew, since another may be half filled in.
 function showSettings(stored, only) {
-  const { name, interval_s, time_zone, home_assistant, wifi, mqtt, tls } = (settings = stored);
+  const { name, interval_s, time_zone, home_assistant, wifi, mqtt, tls, bus, board } = (settings = stored);
   const zone = isOwnZone(time_zone) || time_zone == "UTC0" ? OWN_ZONE : time_zone;
   const forms = {
     "#general": { label: name, minutes: +(interval_s / 60).toFixed(2), zone: time_zone == "UTC0" && wifi ? "UTC" : zone },
+    "#advanced": { baud: bus.baud, pin: board.bus_power_pin },
     "#wifi": { ssid: wifi?.ssid, password: "" },
     "#broker": { host: mqtt?.host, port: mqtt?.port, user: mqtt?.user, password: "", tls, ca_file: "", cert_file: "", key_file: "" },
   };
@@ -77,6 +78,7 @@ async function saveSettings(form, changes) {
   if (!settings.wifi && settings.time_zone == "UTC0") changes.time_zone ??= zoneRule($("#general").zone.value.trim());
   showSettings(await api("settings", "PUT", changes), form);
   if (form.id == "general") return "Saved.";
+  if (form.id == "advanced") return "Saved. Now switch the logger off and on.";
   trial = { error, until: Date.now() + TRIAL_MS };
   fill(`#${form.id}-state`, "Saved. Trying it…");
   // Until the logger has let go of the old connection, its status would be that one's.
@@ -107,6 +109,8 @@ async function uploadTlsFiles(form) {
 $("#general").onsubmit = action((form) => saveSettings(form, {
   name: form.label.value.trim(), interval_s: Math.round(60 * form.minutes.value), time_zone: zoneRule(form.zone.value.trim()),
 }));
+
+$("#advanced").onsubmit = action((form) => saveSettings(form, { bus: { baud: form.baud.value }, board: { bus_power_pin: form.pin.value || null } }));
 
 $("#wifi").onsubmit = action((form) => {
   const ssid = form.ssid.value, password = form.password.value, keepsPassword = !password && ssid == settings.wifi?.ssid;
