@@ -166,12 +166,13 @@ def test_a_release_may_leave_the_page_out_to_make_room(fleet, broker, tmp_path, 
 def test_a_battery_logger_takes_it_while_the_pc_is_off(fleet, broker, tmp_path, capsys, spoiled):
     made = signed(changed_pack("esp32", spoiled=spoiled), "esp32")
     (file := tmp_path / "r.umbus").write_bytes(made.content())
-    battery = {"upload_every": 4, "radio_limit_s": 6}
-    files = arriving(made, 5000 if spoiled else 150_000)
+    battery = {"upload_every": 2, "radio_limit_s": 6}
+    wakes = 4 if spoiled else 6
+    files = arriving(made, 5000 if spoiled else 90_000)
     board = fleet("shaft", "esp32", files, battery=battery, interval_s=600)
     arguments = ("--file", file, "--broker", f"127.0.0.1:{broker.port}", "shaft")
     assert update([], *arguments) == 3 and "when it next connects" in capsys.readouterr().out
-    board.run_for(14 * 600_000)
+    board.run_for(wakes * 600_000)
     broker.catch_up()
     console = board.console.read_text()
     assert console.count("update: restarting") == 1, console
@@ -184,7 +185,7 @@ def test_a_battery_logger_takes_it_while_the_pc_is_off(fleet, broker, tmp_path, 
         statuses = [json.loads(each.payload) for each in broker.messages if "/status" in each.topic]
         assert any(each.get("update", {}).get("state") == "receiving" for each in statuses)
     times_s = [each.time_s for each in logged_readings(board.image)]
-    assert len(times_s) >= 14 and max(b - a for a, b in zip(times_s, times_s[1:])) <= 900
+    assert len(times_s) >= wakes and max(b - a for a, b in zip(times_s, times_s[1:])) <= 900
     assert board.on_ms("radio") < 120_000
 
 

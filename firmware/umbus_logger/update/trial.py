@@ -87,7 +87,7 @@ class Trial:
             if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
                 read_s = now_s + _READ_AGAIN_S
                 await self._poller.wait_for_gap(_SOON_S)
-                if not self._has_logged():
+                if not (self._has_logged() or self._poller.is_polling()):
                     await self._read(self._patient_meters(), True)
             await self._check_room()
             await asyncio.sleep(1)
