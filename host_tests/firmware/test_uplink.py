@@ -1,14 +1,10 @@
-import ipaddress
 import json
 import subprocess
-from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
+from support.certificates import certificate
 from support.site import logged_readings, wait_until
 from umbus_tools.host.broker import free_port
 from umbus_tools.host.mosquitto import PROGRAM, Mosquitto, best_broker
@@ -139,31 +135,6 @@ asyncio.run(main())
     with Mosquitto() as broker:
         assert run_on_ram_flash(script, [], broker.inner_port) == {"acknowledged": 66000}
     assert [json.loads(message.payload) for message in broker.messages] == list(range(65530, 66001))
-
-
-def certificate(folder, name, issuer=None, host=None):
-    key = ec.generate_private_key(ec.SECP256R1())
-    subject = x509.Name.from_rfc4514_string(f"CN={name}")
-    now = datetime.now(UTC)
-    builder = x509.CertificateBuilder(
-        issuer[1] if issuer else subject,
-        subject,
-        key.public_key(),
-        x509.random_serial_number(),
-        now - timedelta(1),
-        now + timedelta(1),
-    ).add_extension(x509.BasicConstraints(not issuer, None), True)
-    if host:
-        names = [x509.DNSName(host), x509.IPAddress(ipaddress.ip_address("127.0.0.9"))]
-        builder = builder.add_extension(x509.SubjectAlternativeName(names), False)
-    signed = builder.sign(issuer[0] if issuer else key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    (folder / f"{name}.pem").write_bytes(signed.public_bytes(pem))
-    private = serialization.PrivateFormat.TraditionalOpenSSL
-    (folder / f"{name}.key").write_bytes(
-        key.private_bytes(pem, private, serialization.NoEncryption())
-    )
-    return key, subject
 
 
 @needs_mosquitto

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from umbus_logger.former_names import MOVED
 from umbus_tools.deployment import bundle, linker, pack, rare, start_up
 from umbus_tools.deployment.interning import intern_texts, read_names
 from umbus_tools.deployment.micropython import (
@@ -14,10 +15,9 @@ from umbus_tools.deployment.micropython import (
     write_tree,
 )
 from umbus_tools.deployment.sources import package_sources
-from umbus_tools.deployment.syntax import parse
+from umbus_tools.deployment.syntax import module_name, parse
 
-FORWARDER_BYTES = 300
-NAMES_IN_ROM = 200  # of those that the firmware spells out, on a Pico W
+NAMES_IN_ROM = 240  # of those that the firmware spells out, on a Pico W
 
 # Both members use the same private names, each for something of its own.
 SHOP = {
@@ -279,14 +279,16 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
 @pytest.mark.parametrize("port", ["rp2", "esp32"])
 def test_the_firmware_stays_below_the_second_step_of_the_table_of_names(port):
     """Counts too many, since no logger loads every module."""
-    files = bundle.library_files(port)
-    names = {name for module in files.values() for name in read_names(module)[0]}
-    # An import adds the path and the last part of the name, but for a rare function's.
-    by_importing = 2 * sum(
-        len(module) > FORWARDER_BYTES and not path.startswith(rare.PREFIX)
-        for path, module in files.items()
-    )
-    assert 1260 < len(names) + by_importing - NAMES_IN_ROM < 2540
+    forwarders = {f"umbus_logger/{name}.mpy" for name in MOVED["umbus_logger"]}
+    for folder, members in linker.UNITS.items():
+        forwarders |= {f"{folder}/{name}.mpy" for name in members.split()}
+    names = set()
+    for path, module in bundle.library_files(port).items():
+        if path not in forwarders:
+            names |= read_names(module)[0]
+            if not path.startswith(rare.PREFIX):  # an import adds its path and its last word
+                names |= {path.encode(), module_name(path[:-4]).split(".")[-1].encode()}
+    assert 1260 < len(names) - NAMES_IN_ROM < 2540
 
 
 def test_a_rare_function_works_from_flash_and_leaves_nothing_loaded(tmp_path):
