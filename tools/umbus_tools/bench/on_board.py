@@ -87,6 +87,16 @@ def _measure_imports() -> None:
     gc.threshold(-1)
 
 
+def _run_in_place() -> None:
+    """As the logger does at its start."""
+    from umbus_boards import models
+    from umbus_logger.system.memory import modules_but
+
+    board, used_bytes = models.installed(print), _used_bytes()
+    board.run_in_place(modules_but("umbus_logger.app"))
+    print(f"given back by running from flash: {max(0, used_bytes - _used_bytes())} bytes")
+
+
 def _measure_work() -> None:
     import umbus
     from umbus_logger.formats.csv_rows import Table
@@ -136,6 +146,7 @@ print(os.uname().machine + ", MicroPython", os.uname().release)
 try:
     _remove_folder()
     _measure_imports()
+    _run_in_place()
     _measure_work()
 finally:
     _remove_folder()
