@@ -2,11 +2,9 @@
 
 import asyncio
 
-from umbus_logger.app.page import load_page, refuse_page
 from umbus_logger.app.parts import serves_page
-from umbus_logger.app.updates import load_trial
 from umbus_logger.app.uplink import load_home_assistant, load_uplink, wants_home_assistant
-from umbus_logger.system import recovery
+from umbus_logger.system import memory, recovery
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,18 +14,23 @@ if TYPE_CHECKING:
     from umbus_logger.network.port import Port
 
 _BLINK_MS = 1000
+_PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
+_PAGE_REFUSAL = (
+    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n"
+    b"Content-Length: %d\r\n\r\n%s"
+)
 
 
 def start_on_mains(parts: "Parts") -> None:
     config, wifi, tasks = parts.settings.current, parts.board.wifi, parts.tasks
     has_page = serves_page(config)
-    page = _open_port(parts, has_page, "web page", "web", lambda: refuse_page(parts))
+    page = _open_port(parts, has_page, "web page", "web", lambda: _refuse_page(parts))
     gateway = _open_port(parts, config["gateway"], "gateway", "gateway", bytes)
     # In the order of their rank, each with the KiB that it needs to work in.
     add = parts.services.add
     add("mqtt", lambda: parts.settings.current["mqtt"], lambda: load_uplink(parts), 8)
     if page:
-        add("web", page.is_wanted, lambda: page.host(load_page(parts)), 12)
+        add("web", page.is_wanted, lambda: page.host(_load_page(parts)), 12)
     add("modbus", lambda: _wants_modbus(parts), lambda: _load_modbus(parts), 10)
     if gateway:
         add("gateway", gateway.is_wanted, lambda: gateway.host(_load_gateway(parts)), 12)
@@ -39,6 +42,8 @@ def start_on_mains(parts: "Parts") -> None:
     )
     _follow_modbus_setting(parts)
     if recovery.on_trial():
+        with memory.PassingImports():
+            from umbus_logger.app.updates import load_trial
         tasks.keep(load_trial(parts).listen(parts.sessions).run_on_mains)
     tasks.keep(lambda: _keep_house(parts))
     tasks.keep(lambda: parts.poller.run(bool(config["wifi"])))
@@ -102,6 +107,17 @@ def _wake_service(parts: "Parts") -> None:
         parts.services.review()
 
 
+def _refuse_page(parts: "Parts") -> bytes:
+    body = _PAGE_PAUSED % parts.services.paused.get("web", "making room").encode()
+    return _PAGE_REFUSAL % (len(body), body) if parts.board.can_send(2 * len(body)) else b""
+
+
+def _load_page(parts: "Parts") -> object:
+    from umbus_logger.app.page import load_page
+
+    return load_page(parts)
+
+
 def _follow_modbus_setting(parts: "Parts") -> None:
     """The page can switch it on and off, and change its port."""
     section, port = parts.settings.current["modbus"], parts.ports.get("modbus")
@@ -118,16 +134,9 @@ def _wants_modbus(parts: "Parts") -> bool:
 
 
 def _load_modbus(parts: "Parts") -> "Coroutine":
-    from umbus_logger.modbus.readings import LatestReadings
-    from umbus_logger.modbus.registers import Registers
-    from umbus_logger.modbus.server import Server
+    from umbus_logger.app.controllers import load_modbus
 
-    readings = LatestReadings(parts.roster, parts.log, parts.places)
-    registers = Registers(
-        parts.settings, readings, parts.time, parts.bus, parts.budget.free_bytes()
-    )
-    server = Server(parts.board.can_send, registers.read)
-    return parts.ports["modbus"].host(server)
+    return parts.ports["modbus"].host(load_modbus(parts))
 
 
 def _load_gateway(parts: "Parts") -> object:

@@ -1,6 +1,5 @@
 """Runs the logger on a battery: it sleeps, and visits the broker now and then."""
 
-from umbus_logger.app.updates import load_trial
 from umbus_logger.app.uplink import make_publisher
 from umbus_logger.battery import Routine, Sleep, Upload
 from umbus_logger.system import memory, recovery
@@ -24,6 +23,8 @@ def start_on_battery(parts: "Parts") -> None:
         parts.budget.promised_bytes = _UPLINK_BYTES + bool(mqtt["ca_file"]) * _TLS_BYTES
     parts.budget.share()
     if recovery.on_trial():
+        with memory.PassingImports():
+            from umbus_logger.app.updates import load_trial
         limit_s = parts.settings.current["battery"]["radio_limit_s"]
         work = load_trial(parts).listen([]).run_on_battery(
             parts.schedule.due_meters,

@@ -1,21 +1,8 @@
 """Wires the page, and each group of its calls for the request that needs it."""
 
-from umbus_logger.app.updates import load_receiver
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
-
-_PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
-_PAGE_REFUSAL = (
-    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n"
-    b"Content-Length: %d\r\n\r\n%s"
-)
-
-
-def refuse_page(parts: "Parts") -> bytes:
-    body = _PAGE_PAUSED % parts.services.paused.get("web", "making room").encode()
-    return _PAGE_REFUSAL % (len(body), body) if parts.board.can_send(2 * len(body)) else b""
 
 
 def load_page(parts: "Parts") -> object:
@@ -67,6 +54,7 @@ def _load_calls(parts: "Parts", name: str) -> object:
             settings, roster, parts.places, parts.books, time, parts.budget.free_bytes
         )
     if name == "update":
+        from umbus_logger.app.updates import load_receiver
         from umbus_logger.web.update import UpdateCalls
 
         return UpdateCalls(load_receiver(parts), parts.sessions, parts.tasks)

@@ -1,7 +1,5 @@
 """Wires the services that use the broker."""
 
-from umbus_logger.app.updates import load_receiver
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Coroutine
@@ -39,6 +37,7 @@ def make_publisher(parts: "Parts") -> "Publisher":
 
 
 def _load_courier(parts: "Parts") -> object:
+    from umbus_logger.app.updates import load_receiver
     from umbus_logger.uplink.courier import Courier
 
     return Courier(load_receiver(parts))

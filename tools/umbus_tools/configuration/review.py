@@ -45,6 +45,11 @@ def crowding(config: dict, board: str) -> list[str]:
             f"meters: with the official image a classic ESP32 has the RAM for about "
             f"{_ESP32_METERS} meters, and not for {count}; {_MORE_RAM}"
         ]
+    if board == "esp32" and config["web"] and not config["battery"]:
+        return [
+            "web: with the official image a classic ESP32 may lack the RAM for the page; "
+            f'set "web" to false, {_MORE_RAM}'
+        ]
     has_home_assistant = mqtt and config.get("home_assistant")
     if board == "pico-w" and has_home_assistant and count > _PICO_W_METERS_WITH_HOME_ASSISTANT:
         return [

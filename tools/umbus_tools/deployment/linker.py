@@ -27,7 +27,7 @@ from umbus_tools.deployment.syntax import (
 UNITS = {
     "umbus": "errors values frame header structure dates layout cache records telegram decoder",
     "umbus_boards": "models wifi microcontroller esp32 rp2",
-    "umbus_logger/app": "parts updates uplink page mains",
+    "umbus_logger/app": "parts uplink mains",
     "umbus_logger/billing": "totals",
     "umbus_logger/config": "document settings",
     "umbus_logger/formats": "text messages",
