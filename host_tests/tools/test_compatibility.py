@@ -37,6 +37,8 @@ def test_warnings_are_for_old_picos_and_other_frozen_versions():
     [ram] = warnings(old, "esp32", config)
     assert "RAM for TLS" in ram
     assert "RAM for MQTT" in warnings(new, "esp32", checked({"mqtt": {"host": "broker"}}))[0]
+    assert "RAM for the page" in warnings(new, "esp32", checked({}))[0]
+    assert warnings(new, "esp32", checked({"web": False})) == []
     assert warnings(old, "pico-w", checked({})) == []
     assert "0.0.1" in warnings(Image((1, 26), PICO_W, frozen_umbus="0.0.1"), "pico-w", config)[0]
 
