@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _WORKING_BYTES = 14 * 1024  # for a message, a file, and gaps too small to use
 _TABLES_BYTES = 12 * 1024  # while a layout is worked out
-_ARCHIVES_BYTES = 22 * 1024  # while they are updated, which waits for the page if it can
-_PAGE_BYTES = 8 * 1024  # more, while it has clients
+_ARCHIVES_BYTES = 32 * 1024  # while they are updated, which waits for the page if it can
+_PAGE_BYTES = 16 * 1024  # more, while it has clients
 _HANDSHAKE_S = 40
 _ROOMY_BYTES = 80 * 1024
 _WATCHES_WITH_TABLES = 4  # they take a tenth of a second to load

@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Coroutine
+    from collections.abc import Callable, Coroutine
 
     from umbus_logger.app.parts import Parts
     from umbus_logger.uplink.publisher import Publisher
@@ -28,7 +28,7 @@ def make_publisher(parts: "Parts") -> "Publisher":
     )
     news = (
         AlarmNews(parts.alarms, parts.settings, parts.log.id, parts.bus.lock),
-        InfoNews(parts.roster, parts.log, parts.places, parts.time),
+        InfoNews(parts.roster, parts.log, parts.places, parts.time, _page_has_clients(parts)),
     )
     return Publisher(
         parts.settings, dialer, backlog, news, parts.status, parts.tasks, parts.guests,
@@ -64,9 +64,12 @@ def wants_home_assistant(parts: "Parts") -> bool:
 def load_home_assistant(parts: "Parts") -> "Coroutine":
     from umbus_logger.uplink.home_assistant import HomeAssistant
 
-    page = parts.ports.get("web")
     home_assistant = HomeAssistant(
         parts.settings, parts.roster, parts.log, parts.time, parts.places, parts.alarms,
-        parts.bus.lock, page.has_clients if page else bool,
+        parts.bus.lock, _page_has_clients(parts),
     )  # fmt: skip
     return home_assistant.run(parts.guests, parts.poller.listeners)
+
+
+def _page_has_clients(parts: "Parts") -> "Callable[[], bool]":
+    return parts.ports["web"].has_clients if "web" in parts.ports else bool

@@ -65,17 +65,17 @@ class _Info:
 async def publish_changes(
     session: "Session",
     prefix: bytes,
-    meters: "list[Meter]",
+    meters: "list[tuple[int, Meter]]",
     log: "FlashLog",
     places: "Places",
-    told: dict[str, int],
+    told: list[int],
 ) -> None:
-    """`told` has a checksum for each address whose message the broker has acknowledged."""
-    for meter in meters:
+    """The meters come with their indexes in `told`, which has the checksums of what has arrived."""
+    for index, meter in meters:
         if readout := log.look_up(meter.last_seq, meter.last):
             info = _Info(Reading("", meter.last_seq, None, readout), places)
-            if told.get(meter.address) != (checksum := info.checksum()):
+            if told[index] != (checksum := info.checksum()):
                 await session.publish(prefix + info.level + b"/info", info, True)
                 await session.drain()
-                told[meter.address], session.has_got_on = checksum, True
+                told[index], session.has_got_on = checksum, True
         await session.give_way()
