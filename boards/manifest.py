@@ -14,7 +14,7 @@ sys.path[:0] = [str(Path.cwd().parent / top) for top in ("lib", "firmware", "boa
 from umbus_tools.deployment import sources  # noqa: E402
 
 include("$(PORT_DIR)/boards/manifest.py")
-# Not the networking bundle: with it a Pico W's image reaches into the file system, and cannot start.
+# Without the networking bundle, or a Pico W's image would reach into its file system.
 require("umqtt.simple")
 
 # The same source as `umbus deploy` compiles, of which the pages exist in no file.
