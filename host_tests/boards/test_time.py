@@ -13,6 +13,8 @@ from umbus_tools.virtual_board import HOUR_MS, WIFI
 MINUTE_MS = 60_000
 START_S = 1_800_000_123
 
+SMALL_HEAP = "400k"  # for long runs, whose time goes with the size of the heap
+
 
 def poll_times_s(board, meter):
     """When a meter was really read, from the on-time in its own telegrams."""
@@ -50,7 +52,8 @@ def test_without_a_believable_time_readings_still_go_out(virtual_board, fault):
 @pytest.mark.parametrize("step_s", [-86400 * 30, -3600, -449, -1, 451, 840, 86400 * 30])
 def test_a_clock_step_neither_doubles_nor_stalls_polls(virtual_board, step_s):
     [meter] = heat_meters(1)
-    board = virtual_board("pico-w", [meter], {"wifi": WIFI}, clock_steps=[(HOUR_MS, step_s)])
+    steps = [(HOUR_MS, step_s)]
+    board = virtual_board("pico-w", [meter], {"wifi": WIFI}, SMALL_HEAP, clock_steps=steps)
     board.run(7 * HOUR_MS)  # the time server is asked again after six hours
     gaps_s = [later - earlier for earlier, later in pairwise(poll_times_s(board, meter))]
     assert len(gaps_s) in (27, 28, 29) and all(449 <= gap_s <= 1351 for gap_s in gaps_s)
@@ -67,7 +70,8 @@ def test_each_meter_has_its_interval_and_a_dead_one_is_asked_less(virtual_board,
         asked_s.append(time_s) if request.address == 3 else None
     )
     entries = [1, {"address": 2, "interval_s": 3600}, 3]
-    board = virtual_board(name, meters, {"wifi": WIFI, "meters": entries, "battery": battery})
+    config = {"wifi": WIFI, "meters": entries, "battery": battery}
+    board = virtual_board(name, meters, config, SMALL_HEAP)
     board.run(4 * HOUR_MS)
     assert (len(meters[0].sent), len(meters[1].sent)) == (17, 5)
     slots = sorted({(START_S + int(time_s)) // 900 - START_S // 900 for time_s in asked_s})
