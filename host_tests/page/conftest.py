@@ -18,7 +18,7 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    """For no longer than a module: while it lasts, no other test can start an event loop."""
+    """For one module only: while it lasts, no other test can start an event loop."""
     if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
