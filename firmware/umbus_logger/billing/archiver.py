@@ -11,6 +11,7 @@ from umbus_logger.billing.breaks import find_spans, has_only_advanced, is_break
 from umbus_logger.billing.periods import NEAR_S, Periods
 from umbus_logger.store import archive
 from umbus_logger.store.codec import address_of
+from umbus_logger.store.log_state import first_unarchived
 from umbus_logger.store.reader import Segment
 from umbus_logger.system import files
 
@@ -206,10 +207,3 @@ def _around_end(periods: Periods, before: _Latest, now: _Latest) -> "tuple[_Late
     if min(early_s, late_s) > NEAR_S or now.time_s() >= periods.end_s(period + 1):
         return before, now
     return (before,) if early_s <= late_s else (now,)
-
-
-def first_unarchived(state: dict, log_id: str, time_steps: list) -> int:
-    """Readings whose time has been corrected are looked at again."""
-    if state.get("log") != log_id:
-        return 0
-    return min([state["cursor"]] + [step[0] for step in time_steps[state["time_steps"] :]])

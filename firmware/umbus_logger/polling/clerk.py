@@ -1,5 +1,6 @@
 """The rarer work on the archives, the register and the alarms. Loaded for each task."""
 
+from umbus_logger.store.log_state import first_unarchived
 from umbus_logger.store.reader import segment_path
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports
@@ -105,7 +106,7 @@ class Clerk:
         return Shelves(self._log, len(self._roster.meters))
 
     def _archiver(self, shelves: "Shelves") -> "Any":
-        from umbus_logger.billing.archiver import Archiver, first_unarchived
+        from umbus_logger.billing.archiver import Archiver
         from umbus_logger.system.zone import Zone
 
         zone, place_of = Zone(self._config["time_zone"]), self._places.place_of

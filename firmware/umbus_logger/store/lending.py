@@ -2,6 +2,7 @@
 
 import os
 
+from umbus_logger.store.log_state import first_unarchived
 from umbus_logger.store.reader import segment_path
 from umbus_logger.store.slots import RECORD_PATH
 from umbus_logger.system import files
@@ -54,11 +55,7 @@ def _spare_segments(log: "FlashLog", archived_seq: int) -> list[int]:
 
 
 def _archived_seq(log: "FlashLog") -> int:
-    """The archives look again at readings whose time has been corrected."""
-    state = files.load_or_empty(_ARCHIVES_STATE)
-    if state.get("log") != log.id:
-        return 0
-    return min([state["cursor"]] + [step[0] for step in log.time_steps()[state["time_steps"] :]])
+    return first_unarchived(files.load_or_empty(_ARCHIVES_STATE), log.id, log.time_steps())
 
 
 def _pack_blocks(size_bytes: int) -> int:

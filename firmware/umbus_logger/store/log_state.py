@@ -70,3 +70,10 @@ def make_folder(path: str) -> None:
         os.mkdir(path)
     except OSError:
         pass  # it exists; if not, using it fails next
+
+
+def first_unarchived(state: dict, log_id: str, time_steps: list) -> int:
+    """`state` is the archives'. Readings whose time has been corrected are looked at again."""
+    if state.get("log") != log_id:
+        return 0
+    return min([state["cursor"]] + [step[0] for step in time_steps[state["time_steps"] :]])

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from umbus_logger.billing.accounts import Row
-from umbus_logger.billing.archiver import first_unarchived
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.store import archive
+from umbus_logger.store.log_state import first_unarchived
 from umbus_logger.store.reader import Reading, Segment, follow, read_time_steps
 from umbus_logger.store.register import Place, Register, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.system import files
