@@ -5,7 +5,10 @@ import sys
 import pytest
 from hypothesis import settings
 
+import umbus
 from support.site import Site
+from umbus import meters
+from umbus_logger.system import files
 from umbus_tools.deployment import micropython as runtime
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.simulator import Bus
@@ -13,6 +16,14 @@ from umbus_tools.virtual_board import Scenario, VirtualBoard
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def forget_earlier_tests():
+    """What is remembered of a patched profile or a damaged file must not reach the next test."""
+    for remembered in (meters._MET, meters._TIMINGS, files.damaged):
+        remembered.clear()
+    umbus.forget_layouts()
 
 
 @pytest.fixture(scope="session")

@@ -9,15 +9,9 @@ import pytest
 
 from support.site import long_frame
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.system import files
 from umbus_tools.host.sites import run_on_ram_flash
 
 FRAMES = [long_frame(random.Random(seed).randbytes(120)) for seed in range(200)]
-
-
-@pytest.fixture(autouse=True)
-def no_damage_yet(monkeypatch):
-    monkeypatch.setattr(files, "damaged", [])
 
 
 def filled(folder, count):

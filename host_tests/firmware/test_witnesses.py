@@ -177,8 +177,7 @@ def test_a_correction_reaches_the_cursor_and_a_reader_under_way(logger):
     assert FlashLog(logger.folder, id).cursor == 1
 
 
-def test_no_wrong_bit_loses_a_correction(logger, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "damaged", [])
+def test_no_wrong_bit_loses_a_correction(logger, tmp_path):
     logger.offer(DAY_S, is_from_server=False)
     logger.run(2, 0)
     path = tmp_path / "log/times"

@@ -57,8 +57,7 @@ def reader(tmp_path, monkeypatch, books, virtual_board, umbus_command):
     for command in ("export", "backup"):
         fetch = f"umbus_tools.cli.{command}._fetch"
         monkeypatch.setattr(fetch, lambda *_: flash_image.read_files(books))
-    yield Reader(monkeypatch, virtual_board, umbus_command)
-    umbus.forget_layouts()
+    return Reader(monkeypatch, virtual_board, umbus_command)
 
 
 class Reader:
