@@ -35,26 +35,27 @@ def test_the_backlog_arrives_when_a_stopped_broker_is_back(site):
 @pytest.mark.parametrize("lost", ["half of the message", "the acknowledgement"])
 def test_a_restart_in_mid_publish_repeats_the_reading(site, lost):
     site.connect(heat_meters(5), best_broker(), interval_s=3600)
-    state = {"armed": False, "struck": False}
+    third, sent = b'"seq": 3', bytearray()
 
     def tamper(data, from_client):
-        if not state["struck"] and from_client and b'"seq": 3' in data:
-            state["armed"] = True
-            if lost == "half of the message":
-                state["struck"] = True
-                return data[: data.index(b'"seq": 3')]
-        elif state["armed"] and (state["struck"] or not from_client):
-            state["struck"] = True
-            return b""
+        if not from_client:
+            return b"" if third in sent else data
+        passed_bytes = len(sent)
+        sent.extend(data)
+        if lost == "half of the message" and third in sent:
+            return data[: max(0, sent.index(third) - passed_bytes)]
         return data
 
     site.broker.tamper = tamper
     site.start()
-    wait_until(lambda: state["struck"])
+    wait_until(lambda: third in sent)
+    if lost == "the acknowledgement":
+        site.await_readings(3)
     site.broker.stop()
-    state["armed"] = False
+    site.broker.tamper = lambda data, from_client: data
+    before = len(site.messages("/reading"))  # all five may be there, unacknowledged
     site.broker.start()
-    site.await_readings(5)
+    wait_until(lambda: 5 in [reading["seq"] for reading in site.messages("/reading")[before:]])
     seqs = [reading["seq"] for reading in site.messages("/reading")]
     # Others that were in flight with it may come twice too, and a run of repeats is in order.
     steps = [later - earlier for earlier, later in pairwise(seqs) if later != earlier + 1]
