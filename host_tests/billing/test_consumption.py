@@ -8,12 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from support.books import Store, export, exported, kwh, local, telegram
+from support.books import BERLIN, Store, export, exported, kwh, local, telegram
+from umbus_logger.billing import consumption
 from umbus_logger.billing.breaks import find_spans, has_only_advanced, is_break
+from umbus_logger.billing.periods import Periods
 from umbus_logger.billing.totals import difference
 from umbus_logger.store import archive
 from umbus_logger.store.codec import pack_readout
 from umbus_logger.store.corrections import add_corrections
+from umbus_logger.store.register import Register, Stay, meter_of
+from umbus_logger.system import files
+from umbus_logger.system.zone import Zone
 
 
 @pytest.fixture
@@ -315,3 +320,25 @@ def test_a_log_of_format_1_gives_consumption(tmp_path):
     rows = exported(image, "--period", "day", "--meter", "61000002")
     # Its meters advance by 4 * 1009 Wh every 15 minutes.
     assert [row["consumption"] for row in rows[1:3]] == [Decimal("4.036") * 96] * 2
+
+
+@pytest.mark.parametrize("groups", [1, 2, 3])
+@pytest.mark.parametrize("addresses", [("1", "4"), ("4", "1")])
+def test_a_board_finds_the_midnights_before_a_swap(tmp_path, monkeypatch, addresses, groups):
+    monkeypatch.setattr(consumption, "HAS_ROOM", False)
+    store = Store(tmp_path, [{"address": at} for at in addresses])
+    register = Register(f"{store.folder}/register")
+    for day in range(1, 7):
+        for meter, at in enumerate(addresses if day < 4 else addresses[::-1], 1):
+            if day in (1, 4):
+                code = meter_of(telegram(id=meter))
+                stay = Stay(store.log.end_seq, None, at, code, f"flat-{meter}", None, None)
+                files.append_row(register.path, stay)
+            store.add(f"2027-03-0{day}T23:59", kwh(meter * day**2), address=at, id=meter)
+    store.archive(groups)
+    source = consumption.Consumption(f"{store.folder}/", register.place_of, 1 << 33)
+    query = consumption.Query(Periods(Zone(BERLIN), False), None, None, lambda *_: True)
+    rows = [row for row in source.rows(query, groups) if row]
+    for meter in (1, 2):
+        used = [row.cut.consumption for row in rows if row.meter == f"flat-{meter}"]
+        assert used == [b"%d" % (meter * step) for step in (3, 5, 7, 9, 11)]

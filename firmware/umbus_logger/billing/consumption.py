@@ -1,6 +1,7 @@
 """The rows of consumption that a flash holds, for the page's API and for `umbus export`."""
 
 from binascii import crc32
+from collections import namedtuple
 
 from umbus.layout import HAS_ROOM
 from umbus_logger.billing.accounts import Account
@@ -8,7 +9,9 @@ from umbus_logger.billing.periods import span_s
 from umbus_logger.store import archive
 from umbus_logger.store.codec import each_frame
 from umbus_logger.store.reader import read_corrections, read_time_steps
-from umbus_logger.store.register import is_identifiable, meter_of
+from umbus_logger.store.register import REGISTER_PATH, Stay, is_identifiable, meter_of
+from umbus_logger.system import files
+from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,6 +21,11 @@ if TYPE_CHECKING:
     from umbus_logger.billing.periods import Periods
     from umbus_logger.store.reader import Reading, Segment
     from umbus_logger.store.register import Place
+
+    Bookings = Iterator["Booking | None"]
+
+# A reading with its place. `label` tells places apart, and `order` is the time and the seq.
+Booking = namedtuple("Booking", ("label", "order", "reading", "place"))
 
 
 class Query:
@@ -52,28 +60,48 @@ class Consumption:
         self._time_steps = read_time_steps(root + "log")
         self._place_of = place_of
         self._latest_s = latest_s
+        self._may_have_moves = _may_have_moves(root + REGISTER_PATH[1:])
 
     def rows(
         self, query: Query, groups: int = 1, unarchived: "Iterable[Reading]" = ()
     ) -> "Iterator[Row | None]":
         """To bound the heap, it takes the places in so many `groups`. None lets other tasks run."""
-        name = archive.MONTHS if query.periods.is_monthly else archive.DAYS
         for group in range(groups):
-            segments = archive.segments_in(self._root + name)
-            segments.append(archive.lone_segment(self._root + archive.LATEST))
-            ledger = _Ledger(query, self._past)
-            entries: Iterable[Reading] = self._entries(segments)
-            if HAS_ROOM:  # a meter's last entry at an address may follow its first at the next
-                entries = sorted(entries, key=lambda entry: (entry.time_s or 0, entry.seq))
-            for readings in (entries, unarchived):
-                for reading in readings:
-                    if 0 < (reading.time_s or 0) <= self._latest_s:
-                        place = self._place_of(reading)
-                        label = _label(reading, place)
-                        if crc32(label.encode()) % groups == group and query.wants(reading, place):
-                            yield from _within(query, ledger.add(label, reading, place))
+            ledger, share = _Ledger(query, self._past), (group, groups)
+            for bookings in (self._archived(query, share), self._book(unarchived, query, share)):
+                for booking in bookings:
+                    if booking:
+                        yield from _within(query, ledger.add(booking))
                     yield None
             yield from _within(query, ledger.close())
+
+    def _book(self, readings: "Iterable[Reading]", query: Query, share: tuple) -> "Bookings":
+        group, groups = share
+        for reading in readings:
+            booking = None
+            if 0 < (reading.time_s or 0) <= self._latest_s:
+                place = self._place_of(reading)
+                label = _label(reading, place)
+                if crc32(label.encode()) % groups == group and query.wants(reading, place):
+                    booking = Booking(label, (reading.time_s, reading.seq), reading, place)
+            yield booking
+
+    def _archived(self, query: Query, share: tuple) -> "Bookings":
+        """Each place's in their order."""
+
+        def read() -> "Bookings":
+            name = archive.MONTHS if query.periods.is_monthly else archive.DAYS
+            segments = archive.segments_in(self._root + name)
+            segments.append(archive.lone_segment(self._root + archive.LATEST))
+            return self._book(self._entries(segments), query, share)
+
+        if HAS_ROOM:
+            return iter(sorted(filter(None, read()), key=lambda booking: booking.order))
+        if not self._may_have_moves:
+            return read()
+        with PassingImports():
+            from umbus_logger.billing.stragglers import in_order
+        return in_order(read)
 
     def _entries(self, segments: "list[Segment]") -> "Iterator[Reading]":
         while segments:
@@ -104,14 +132,15 @@ class _Ledger:
         self._last: dict[str, tuple] = {}  # the time and the seq
         self._held: dict[str, tuple] = {}  # the last read-out before the first period
 
-    def add(self, label: str, reading: "Reading", place: "Place") -> "Iterator[Row | None]":
+    def add(self, booking: Booking) -> "Iterator[Row | None]":
+        label, order, reading, place = booking
         if label not in self._accounts:
             self._accounts[label] = Account(self._query.periods, self._past)
             self._labels.append(label)
         account, time_s = self._accounts[label], reading.time_s or 0
-        if (time_s, reading.seq) <= self._last.get(label, ()):
+        if order <= self._last.get(label, ()):
             return  # the archives may hold an entry twice
-        self._last[label] = (time_s, reading.seq)
+        self._last[label] = order
         if time_s < self._query.start_s:
             self._held[label] = (reading, place)
         elif account.time_s < self._query.end_s:
@@ -131,6 +160,18 @@ class _Ledger:
 def identity(reading: "Reading") -> str:
     meter = meter_of(next(each_frame(reading.readout)))
     return meter if is_identifiable(meter) else reading.address()
+
+
+def _may_have_moves(register_path: str) -> bool:
+    """Whether a place has had two addresses, or the register does not go back far enough."""
+    addresses: dict[str, str] = {}
+    for row in files.rows(register_path):
+        stay = Stay(*row)
+        if not addresses and stay.from_seq > 1:
+            return True
+        if addresses.setdefault(stay.name or stay.meter, stay.address) != stay.address:
+            return True
+    return not addresses
 
 
 def _label(reading: "Reading", place: "Place") -> str:
