@@ -3,6 +3,7 @@
 import base64
 import csv
 import json
+import random
 import re
 from datetime import datetime
 from decimal import Decimal
@@ -16,7 +17,7 @@ from support.boards import with_page
 from support.books import BERLIN, export
 from support.certificates import certificate
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
-from umbus_tools.deployment import flash_image
+from umbus_tools.deployment import flash_image, pack
 from umbus_tools.host.building import building, past_flash
 from umbus_tools.host.mosquitto import PROGRAM, Mosquitto
 from umbus_tools.host.sites import heat_meters
@@ -273,17 +274,21 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
         pieces.append((piece["offset"], base64.b64decode(piece["data"])))
         route.fulfill(json={"offset": max(piece["offset"] + 1024, 2048)})
 
-    pieces, release = [], bytes(range(256)) * 10
+    pieces, packed = [], pack.build({"noise.mpy": random.Random(1).randbytes(1700)})
+    release = b"UMBR" + b"\2\0{}" + b"\3\0sig" + packed
     real = site.connect([], interval_s=86400).with_page().http("GET", "/api/status").json
     tab.route("**/api/status", status)
     tab.route("**/api/update", update)
     log_in(tab, site.config)
     expect(tab.locator("#verdict")).to_contain_text("Home Assistant is paused, short of memory")
     go_to(tab, "Settings")
-    file = {"name": "new.umbus", "mimeType": "application/octet-stream", "buffer": release}
-    tab.get_by_label("Release file").set_input_files(file)
-    press(tab, "Install")
-    expect(tab.locator("#update")).to_contain_text("a byte has changed")
+    damaged = [release[:at] + b"?" + release[at + 1 :] for at in (5, 14, 18, 2400)]
+    for content in (*damaged, release[:9], release[:-1], release):
+        file = {"name": "new.umbus", "mimeType": "application/octet-stream", "buffer": content}
+        tab.get_by_label("Release file").set_input_files(file)
+        press(tab, "Install")
+        refusal = "a byte has changed" if content == release else "get an intact copy"
+        expect(tab.locator("#update")).to_contain_text(refusal, ignore_case=True)
     assert pieces == ["busy", (0, release[:1024]), (2048, release[2048:])]
 
     # A real search takes half a minute, and has its tests elsewhere.

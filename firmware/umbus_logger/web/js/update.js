@@ -35,7 +35,30 @@ async function persistently(tries, ...call) {
   }
 }
 
+function crc32(bytes) {
+  let crc = -1;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
+  }
+  return ~crc;
+}
+
+// The logger checks the head at once, but the pack only when it has made room for all of it.
+// So the pack's own checksum is tried here. Without https a browser offers no SHA-256.
+function isDamaged(bytes) {
+  const view = new DataView(bytes.buffer), magicAt = (at) => String.fromCharCode(...bytes.slice(at, at + 4));
+  if (magicAt(0) != "UMBR") return false; // the logger says what to do
+  try {
+    const signatureAt = 6 + view.getUint16(4, true), packAt = signatureAt + 2 + view.getUint16(signatureAt, true);
+    return magicAt(packAt) != "UMB1" || view.getInt32(packAt + 4, true) != crc32(bytes.slice(packAt + 8));
+  } catch {
+    return true; // it is cut short
+  }
+}
+
 async function sendRelease(bytes) {
+  if (isDamaged(bytes)) throw new Error("a byte of the release has changed; get an intact copy");
   const progress = Object.assign($("#update progress"), { max: bytes.length, value: 0, hidden: false });
   // The answer says where to go on, which is further if an earlier transfer has broken off.
   for (let offset = 0; offset < bytes.length; progress.value = offset) {
