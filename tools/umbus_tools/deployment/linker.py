@@ -59,9 +59,8 @@ _SHORT_OF_HEAP = "umbus_boards/esp32.py"  # a Pico is shorter of flash, and runs
 
 def link(sources: dict[str, str]) -> dict[str, str]:
     """Takes and gives source by paths such as "umbus/link.py"."""
-    trees = {path: parse(fold_constants(text)) for path, text in sources.items()}
+    trees, fixed = _read(sources)
     is_for_board = _ON_BOARDS_ONLY in trees
-    fixed = {name for tree in trees.values() for name in _shared_names(tree)}
     members = {
         folder: [name for name in listed.split() if f"{folder}/{name}.py" in trees]
         for folder, listed in UNITS.items()
@@ -89,11 +88,26 @@ def link(sources: dict[str, str]) -> dict[str, str]:
     return {path: ast.unparse(tree) for path, tree in linked.items()}
 
 
+def shorten_names(sources: dict[str, str]) -> dict[str, str]:
+    """All that frozen modules need: they take no heap, but each name takes flash."""
+    trees, fixed = _read(sources)
+    return {
+        path: ast.unparse(_shorten(path, tree, fixed, itertools.count()))
+        for path, tree in trees.items()
+    }
+
+
 def lasting_texts(linked: dict[str, str], path: str) -> set[str]:
     """The texts of a linked module that a board would hold for good in any case."""
     stays = path in _ALSO_STAYING or path.removesuffix("/__init__.py") in UNITS
     is_for_board = start_up.MODULE + ".py" in linked
     return set(strings(ast.parse(linked[path]))) if stays and is_for_board else set()
+
+
+def _read(sources: dict[str, str]) -> tuple[dict[str, ast.Module], set[str]]:
+    """The trees, and the names that must stay as they are."""
+    trees = {path: parse(fold_constants(text)) for path, text in sources.items()}
+    return trees, {name for tree in trees.values() for name in _shared_names(tree)}
 
 
 def _slim_classes(tree: ast.Module) -> None:
