@@ -10,6 +10,8 @@ demo: .venv/sim
 
 # Most tests wait on sockets and clocks, so more workers than cores pay off.
 # The firmware is linked first, or each of them would do that at the same time.
+# Hundreds of tests start Python, which must be allowed to keep its bytecode.
+test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/dev
 	$(BIN)/python -c "from umbus_tools.deployment import bundle, sources; [*map(bundle.library_files, sources.PORTS)]"
 	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
