@@ -3,6 +3,7 @@
 import os
 
 from umbus_logger.store import archive
+from umbus_logger.store.log_state import ARCHIVES_STATE
 from umbus_logger.store.reader import Segment
 from umbus_logger.system import files
 
@@ -26,7 +27,7 @@ class Shelves:
     def __init__(self, log: "FlashLog", meter_count: int) -> None:
         """Its methods write to flash, so they need the bus's lock."""
         self.root = log.folder.rpartition("/")[0] + "/"
-        self.state = files.load_or_empty(self.root + archive.STATE)
+        self.state = files.load_or_empty(self.root + ARCHIVES_STATE)
         self.time_steps = log.time_steps()
         self._log = log
         self._month_blocks = min(1 + meter_count // _METERS_PER_MONTH_BLOCK, _MOST_SEGMENT_BLOCKS)
@@ -65,7 +66,7 @@ class Shelves:
         self.state.update(changes)
         self.state.pop("crc", None)
         archive.make_folder(self.root + archive.MONTHS)
-        files.overwrite(self.root + archive.STATE, self.state)
+        files.overwrite(self.root + ARCHIVES_STATE, self.state)
 
     def make_room(self) -> None:
         """The log gives way first, down to a few segments; then day ends, and month ends last."""

@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from umbus_logger.polling.alarms import alarm_bit
+from umbus_logger.store.log_state import ARCHIVES_STATE
 from umbus_logger.system import files
 from umbus_logger.system.memory import PassingImports, on_fresh_stack
 
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.supervisor import Supervisor
 
-_STATE_PATH = "/months/state.json"
 _BATTERY_RECOVERY_MV = 150  # a battery's voltage swings with its load and the temperature
 _PLAIN_TRIES = 3  # then an update holds fewer meters at a time
 _PATIENCE_S = 600
@@ -41,7 +41,7 @@ class Books:
         load_clerk: "Callable[[], Any]",
     ) -> None:
         """`load_clerk` imports and makes what does the rarer work."""
-        self.state = files.load_or_empty(_STATE_PATH)  # the archives'; each update replaces it
+        self.state = files.load_or_empty("/" + ARCHIVES_STATE)  # each update replaces it
         self.lock = asyncio.Lock()  # of the archives
         self._board = board
         self._settings = settings

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _METERS_PER_GROUP = 12
 _SPARE_SHARE = 5  # the log is nearly full when under a fifth of it is sent or free
-_RESERVE_BYTES = 10 * 4096
+_BLOCK_BYTES = 4096
 
 
 class Clerk:
@@ -78,7 +78,7 @@ class Clerk:
         log, firsts = self._log, self._log.segments()
         if len(firsts) > 1:
             segment_bytes = files.size_bytes(segment_path(log.folder, firsts[-2])) + 1
-            free = max(0, log.free_bytes() - _RESERVE_BYTES) // segment_bytes
+            free = max(0, log.spare_blocks()) * _BLOCK_BYTES // segment_bytes
             sent = len([first for first in firsts[1:] if first <= log.cursor])
             if (free + sent) * _SPARE_SHARE <= free + len(firsts):
                 detail = f"{log.end_seq - log.cursor} readings are not yet uploaded"

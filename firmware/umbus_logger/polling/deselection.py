@@ -7,15 +7,10 @@ if TYPE_CHECKING:
     from umbus.master import Master
     from umbus_logger.polling.meter import Meter
 
-_PRIMARY_DIGITS = 3
-
 
 async def deselect_after(master: "Master", meters: "list[Meter]") -> None:
-    """For the holder of the bus's lock, once these meters have been addressed in this order."""
+    """For the holder of the bus's lock, once these meters have been selected in this order."""
     # A selection has deselected the others that could hear it: those at its baud rate.
-    last_at_rate = {}
-    for meter in meters:
-        if len(meter.address) > _PRIMARY_DIGITS:
-            last_at_rate[meter.options.get("baud") or master.baud] = meter
+    last_at_rate = {meter.options.get("baud") or master.baud: meter for meter in meters}
     for meter in last_at_rate.values():
         await deselect(master, meter.target())

@@ -109,13 +109,13 @@ class Poller:
             await asyncio.sleep_ms(100)
 
     async def _deselect(self, meters: "list[Meter]") -> None:
-        if any(len(meter.address) > _PRIMARY_DIGITS for meter in meters):
-            try:
+        try:
+            if selected := [meter for meter in meters if len(meter.address) > _PRIMARY_DIGITS]:
                 with PassingImports():
                     from umbus_logger.polling.deselection import deselect_after
-                await deselect_after(self._bus.master, meters)
-            except MemoryError:
-                pass  # a courtesy, which is not worth a restart
+                await deselect_after(self._bus.master, selected)
+        except MemoryError:
+            pass  # a courtesy, which is not worth a restart
 
     async def _wait_for_clock(self, is_coming: bool) -> None:
         """After a restart it tells which meters have been read already in this interval."""
@@ -151,7 +151,7 @@ class Poller:
         read_s = self._time.uptime_s()
         try:
             may_reset = target.application_reset or "data_set" in meter.options
-            if may_reset and target.manufacturer in ("LUG", None):
+            if may_reset and target.manufacturer in ("LUG", None):  # spares others the import
                 with PassingImports():
                     from umbus.commands.stored_mode import keep_mode
                 await keep_mode(self._bus.master, target)

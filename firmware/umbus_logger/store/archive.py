@@ -15,7 +15,6 @@ DAYS = "days"
 MONTHS = "months"
 PAST = "past"  # what meters have stored themselves
 LATEST = "months/latest"  # each address's last reading so far, in one segment
-STATE = "months/state.json"
 
 READ_BYTES = 512  # ahead: one full batch at a time, since archiving is done in a tight heap
 

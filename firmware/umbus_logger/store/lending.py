@@ -2,7 +2,7 @@
 
 import os
 
-from umbus_logger.store.log_state import first_unarchived
+from umbus_logger.store.log_state import ARCHIVES_STATE, first_unarchived
 from umbus_logger.store.reader import segment_path
 from umbus_logger.store.slots import RECORD_PATH
 from umbus_logger.system import files
@@ -12,7 +12,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.store.flash_log import FlashLog
 
-_ARCHIVES_STATE = "/months/state.json"
 _BLOCK_BYTES = 4096
 _BLOCK_PAYLOAD_BYTES = 4088  # littlefs links a file's blocks
 _MARGIN_BLOCKS = 1  # for the readings that come meanwhile
@@ -55,7 +54,7 @@ def _spare_segments(log: "FlashLog", archived_seq: int) -> list[int]:
 
 
 def _archived_seq(log: "FlashLog") -> int:
-    return first_unarchived(files.load_or_empty(_ARCHIVES_STATE), log.id, log.time_steps())
+    return first_unarchived(files.load_or_empty("/" + ARCHIVES_STATE), log.id, log.time_steps())
 
 
 def _pack_blocks(size_bytes: int) -> int:

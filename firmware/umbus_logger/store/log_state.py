@@ -5,6 +5,7 @@ import os
 from umbus_logger.store.reader import Segment, list_segments, segment_path
 from umbus_logger.system import files
 
+ARCHIVES_STATE = "months/state.json"  # beside the log's folder
 _SEQ_LIMIT = 1 << 31
 
 

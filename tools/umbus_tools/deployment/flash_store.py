@@ -11,7 +11,7 @@ from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.store import archive
-from umbus_logger.store.log_state import first_unarchived
+from umbus_logger.store.log_state import ARCHIVES_STATE, first_unarchived
 from umbus_logger.store.reader import Reading, Segment, follow, read_time_steps
 from umbus_logger.store.register import Place, Register, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.system import files
@@ -91,7 +91,7 @@ class FlashStore:
         """From the archives, and from the part of the log that is not in them yet."""
         steps, now_s = read_time_steps(self._root + "log"), int(time.time())
         newest = max(self._latest.values(), key=lambda reading: reading.seq, default=None)
-        state = files.load_or_empty(self._root + archive.STATE)
+        state = files.load_or_empty(self._root + ARCHIVES_STATE)
         from_seq = first_unarchived(state, newest.log if newest else "", steps)
         carried = archive.entries(archive.lone_segment(self._root + archive.LATEST), steps)
         times_s = [reading.time_s or 0 for reading in (*carried, newest) if reading]
