@@ -16,7 +16,7 @@ from umbus_logger.store.register import Place
 from umbus_logger.system import files
 from umbus_logger.system.zone import Zone
 
-ROWS, CHECKED = "/flash/register", "/flash/meters.json"
+ROWS, CHECKED = "/flash/rows", "/flash/meters.json"
 START_S, STEP_S, METERS = 1_798_761_600, 20 * 86400, 3
 ZONE = Zone("UTC0")
 flash = ram_flash.formatted(40, int(sys.argv[1]))
