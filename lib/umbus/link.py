@@ -29,6 +29,11 @@ ACK = 0xE5
 SHORT = 0x10
 LONG = 0x68
 
+_STOP = 0x16
+_SHORT_SIZE = 5
+_OPENING_SIZE = 4  # of a long frame: start, length, length, start
+_FRAMING_SIZE = 6  # what its length leaves out
+_LEAST_LENGTH = 3  # C, A and CI
 _LONGEST_FRAME_BITS = 261 * 11
 _MOST_BYTES_HEARD = 800
 _MOST_STRAYS_BEFORE_ACK = 8  # an E5 behind more garbage than this is part of it
@@ -52,7 +57,7 @@ def build_frame(control: int, address: int, payload: bytes = b"") -> bytes:
     """A short frame, or a long one if there is a payload, which starts with the CI field."""
     body = bytes((control, address)) + payload
     start = (LONG, len(body), len(body), LONG) if payload else (SHORT,)
-    return bytes(start) + body + bytes((sum(body) & 0xFF, 0x16))
+    return bytes(start) + body + bytes((sum(body) & 0xFF, _STOP))
 
 
 def bits_ms(bits: int, baud: int) -> int:
@@ -192,14 +197,16 @@ class _Reply:
 
     def _announced_size(self) -> int:
         """Of the frame that would begin at `_start`; 0 if none can."""
-        head = self.heard[self._start : self._start + 4]
+        head = self.heard[self._start : self._start + _OPENING_SIZE]
         if head[0] == ACK:
             return int(self._start <= _MOST_STRAYS_BEFORE_ACK)
         if head[0] != LONG:
-            return 5 if head[0] == SHORT else 0
-        if len(head) < 4:
-            return 9
-        return head[1] + 6 if head[1] == head[2] >= 3 and head[3] == LONG else 0
+            return _SHORT_SIZE if head[0] == SHORT else 0
+        if len(head) < _OPENING_SIZE:
+            return _LEAST_LENGTH + _FRAMING_SIZE
+        if head[1] == head[2] >= _LEAST_LENGTH and head[3] == LONG:
+            return head[1] + _FRAMING_SIZE
+        return 0
 
     def _is_intact(self, frame: bytes) -> bool:
         is_long = frame[0] == LONG and len(frame) > 3
@@ -207,7 +214,8 @@ class _Reply:
             if is_long:
                 self._fault = ("cut_short", f"reply cut short: {self.missing} bytes are missing")
             return False
-        if frame[0] == ACK or frame[-2:] == bytes((sum(frame[4 if is_long else 1 : -2]) & 255, 22)):
+        c_at = _OPENING_SIZE if is_long else 1
+        if frame[0] == ACK or frame[-2:] == bytes((sum(frame[c_at:-2]) & 0xFF, _STOP)):
             return True
         if is_long:
             self._fault = ("checksum", "bad checksum: a collision, or noise")

@@ -34,6 +34,21 @@ _WAKE_UP_ZEROS = 240
 _MOST_STRAYS = 8  # colliding telegrams leave more bytes
 _GARBLED_ACKS = b"\xa5\xfc\xfd\xfe"  # what converters have been seen to make of E5
 
+_RSP_UD = 0x08
+_NOT_ACD_OR_DFC = 0xCF  # the bits of a reply's C field that tell its kind
+
+# Offsets in a long frame, and sizes of whole ones
+_C_AT = 4
+_A_AT = 5
+_CI_AT = 6
+_LEAST_SIZE_WITH_HEADER = 21
+_FIXED_STRUCTURE_SIZE = 25
+_CI_FIXED = 0x73
+_CI_FIXED_MSB_FIRST = 0x77
+
+_BUSY = 0x08  # application errors
+_TOO_MANY_READOUTS = 0x09
+
 # By CI field: where an application error has its code, and a header its secondary address.
 _ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}
 _LSB_FIRST = b"\x0a\x09\x08\x07\x0b\x0c\x0d\x0e"
@@ -158,7 +173,8 @@ class Master:
         def is_its_telegram(frame: bytes) -> bool:
             if not is_telegram(frame):
                 return False
-            if isinstance(target.address, int) and target.address not in (frame[5], POINT_TO_POINT):
+            address = target.address
+            if isinstance(address, int) and address not in (frame[_A_AT], POINT_TO_POINT):
                 return False
             if isinstance(mask, int):
                 return True
@@ -172,9 +188,10 @@ class Master:
             control = SND_UD | control & FCB
         frame = await self.request(target, control, payload, is_its_telegram)
         target.manufacturer = manufacturer_of(secondary_address(frame)) or target.manufacturer
-        if offset := _ERROR_CODE_OFFSETS.get(frame[6]):
-            code = sum(frame[offset:-2][:1])
-            reason = {8: "busy", 9: "too many read-outs"}.get(code) or f"code {code:02X}"
+        if offset := _ERROR_CODE_OFFSETS.get(frame[_CI_AT]):
+            code = frame[offset] if frame[offset:-2] else 0
+            reasons = {_BUSY: "busy", _TOO_MANY_READOUTS: "too many read-outs"}
+            reason = reasons.get(code) or f"code {code:02X}"
             raise BusError("application_error", "application error: " + reason, frame)
         return frame
 
@@ -282,7 +299,7 @@ def is_ack(frame: bytes) -> bool:
 
 
 def is_telegram(frame: bytes) -> bool:
-    return frame[0] == LONG and frame[4] & 0xCF == 0x08
+    return frame[0] == LONG and frame[_C_AT] & _NOT_ACD_OR_DFC == _RSP_UD
 
 
 def id_bytes(number: int | str) -> bytes:
@@ -300,11 +317,11 @@ def selection(secondary: str, fabrication_number: int | str | None = None) -> by
 
 def secondary_address(frame: bytes) -> str:
     """The 16 characters that a telegram's header names, F where it has none; "" if no header."""
-    offsets = _ADDRESS_OFFSETS.get(frame[6]) if len(frame) >= 21 else None
+    offsets = _ADDRESS_OFFSETS.get(frame[_CI_AT]) if len(frame) >= _LEAST_SIZE_WITH_HEADER else None
     if not offsets:
         return ""
-    if len(frame) == 25 and frame[6] in (0x73, 0x77):  # the fixed structure has only the id
-        offsets = offsets[:4]
+    if len(frame) == _FIXED_STRUCTURE_SIZE and frame[_CI_AT] in (_CI_FIXED, _CI_FIXED_MSB_FIRST):
+        offsets = offsets[:4]  # it has only the id
     digits = hexlify(bytes([frame[at] for at in offsets])).upper()
     return (digits + b"FFFFFFFF")[:16].decode()
 

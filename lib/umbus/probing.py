@@ -36,6 +36,13 @@ _MOST_UNCLEAR_IN_A_ROW = 12
 _MOST_MASKS_KEPT = 64
 _SAMPLES = 12
 
+# Offsets in a reply
+_A_AT = 5
+_CI_AT = 6
+_ACCESS_NUMBER_AT = 15
+_FIXED_ACCESS_NUMBER_AT = 11
+_FIXED_STRUCTURE_SIZE = 25
+
 
 class Prober:
     """Wherever a method takes `where`, that is a primary address or a mask with F as wildcard."""
@@ -146,8 +153,8 @@ class Prober:
 
     def access_number(self) -> int:
         """Of the last reply, which had a header."""
-        is_fixed = len(self.reply) == 25 and self.reply[6] in (0x73, 0x77)
-        return self.reply[11 if is_fixed else 15]
+        is_fixed = len(self.reply) == _FIXED_STRUCTURE_SIZE and self.reply[_CI_AT] in (0x73, 0x77)
+        return self.reply[_FIXED_ACCESS_NUMBER_AT if is_fixed else _ACCESS_NUMBER_AT]
 
     async def _ask(self, where: int | str) -> str:
         request = build_frame(REQ_UD2 | FCB, SELECTED if isinstance(where, str) else where)
@@ -181,7 +188,7 @@ class Prober:
         self.reply = telegrams[0]
         name = secondary_address(self.reply)
         if isinstance(where, int):
-            is_asked = where in (self.reply[5], POINT_TO_POINT)
+            is_asked = where in (self.reply[_A_AT], POINT_TO_POINT)
         else:
             is_asked = not name or matches(where, name)
         return (name or NAMELESS) if is_asked else GARBLED
