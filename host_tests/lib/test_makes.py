@@ -23,6 +23,7 @@ GAVAZZI_5A = meter("GAV", 0x5A, 2)
 IME = meter("IME", 0x66, 2)
 INEPRO = meter("INM", 1, 2)
 KAMSTRUP = meter("KAM", 0x35, 4)
+MULTICAL_302 = meter("KAM", 0x30, 4)
 PLO = meter("PLO", 2, 4)
 SAIA = meter("SBC", 0x16, 2)
 SCHNEIDER = meter("SEC", 0x15, 2)
@@ -60,6 +61,10 @@ NAMES = [
     (ABB, "01 FD C9 FF 86 00", "Voltage L3-L2", "V", True),
     (SCHNEIDER, "81 40 86 FF 09", "Reactive energy exported", "kvarh", True),
     (SCHNEIDER, "81 80 40 2B", "Apparent power", "VA", True),
+    (SCHNEIDER | {"version": 0x11}, "81 40 2B", "Reactive power", "var", True),
+    (meter("ABB", 2, 2), "81 A0 40 84 00", "Reactive energy tariff 2", "kvarh", True),
+    (meter("IME", 0x1D, 2), "81 80 40 AB FF 01", "Reactive power L1", "var", True),
+    (meter("AXI", 0x10, 7), "01 FD 74", "Battery left", "%", True),
     (SAIA, "81 21 06", "Partial energy tariff 2", "kWh", True),
     (meter("FIN", 9, 2), "81 40 AB FF 00", "Reactive power total", "var", True),
     (meter("ELT", 1, 2), "81 40 AB FF 03", "Reactive power L3", "var", True),
@@ -76,6 +81,7 @@ NAMES = [
     (SHARKY | {"medium": 4}, "81 10 06", "Energy tariff 1", "kWh", True),
     (SHARKY, "09 A6 18", "Fault time", "s", True),
     (SENSOSTAR, "C1 10 06", "Cooling energy at due date", "kWh", False),
+    (SENSOSTAR, "81 02 13", "Volume monthly value (storage 4)", "m³", False),
     (C5, "C1 90 01 06", "Cooling energy previous month 2", "kWh", False),
     (AXIOMA, "81 08 86 3C", "Cooling energy at month end", "kWh", False),
     (T230, "D1 10 2D", "Power maximum previous year", "W", False),
@@ -83,6 +89,8 @@ NAMES = [
     (meter("ACW", 0x14, 7), "01 93 7F", "Backflow volume", "m³", True),
     (meter("LGB", 0x40, 3), "41 13", "Volume", "m³", True),
     (meter("EMH", 0, 2), "C1 00 2B", "Power", "W", True),
+    (meter("EMH", 9, 2), "41 2B", "Power", "W", True),
+    (meter("EMH", 0, 2), "81 03 2B", "Power L3", "W", True),
     (meter("EMH", 0, 2), "41 06", "Energy at due date", "kWh", False),
     (meter("NZR", 1, 2), "81 02 FD 49", "Voltage L2", "V", True),
     (INEPRO, "C1 01 2B", "Power L3", "W", True),
@@ -114,6 +122,7 @@ VALUES = [
     (HEAT, 0xE0, "0A 2B 34 12", "1234"),
     (WATER, 0, "04 13 FE FE FE FE", None),
     (WATER, 0, "46 13 FE FE FE FE FE FE", None),
+    (WATER, 0, "45 13 FE FE FE FE", None),
     (WATER, 0, "44 13 FF FF FF FF", None),
     (WATER, 0, "44 13 FF FF FF 7F", None),
     (WATER, 0, "04 13 FF FF FF FF", "-0.001"),
@@ -134,6 +143,7 @@ VALUES = [
     (POWER, 0, "0E 6D 5A 58 23 28 02 24", None),
     (POWER, 0, "0E 6D 00 00 00 00 00 00", None),
     (ABB, 0, "02 AB FF 81 15 00 00", None),
+    (meter("AXI", 0x20, 7), 0, "01 FD 74 5A", "90"),
     (SHARKY, 0, "0A A6 18 02 00", "7200"),
     (HEAT, 0, "0A A6 18 02 00", None),
 ]
@@ -148,7 +158,9 @@ FAULTS = [
     (WATER, "01 FD 97 15 01  01 FD 18 FF", "", ""),
     (DANFOSS, "34 FD 17 01 10 00 00", "error_flags", "flow_below_minimum"),
     (meter("ZR_", 0x60, 4), "0B FD 17 00 00 01", "error_number", ""),
-    (KAMSTRUP, "04 FF 22 02 04 00 80", "battery_low leak_in error_flags", ""),
+    (KAMSTRUP, "04 FF 22 02 04 00 80", "battery_low flow_sensor_weak_signal leak_in", ""),
+    (KAMSTRUP, "02 FF 22 04 00  01 FF 21 01", "external_alarm", ""),
+    (SCHNEIDER, "03 FD 17 41 00 00", "clock_not_set error_flags", ""),
     (KAMSTRUP, "02 FD 17 00 02  44 FF 22 01 00 00 00", "burst", ""),
     (meter("KAM", 0x33, 2), "01 FD 17 40", "frequency_error", ""),
     (ABB, "01 FF A9 00 04  01 FF A8 00 01  01 FF A6 00 00", "alarm_flags", "information_flags"),
@@ -187,6 +199,41 @@ def test_a_scale_that_does_not_fit_its_quantity_derives_nothing():
     assert len(umbus.decode(reply("01 FF 80 AB 3B 07  01 FF 00 07", **IME)).keys) == 2
 
 
+@pytest.mark.parametrize("sender", [KAMSTRUP, MULTICAL_302])
+@pytest.mark.parametrize("e8, e9", [("FF 07", "FF 08"), ("EE FF 07", "EE FF 08")])
+@pytest.mark.parametrize(
+    "volume, sums",
+    [("13", "9.5 4.5"), ("14", "95 45"), ("15", "950 450"), ("16", "9500 4500"), ("3B", "")],
+)
+def test_kamstrups_e8_and_e9_follow_the_step_of_the_volume(sender, e8, e9, volume, sums):
+    """100 steps of volume at 95 °C and 45 °C. A pulse input has a step of its own."""
+    records = f"01 {e8} 5F  01 {volume} 64  81 40 12 01  01 {e9} 2D"
+    telegram = umbus.decode(reply(records, **sender))
+    derived = [(record.key, record.value_text()) for record in telegram.records[4:]]
+    assert derived == list(zip(["energy_e8", "energy_e9"], sums.split()))
+
+
+@pytest.mark.parametrize("vifs", ["FF 21", "FF 22", "FD 17"])
+def test_a_multical_302_has_its_own_info_code(vifs):
+    telegram = umbus.decode(reply(f"01 {vifs} D2", **MULTICAL_302))
+    assert telegram.faults == ["reverse_flow", "flow_sensor_air", "battery_low", "error_flags"]
+
+
+@pytest.mark.parametrize(
+    "status, faults",
+    [
+        (0x70, "temporary_error flow_sensor_air"),
+        (0x50, "temporary_error temperature_sensor_error"),
+        (0x85, "power_low battery_low"),
+        (0x28, "permanent_error flow_sensor_error"),
+        (0x30, "temporary_error"),
+    ],
+)
+@pytest.mark.parametrize("sender", [SHARKY, meter("ELS", 0x2F, 4)])
+def test_a_sharkys_status_byte_is_a_code(sender, status, faults):
+    assert umbus.decode(reply("01 06 01", status=status, **sender)).faults == faults.split()
+
+
 def test_a_readout_numbers_labels_and_sources_as_it_does_keys():
     frame = reply("02 FF E0 15 00 00", **ABB)
     _, page = umbus.decode_each([frame, frame])
@@ -205,6 +252,13 @@ def test_only_eastrons_first_power_is_the_total():
 @pytest.mark.parametrize("sender, status, record, value", VALUES)
 def test_values(sender, status, record, value):
     assert only_record(record, status=status, **sender).value_text() == value
+
+
+def test_only_schneiders_real_energies_are_in_kwh():
+    real = " 00 00 20 40 "  # 2.5
+    records = "02 03 C4 09" + real.join(["05 03", "85 40 83 FF 09", "85 20 03", "05 2B", ""])
+    assert umbus.decode(reply(records, **SCHNEIDER)).json_values() == [b"2.5"] * 5
+    assert only_record("05 03" + real, **POWER).value_text() == "0.0025"
 
 
 def test_a_sign_does_not_outlast_its_telegram():
@@ -244,7 +298,7 @@ def test_every_listed_model_has_its_module():
         maker, name, *versions = line.split()
         for version in versions or ["FE"]:
             assert meters.find_profile(maker, int(version, 16)).__name__ == "umbus.meters." + name
-    assert meters.find_profile("ABB", 2) is meters.find_profile(None) is None
+    assert meters.find_profile("ABB", 8) is meters.find_profile(None) is None
 
 
 def test_micropython_gives_the_same_bytes(micropython, tmp_path):

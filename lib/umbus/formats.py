@@ -25,35 +25,49 @@ def fields_of(layout: "Layout", body: bytes, spans: list, keep_meanings: bool) -
     # Here and no deeper, as an import takes 2 kB of stack.
     from umbus.vif import Meaning
 
-    _, msb_first, medium, profile, _ = layout.kind
+    _, msb_first, medium, profile, signs = layout.kind
     if profile:
         from umbus import profile_rules as rules
 
         paired = rules.paired_names(profile, body, layout.starts)
     fields: "list[Field]" = []
-    derived: "list[Field]" = []
+    bare = []  # the indexes of the records that another is derived from
+    volume_exponent = None
 
-    def add(to: "list[Field]", index: int, key: str, meaning: Meaning) -> None:
+    def add(index: int, key: str, meaning: Meaning) -> None:
         _, data, end = spans[index]
         form = choose(meaning, end - data, msb_first)
         if profile:
-            form = rules.corrected(profile, key, form, layout.kind[4])
+            form = rules.corrected(profile, key, form, signs)
         kept = meaning if keep_meanings else None
-        flags = meaning.holds_errors and meaning.is_current and form.is_number and not meaning.error
-        to.append((key, form, meaning.unit, meaning.is_current, index, meaning.error, flags, kept))
+        current, error = meaning.is_current, meaning.error
+        holds_errors = meaning.holds_errors and current and form.is_number and not error
+        fields.append((key, form, meaning.unit, current, index, error, holds_errors, kept))
 
     for index, (start, _, _) in enumerate(spans):
         header = layout.header(body, index)
         meaning = Meaning(header, layout.text_first, msb_first, medium)
         if not profile:
-            add(fields, index, meaning.key(), meaning)
+            add(index, meaning.key(), meaning)
             continue
         key = rules.apply(profile, header, meaning)
-        add(fields, index, paired.get(start, key), meaning)
+        add(index, paired.get(start, key), meaning)
         if rules.derivation(profile, meaning):
-            meaning = layout.interpret(header)
-            add(derived, index, rules.apply(profile, header, meaning, True), meaning)
-    return fields + derived
+            bare.append(index)
+        if key == "volume":
+            volume_exponent = meaning.exponent
+    if not profile:
+        return fields
+    for index in bare:
+        header = layout.header(body, index)
+        meaning = layout.interpret(header)
+        key = rules.apply(profile, header, meaning, True)
+        if "by_volume" in meaning.traits:
+            if volume_exponent is None:
+                continue
+            meaning.exponent += volume_exponent
+        add(index, key, meaning)
+    return fields
 
 
 def choose(meaning: "Meaning", size: int, msb_first: bool) -> Format:
@@ -62,6 +76,8 @@ def choose(meaning: "Meaning", size: int, msb_first: bool) -> Format:
     if kind == "signed" and meaning.quantity in _TOTALS:
         if not meaning.is_current or meaning.function == "error":
             kind = "stored_total"
+        elif "unbilled" in meaning.traits:
+            kind = "unbilled"
     read = _reader(meaning, size)
     if msb_first and kind != "raw":
         read = _reversing(read)
@@ -91,20 +107,25 @@ def _number_reader(kind: str, coding: str) -> "Reader":
         return read_real
     if kind == "identifier":
         return values.read_digits
-    return values.read_bcd if coding == "bcd" else values.read_negative_bcd
+    if coding == "bcd":
+        return values.read_bcd
+    from umbus.meters.profile import negating  # for an LVAR that hardly any meter sends
+
+    return negating(values.read_bcd)
 
 
 def _date_reader(kind: str, coding: str, size: int) -> "Reader":
-    if kind != "summer_time" and coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
-        if kind == "time":
-            return dates.read_date if size == _TYPE_G_SIZE else dates.read_date_time
-        from umbus.set_days import read_set_day
+    if kind != "summer_time":
+        if coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
+            if kind == "time":
+                return dates.read_date if size == _TYPE_G_SIZE else dates.read_date_time
+            from umbus.set_days import read_set_day
 
-        return read_set_day
-    if kind != "summer_time" and coding == "bcd" and size == _BCD_TIME_SIZE:
-        from umbus.dates_bcd import read_bcd_time
+            return read_set_day
+        if coding == "bcd" and size == _BCD_TIME_SIZE:
+            from umbus.dates_bcd import read_bcd_time
 
-        return read_bcd_time
+            return read_bcd_time
     from umbus import dates_rare
 
     if coding not in ("binary", "variable_binary"):

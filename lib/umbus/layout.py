@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # A board keeps only what a reading needs, and works out the rest again when it is asked for.
 HAS_ROOM = sys.implementation.name != "micropython"
 
+_MSB_FIRST = 1  # its place in a Kind, which is a plain tuple since every reading makes one
+
 
 class Layout:
     """Where each field lies, how it is read and what it is called. Telegrams share it.
@@ -91,14 +93,15 @@ class Layout:
         last = start + self.formats[index].size - 1
         for at in range(start, last + 1):
             if body[at]:  # mostly none is, and then this makes no garbage
-                word |= body[at] << 8 * (last - at if self.kind[1] else at - start)
+                word |= body[at] << 8 * (last - at if self.kind[_MSB_FIRST] else at - start)
         return word
 
     def meaning(self, body: bytes, index: int) -> "Meaning":
         """All that one field's header says."""
         if self.meanings:
             return self.meanings[index]
-        header, profile = self.header(body, index), self.kind[3]
+        _, _, _, profile, _ = self.kind
+        header = self.header(body, index)
         meaning = self.interpret(header)
         if profile:
             from umbus.profile_rules import apply
@@ -112,9 +115,13 @@ class Layout:
 
     def header(self, body: bytes, index: int) -> bytes:
         """One field's bytes from the DIF up to the data, as the standard would have them."""
-        profile = self.kind[3]
+        _, _, _, profile, _ = self.kind
         header = body[self.starts[index] : self.offsets[index]]
-        return profile.standard_header(header) if profile else header
+        if not profile or not profile.vifes:
+            return header
+        from umbus.profile_rules import standard_header
+
+        return standard_header(profile, header)
 
     def interpret(self, header: bytes) -> "Meaning":
         """What a record's header means in this kind of telegram."""

@@ -8,13 +8,17 @@ _TIMING = "REPLY_WINDOW_MS REST_MS ATTEMPTS SETTLE_MS"
 # row that fits counts. It is one text, as each short string would stay in a board's RAM for good.
 _MODELS = """
 ABB abb 20
+ABB emu 02
 ACW itron
 APT axioma 0B
 AXI axioma 0A 0B 0C
+AXI axioma_w1 01 10 20
 DFS danfoss
 DME diehl 20 2F 40 41
 EFE engelmann 00
+ELS diehl 2F
 ELT saia
+EMH nzr 00
 EMH emh
 EMU emu 10
 FIN saia
@@ -24,17 +28,19 @@ GAV gavazzi_em340 C7
 GAV gavazzi
 HYD diehl 20 2F 40 41
 IME ime 66
+IME emu 1D
 INM inepro
-KAM kamstrup 19 1C 30 34 35 39 40
+KAM kamstrup 08 19 1C 34 35 39 40
+KAM kamstrup_302 30
 KAM gavazzi_em24 33
 LGB g350 40
-LUG ultraheat 07
+LUG ultraheat 07 0A
 LUG landis_gyr
 NZR nzr
 PAD eastron 01
 PLO plo
 SBC saia
-SEC schneider 13 15 18
+SEC schneider
 SIE ultraheat 01
 SLB itron
 TIP tip 02

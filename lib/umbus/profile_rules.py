@@ -10,11 +10,21 @@ if TYPE_CHECKING:
     from umbus.vif import Meaning
 
 _LAST_PLAIN_DIF = 0x0F  # instantaneous, in storage 0 and with no DIFE
+_EXTENDED = 0x80
+_FIRST_TABLE_VIF = 0xFB  # from here on, what follows a VIF is no standard VIFE
 
-# By the unit that the VIF gives: the true one of a reactive and of an apparent value.
-_NOT_ACTIVE_UNITS = {"W": ("var", "VA"), "kWh": ("kvarh", "kVAh")}
+# By trait, and by the unit that the VIF gives: the true unit.
+_TRUE_UNITS = {"reactive": {"W": "var", "kWh": "kvarh"}, "apparent": {"W": "VA", "kWh": "kVAh"}}
 # By the hex of a status VIFE that ends a vendor's codes.
 _BAD_STATUS = {"15": "no_data", "18": "data_error"}
+
+
+def standard_header(profile: "Profile", header: bytes) -> bytes:
+    """A record's header with the standard's VIFE in the place of the vendor's."""
+    has_one_vife = header[-1] in profile.vifes and skip_chain(header, 0) == len(header) - 2
+    if has_one_vife and _EXTENDED <= header[-2] < _FIRST_TABLE_VIF:
+        return header[:-1] + bytes((profile.vifes[header[-1]],))
+    return header
 
 
 def paired_names(profile: "Profile", body: bytes, starts: bytes) -> dict[int, str]:
@@ -29,18 +39,12 @@ def paired_names(profile: "Profile", body: bytes, starts: bytes) -> dict[int, st
 
 def apply(profile: "Profile", header: bytes, meaning: "Meaning", derive: bool = False) -> str:
     """Amends the standard's meaning and returns the key: the record's, or the derived one's."""
-    has_vif_rows = "+" in profile.traits or "+" in profile.names
-    vifs = "+" + header[skip_chain(header, 0) :].hex().upper() if has_vif_rows else "+"
+    vifs = "+" + header[skip_chain(header, 0) :].hex().upper()
     key = _name(profile, header, vifs, meaning)
     if profile.traits:
-        names = [key, vifs, "*"]
-        if meaning.storage and "storage" in profile.traits:
-            storage = "storage_%d" % meaning.storage
-            names += [meaning.stem + "_" + storage, storage]
-        for name in names:
-            for trait in row(profile.traits, name):
-                _apply_trait(trait, meaning)
-    _correct_unit(profile, meaning)
+        meaning.traits = _traits(profile.traits, key, vifs, meaning)
+        for trait in meaning.traits:
+            _apply_trait(trait, meaning)
     if derive and (found := derivation(profile, meaning)):
         key, meaning.quantity, exponent, unit = found
         meaning.exponent += exponent
@@ -77,7 +81,7 @@ def corrected(profile: "Profile", key: str, form: Format, signs: int) -> Format:
     if signs and form.is_number and (found := row(profile.signs, key)):
         if signs >> int(found[0]) & 1:
             read = negating(read)
-    if correct and (not profile.correct_if or profile.correct_if(key)):
+    if correct:
         as_sent = read
 
         def read(body: bytes, start: int, form: Format) -> bytes:
@@ -112,6 +116,18 @@ def _place_word(profile: "Profile", kind: str, number: int) -> str:
     return "%s_%d" % (kind, number)
 
 
+def _traits(table: str, key: str, vifs: str, meaning: "Meaning") -> list[str]:
+    """From every row that is about this record, each trait once."""
+    stem = meaning.stem
+    names = [key, vifs, "*", stem + "*", meaning.coding + "_" + meaning.quantity]
+    for place in meaning.places():
+        names += ["%s_%d" % place, stem + "_%s_%d" % place]
+    traits = []
+    for name in names:
+        traits += row(table, name)
+    return sorted(set(traits))
+
+
 def _apply_trait(trait: str, meaning: "Meaning") -> None:
     if trait == "current":
         meaning.is_current = True
@@ -119,6 +135,13 @@ def _apply_trait(trait: str, meaning: "Meaning") -> None:
         meaning.kind, meaning.holds_errors = "bits", trait == "flags"
     elif trait in ("yearly", "monthly"):
         meaning.kind = trait
+    elif trait in _TRUE_UNITS:
+        if unit := _TRUE_UNITS[trait].get(meaning.unit):
+            meaning.unit, meaning.quantity = unit, trait + "_" + meaning.quantity
+    elif trait == "kilo":
+        meaning.exponent += 3
+    elif trait == "percent":
+        meaning.unit, meaning.factor = "%", 1
     elif trait == "valid":
         meaning.error = None
     elif trait == "status_vife":
@@ -126,14 +149,5 @@ def _apply_trait(trait: str, meaning: "Meaning") -> None:
         # After FE comes the state of a load profile's interval, which is a set of bits.
         if len(codes) >= 4 and codes[-2:] in _BAD_STATUS and codes[-4:-2] != "fe":
             meaning.error = "meter reports %s %s" % (codes[-2:], _BAD_STATUS[codes[-2:]])
-    else:
-        raise ValueError("the profile has the unknown trait %s: see docs/profiles.md" % trait)
-
-
-def _correct_unit(profile: "Profile", meaning: "Meaning") -> None:
-    if meaning.unit in _NOT_ACTIVE_UNITS:
-        reactive, apparent = _NOT_ACTIVE_UNITS[meaning.unit]
-        if meaning.subunit in profile.reactive:
-            meaning.unit, meaning.quantity = reactive, "reactive_" + meaning.quantity
-        elif meaning.subunit in profile.apparent:
-            meaning.unit, meaning.quantity = apparent, "apparent_" + meaning.quantity
+    elif trait not in ("unbilled", "by_volume"):  # which are for formats.py
+        raise ValueError("unknown trait %s: see docs/profiles.md" % trait)

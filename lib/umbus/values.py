@@ -8,6 +8,7 @@ The VIF gives the data's kind:
 
 | signed                 | The lowest number marks it invalid                  |
 | stored_total           | As signed, and so do the fillers of an unused slot  |
+| unbilled               | As signed: a counter that is none for a bill        |
 | unsigned               | The highest number marks it invalid                 |
 | identifier             | As unsigned, but shown as text, and BCD as it is    |
 | bits, vendor           | Unsigned and signed, with no invalid marker         |
@@ -88,12 +89,6 @@ def read_bcd(body: bytes, start: int, form: Format) -> bytes:
             return decimal(number * factor, form.exponent)
         at -= 1
         pair = body[at]
-
-
-def read_negative_bcd(body: bytes, start: int, form: Format) -> bytes:
-    """BCD that its LVAR makes negative, whatever its top digit."""
-    amount = read_bcd(body, start, form).lstrip(b"-")
-    return amount if amount == b"0" else b"-" + amount
 
 
 def read_digits(body: bytes, start: int, form: Format) -> bytes:

@@ -4,10 +4,15 @@ from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
     media=ELECTRICITY,
-    reactive=(2, 3, 7),
-    apparent=(4, 5, 8),
     traits="""
 * status_vife
+subunit_2 reactive
+subunit_3 reactive
+subunit_7 reactive
+subunit_4 apparent
+subunit_5 apparent
+subunit_8 apparent
+energy_vendor_f200* unbilled
 vendor_a600 flags
 vendor_a700 flags
 vendor_a800 flags

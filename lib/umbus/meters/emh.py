@@ -1,4 +1,4 @@
-"""EMH DIZ and EIZ, which have the present power in storage 1."""
+"""Any other EMH, such as the EIZ. It has the present power in storage 1."""
 
 from umbus.meters.profile import ELECTRICITY, Profile
 

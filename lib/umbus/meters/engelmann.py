@@ -10,8 +10,10 @@ energy_tariff_1 Cooling energy
 energy_tariff_2 Energy tariff 2
 energy_tariff_3 Energy tariff 3
 """,
+    # How many storage numbers make a month differs from model to model.
     labels="""
-+storage 2 32 monthly value {}
++storage_1 at due date
++storage 1 32 monthly value (storage {})
 """,
     error_bits="""
 0 temperature_sensor_1_open

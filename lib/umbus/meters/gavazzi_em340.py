@@ -4,6 +4,10 @@ from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
     media=ELECTRICITY,
+    traits="""
+energy_subunit_4 unbilled
+reactive_energy_subunit_4 unbilled
+""",
     labels="""
 energy Energy imported
 energy_subunit_4 Energy imported partial

@@ -53,4 +53,10 @@ def _derive(meaning: "Meaning") -> "Derivation | None":
     return key, quantity, int(exponent) + step, "".join(unit)
 
 
-PROFILE = Profile(media=ELECTRICITY, derived=_derive)
+PROFILE = Profile(
+    media=ELECTRICITY,
+    derived=_derive,
+    traits="""
+tariff_6 unbilled
+""",
+)

@@ -1,15 +1,22 @@
-"""Kamstrup Multical 302, 303, 402, 403, 602, 603 and 803."""
+"""Kamstrup Multical 303, 402, 403, 601, 602, 603 and 803."""
 
 from umbus.meters.profile import THERMAL, Profile
 
 PROFILE = Profile(
     media=THERMAL,
+    # E8 and E9 count in steps of 100 °C times the volume's step. A 602 gives them the wrong VIF.
     traits="""
 +FF22 flags
++FF07 by_volume
++FF08 by_volume
++EEFF07 by_volume unbilled
++EEFF08 by_volume unbilled
 """,
     derived="""
-vendor_07 energy_e8 volume_times_flow 0 m³·°C
-vendor_08 energy_e9 volume_times_return 0 m³·°C
+vendor_07 energy_e8 volume_times_flow 2 m³·°C
+vendor_08 energy_e9 volume_times_return 2 m³·°C
+hca_units_vendor_07 energy_e8 volume_times_flow 2 m³·°C
+hca_units_vendor_08 energy_e9 volume_times_return 2 m³·°C
 """,
     labels="""
 energy Heat energy
@@ -30,14 +37,15 @@ vendor_22 Info code
     vendor_bits="""
 0 supply_interrupted
 1 battery_low
-2 sensor_error
+2 external_alarm
 3 temperature_t1_too_high
 4 temperature_t2_too_high
 5 temperature_t1_too_low
 6 temperature_t2_too_low
 7 temperature_difference_wrong_sign
-8 flow_sensor_air_or_weak_signal
+8 flow_sensor_air
 9 reverse_flow
+10 flow_sensor_weak_signal
 11 flow_too_high
 12 leak_input_a1
 13 leak_input_b1
@@ -53,6 +61,7 @@ vendor_22 Info code
 23 flow_sensor_v2_pulse_figure
 24 flow_sensor_v2_air
 25 reverse_flow_v2
+26 flow_sensor_v2_weak_signal
 27 flow_too_high_v2
 28 burst_out
 29 burst_in

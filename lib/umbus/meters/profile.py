@@ -1,6 +1,4 @@
-"""A profile's tables, and the flags that it gives a telegram. Only the profiles import this."""
-
-from umbus.structure import skip_chain
+"""A profile's tables, and the flags that it gives a telegram. It loads only when met."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,9 +15,8 @@ if TYPE_CHECKING:
 THERMAL = ("heat_return", "heat_flow", "cooling_return", "cooling_flow", "heat_cooling")
 ELECTRICITY = ("electricity",)
 
-_EXTENDED = 0x80
-_FIRST_TABLE_VIF = 0xFB  # from here on, what follows a VIF is no standard VIFE
 _VENDOR_STATUS_BITS = 0xE0
+_STATUS_CODE_BITS = 0xFC  # the others tell the application's state on any meter
 _MOST_REMEMBERED = 6
 
 
@@ -39,8 +36,6 @@ class Profile:
         labels: str = "",
         combined_labels: str = "",
         traits: str = "",
-        reactive: tuple[int, ...] = (),
-        apparent: tuple[int, ...] = (),
         derived: "str | Callable[[Meaning], Derivation | None]" = "",
         signs: str = "",
         names: str = "",
@@ -49,44 +44,35 @@ class Profile:
         pairs: tuple[tuple[range, str, str], ...] = (),
         vifes: dict[int, int] | None = None,
         status_bits: str = "",
+        status_codes: str = "",
         error_bits: str = "",
         error_codes: str = "",
         vendor_bits: str = "",
         block_bits: str = "",
         read_block: "Callable[[bytes], tuple[int, dict]] | None" = None,
         correct: "Callable[[str, str], str] | None" = None,
-        correct_if: "Callable[[str], bool] | None" = None,
     ) -> None:
         self._versions, self._media = versions, media
         self.labels, self.combined_labels = labels, combined_labels
         self.traits, self.derived, self.signs = traits, derived, signs
-        self.reactive, self.apparent = reactive, apparent
         self.names, self.words, self.places, self.pairs = names, words, places, pairs
-        self._vifes = vifes or ()
-        self._status_bits, self._error_bits, self._error_codes = (
-            status_bits,
-            error_bits,
-            error_codes,
-        )
+        self.vifes = vifes or ()
+        self._status_bits, self._status_codes = status_bits, status_codes
+        self._error_bits, self._error_codes = error_bits, error_codes
         self._vendor_bits, self._block_bits, self._read_block = vendor_bits, block_bits, read_block
-        self.correct, self.correct_if = correct, correct_if
+        self.correct = correct
         self._found: dict[tuple, list[list[str]]] = {}  # as a bit tends to stay set
 
     def covers(self, version: int, medium: str) -> bool:
         """Whether it is for this model."""
         return version in self._versions and medium in self._media
 
-    def standard_header(self, header: bytes) -> bytes:
-        """A record's header with the standard's VIFE in the place of the vendor's."""
-        if header[-1] not in self._vifes or skip_chain(header, 0) != len(header) - 2:
-            return header
-        if not _EXTENDED <= header[-2] < _FIRST_TABLE_VIF:
-            return header
-        return header[:-1] + bytes((self._vifes[header[-1]],))
-
     def add_state(self, telegram: "Telegram") -> None:
         """Adds the flags and details of the status byte, the error flags and the vendor's block."""
         status, layout, block = telegram.status, telegram.layout, telegram.manufacturer_data
+        if status and self._status_codes:
+            for flag in row(self._status_codes, "%02X" % (status & _STATUS_CODE_BITS)):
+                telegram.add_flag(flag)
         if status and self._status_bits:
             for bit, *_ in self._add_flags(telegram, self._status_bits, status):
                 if 1 << int(bit) & _VENDOR_STATUS_BITS:

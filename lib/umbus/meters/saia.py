@@ -4,16 +4,16 @@ from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
     media=ELECTRICITY,
-    reactive=(1,),
     traits="""
-energy_storage_2 current
+subunit_1 reactive
+energy_storage_2 current unbilled
 +FF13 unsigned
 +FF68 unsigned
 """,
     labels="""
 energy_storage_2 Partial energy
 power_subunit_1 Reactive power
-vendor_13 Present tariff
+vendor_13 Present tariff code
 vendor_68 Transformer ratio
 +vendor_00 total
 """,

@@ -3,9 +3,18 @@
 from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
+    versions=range(0x10, 0x19),  # of the firmware, from 1.0 to 1.8
     media=ELECTRICITY,
-    reactive=(1,),
-    apparent=(2,),
+    # The third telegram repeats the energies, rounded to reals. They are in kWh, but say Wh.
+    traits="""
+subunit_1 reactive
+subunit_2 apparent
+real_energy kilo unbilled
+energy_vendor_0d* unbilled
+""",
+    error_bits="""
+6 clock_not_set
+""",
     # The power factor is not derived: it goes beyond 1 to tell the quadrant.
     derived="""
 vendor_0b frequency frequency 0 Hz

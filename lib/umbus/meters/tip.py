@@ -4,8 +4,10 @@ from umbus.meters.profile import ELECTRICITY, Profile
 
 PROFILE = Profile(
     media=ELECTRICITY,
-    reactive=(1,),
-    apparent=(2,),
+    traits="""
+subunit_1 reactive
+subunit_2 apparent
+""",
     labels="""
 energy_subunit_1 Reactive energy
 energy_subunit_2 Apparent energy
