@@ -2,18 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+LINK := import sys; from umbus_tools.deployment import bundle; bundle.library_files(sys.argv[1])
 
 .PHONY: demo test lint bench clean
 
 demo: .venv/sim
 	$(BIN)/umbus demo
 
-# Most tests wait on sockets and clocks, so more workers than cores pay off.
-# The firmware is linked first, or each of them would do that at the same time.
-# Hundreds of tests start Python, which must be allowed to keep its bytecode.
+# Most tests wait on sockets and clocks, so more workers than cores pay off. What each of them would
+# link and compile at the same time is made first, and Python must be allowed to keep its bytecode.
 test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/dev
-	$(BIN)/python -c "from umbus_tools.deployment import bundle, sources; [*map(bundle.library_files, sources.PORTS)]"
+	for port in esp32 rp2 host; do $(BIN)/python -c "$(LINK)" $$port & done; \
+	$(BIN)/pytest --collect-only >/dev/null; wait
 	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 lint: .venv/dev $(STUBS)

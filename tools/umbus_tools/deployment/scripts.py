@@ -17,6 +17,7 @@ _TOKEN = re.compile(
 _REGEX = re.compile(r"/(?:\\.|\[(?:\\.|[^\]\\])*\]|[^/\\\n])+/[a-z]*")
 _TEMPLATE_PART = re.compile(r"[`}](?:\\.|\$(?!\{)|[^`\\$])*(?:`|\$\{)")
 _WORD = re.compile(r"[A-Za-z_$][\w$]*")
+_NEEDS_SPACE = re.compile(r"[\w$]{2}|\+\+|--")
 _BEFORE_REGEX = {*"(,=:[!&|?{;", "=>", "return"}
 _BEFORE_BLOCK = {")", "=>", "else", "try", "catch", "finally"}
 _DECLARING = {"const", "let", "function", "class"}
@@ -27,13 +28,12 @@ def shrink(source: str) -> str:
     tokens = list(_tokens(source))
     counts = Counter(tokens)
     own = sorted(_declared(tokens) - _properties(tokens), key=lambda name: (-counts[name], name))
-    taken = {name for name in counts if name not in own} | _TWO_LETTER_KEYWORDS
+    taken = set(counts).difference(own) | _TWO_LETTER_KEYWORDS
     short = dict(zip(own, (name for name in _short_names() if name not in taken)))
     text = [";"]
     for before, token in itertools.pairwise([";", *tokens]):
         token = token if before == "." else short.get(token, token)
-        joint = text[-1][-1] + token[0]
-        is_apart = re.fullmatch(r"[\w$]{2}", joint) or joint in ("++", "--")
+        is_apart = _NEEDS_SPACE.fullmatch(text[-1][-1] + token[0])
         if before + token in (",)", ",]", ",}", ";}"):
             text.pop()
         text.append(" " * bool(is_apart) + token)
