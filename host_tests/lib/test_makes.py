@@ -7,6 +7,7 @@ import pytest
 import umbus
 from support.replies import json_under_micropython, only_record, parse_json, reply
 from umbus import meters, models
+from umbus_logger.billing.totals import is_counter, totals_in
 
 
 def meter(maker, version, medium):
@@ -232,6 +233,25 @@ def test_a_multical_302_has_its_own_info_code(vifs):
 @pytest.mark.parametrize("sender", [SHARKY, meter("ELS", 0x2F, 4)])
 def test_a_sharkys_status_byte_is_a_code(sender, status, faults):
     assert umbus.decode(reply("01 06 01", status=status, **sender)).faults == faults.split()
+
+
+@pytest.mark.parametrize(
+    "sender, total, others",
+    [
+        (SAIA, "89 10 04", ["89 11 04", "89 21 05"]),
+        (ABB, "09 84 00", ["09 84 FF F2 00", "89 C0 40 85 FF F2 00"]),
+        (SCHNEIDER, "01 03", ["01 83 FF 0D", "81 40 83 FF 0D", "05 03 00 00 00"]),
+        (EM340, "01 05", ["81 80 80 40 05", "81 80 80 40 FB 82 75"]),
+        (IME, "81 90 10 FF 80 84 3B", ["81 A0 10 FF 80 84 3B", "81 A0 10 FF 81 84 3C"]),
+        (KAMSTRUP, "01 06", ["01 EE FF 07"]),
+    ],
+)
+def test_a_resettable_counter_or_a_copy_is_present_but_not_billed(sender, total, others):
+    for header in others:
+        telegram = umbus.decode(reply(f"{total} 05 {header} 01", **sender))
+        counters = [at for at in range(len(telegram.keys)) if is_counter(telegram, at)]
+        assert len(counters) == 2 and all(telegram.current)
+        assert totals_in(telegram) == counters[:1]
 
 
 def test_a_readout_numbers_labels_and_sources_as_it_does_keys():

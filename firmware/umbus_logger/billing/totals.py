@@ -26,13 +26,13 @@ def is_counter(telegram: "Telegram", index: int) -> bool:
 
 
 def totals_in(telegram: "Telegram") -> list[int]:
-    """The indexes of its present counters."""
+    """The indexes of its present counters, without resettable ones and copies."""
     current = telegram.current
     found = []
     for index, unit in enumerate(telegram.units):
         # The units first, which rule out most at a fraction of a call's cost.
         if (unit in _UNITS or not unit) and current[index]:
-            if is_counter(telegram, index):
+            if is_counter(telegram, index) and telegram.layout.formats[index].kind != "unbilled":
                 found.append(index)
     return found
 
