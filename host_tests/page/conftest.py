@@ -1,6 +1,7 @@
 """Headless Chromium. UMBUS_SCREENSHOTS names a folder to keep pictures in."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -58,9 +59,13 @@ def look(tab):
 def run_scripts(tab):
     """Loads some of the page's files, and then the test's own code, as a board would get them."""
 
-    def run(names, own_code):
-        folder = package_folder("umbus_logger") / "web/js"
-        sources = [(folder / f"{name}.js").read_text("utf-8") for name in names.split()]
+    def run(names, own_code, with_elements=False):
+        folder = package_folder("umbus_logger") / "web"
+        if with_elements:
+            tab.set_content(
+                re.sub("<(script|link) .*", "", (folder / "index.html").read_text("utf-8"))
+            )
+        sources = [(folder / f"js/{name}.js").read_text("utf-8") for name in names.split()]
         tab.add_script_tag(content=shrink("".join(sources) + own_code))
 
     return run

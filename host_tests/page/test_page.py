@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from playwright.sync_api import expect
 
 from support.boards import with_page
-from support.books import BERLIN, export
+from support.books import BERLIN, export, exported
 from support.certificates import certificate
 from support.site import ENERGY_RECORD, PASSWORD, text_record, wait_until
 from umbus_tools.deployment import flash_image, pack
@@ -68,7 +68,9 @@ def test_a_building_from_its_alarm_to_its_bill(site, tab, look):
     site.connect(meters, name="Linden Street 5", interval_s=1800).config |= config
     log_in(tab, site.with_page().config)
     press(tab, "Read all now")
-    expect(tab.locator("#verdict")).to_have_text(re.compile("^Cold water: reports a fault.*Check"))
+    expect(tab.locator("#verdict")).to_have_text(
+        re.compile("^Cold water: .*fault Power low. Check")
+    )
     rows = tab.locator("#meters tbody tr")
     expect(rows).to_have_count(8)
     expect(tab.locator("#meters tbody")).not_to_contain_text(re.compile("[…–*]"))
@@ -83,6 +85,7 @@ def test_a_building_from_its_alarm_to_its_bill(site, tab, look):
     expect(tab.locator("#months rect.before")).to_have_count(12)
     expect(tab.locator("#months .unit")).to_have_text("kWh")
     assert tab.locator("#days rect.before").count() >= 28
+    expect(tab.locator("#months p")).to_contain_text("kWh so far. A year earlier")
     look("meter")
     tab.get_by_role("button", name=re.compile(r"^Power \d")).click()
     expect(tab.locator("#plot .unit")).to_have_text("W")
@@ -105,6 +108,15 @@ def test_a_building_from_its_alarm_to_its_bill(site, tab, look):
     assert 5 < Decimal(water[8].replace(",", ".")) < 15
     month = ("--period", "month", "--from", water[0], "--to", water[0], "--semicolons")
     assert sorted(table.splitlines()) == sorted(export(site.image, *month).splitlines())
+    year = str(datetime.now(ZoneInfo("CET")).year - 1)
+    tab.get_by_label("Month", exact=True).select_option(label=f"All of {year}")
+    months = exported(site.image, "--period", "month", "--from", year, "--to", year)
+    used = sum(row["consumption"] for row in months if row["meter"] == "Cold water")
+    total = f"{used.normalize():f}\xa0m³".replace(".", ",")
+    expect(tab.locator("#bill tr", has_text="Cold water: sum").locator("td").last).to_have_text(
+        total
+    )
+    look("year")
 
     go_to(tab, "Settings")
     expect(tab.get_by_label("Time zone")).to_have_value("Europe/Berlin")
@@ -171,13 +183,14 @@ def test_meters_are_named_from_a_list_and_each_trouble_has_its_advice(site, tab,
     slow.deaf = False
     press(tab, "Edit")
     tab.get_by_label("Reply window").fill("2000")
+    tab.get_by_label("Read every (minutes), if").fill("90")
     look("editor")
     press(tab.locator("#edit"), "Save")
     expect(tab.locator("#values")).to_contain_text("Volume flow")
     assert stored_config(site)["meters"] == [
         {"address": "1", "name": MARKUP},
         {"address": "2", "name": "Müller", "key": KEY.hex().upper()},
-        {"address": "70112345", "reply_window_ms": 2000},
+        {"address": "70112345", "interval_s": 5400, "reply_window_ms": 2000},
     ]
     slow.id = "70112346"
     press(tab, "Edit")
@@ -246,6 +259,10 @@ def test_the_first_set_up_on_a_board(virtual_board, tab, look):
         log_in(tab, config)
         expect(tab.locator("#verdict")).to_contain_text("The clock is not set")
         go_to(tab, "Settings")
+        expect(tab.get_by_label("Logger name")).to_have_value("logger")
+        tab.get_by_label("GPIO pin").fill("33")
+        press(tab.locator("#advanced"), "Save")
+        expect(tab.locator("#advanced")).to_contain_text("pins free: 4-5, 12-19")
         form = tab.locator("#wifi")
         networks = [WIFI["ssid"] + "good signal", "guestsopen · fair signal", "\ufffdweak signal"]
         expect(form.locator(".row")).to_have_text(networks)
@@ -256,7 +273,7 @@ def test_the_first_set_up_on_a_board(virtual_board, tab, look):
             expect(form).to_contain_text(outcome)
             look("wifi")
     saved = json.loads(flash_image.read_files(board.image)["config.json"])
-    assert saved["wifi"] == WIFI and saved["time_zone"].startswith("<+01>")
+    assert "board" not in saved and saved["wifi"] == WIFI and saved["time_zone"].startswith("<+01>")
 
 
 def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(site, tab):

@@ -14,8 +14,9 @@ IDS = [
     *("1.23E+07", "1234567824230100", "12.345", "", "4007321", "123456789"),
 ]
 NAMES = ["Müller 1", "Flat 2, left", '"Flat 2, left"', '"Flat\n\u00a02"', '"a ""b"""', '"open', KEY]
-KEYS = ["-", KEY[2:], "1.12233E+29", "112233445566778" + "0" * 17, bytes(range(16)).hex(":")]
+KEYS = ["N/A", KEY[2:], "1.12233E+29", "112233445566778" + "0" * 17, bytes(range(16)).hex(":")]
 HEADINGS = ["id,name,secret", "id,key,name", "id,name,meter id", "a,b,c", "Serial (8),Flat,AES"]
+HEADINGS += ["Meter serial no.,Whg.-Nr.,Decryption key", "Zaehler-ID,Meter name,AES-Schlüssel"]
 TEXTS = [
     *(LIST.replace("12345678", each) for each in IDS),
     *(LIST.replace("Flat 2", each) for each in [*NAMES, "ü" * 33, "Mu\u0308ller"]),
@@ -25,6 +26,7 @@ TEXTS = [
     *(LIST.replace("\n", each) for each in ("\r\n", "\r", "\n\n")),
     *(start + LIST for start in ("sep=,\n", "Building 5, in March\n\n", "99999999,above\n")),
     *(LIST.partition("\n")[2], "address,name\n5,Flat 1", "1001,04007321", "", "id,name"),
+    *("Flat 1,04007321\nFlat 2,12345678", "id,unit,flat\n04007321,kWh,Flat 1"),
 ]
 FILES = [
     *(text.encode() for text in TEXTS),

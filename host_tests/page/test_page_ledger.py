@@ -46,14 +46,14 @@ NAMES = {"1": "=Flat; 1", "2": "Küche", "3": None, "4": "Flat 4", "5": "Flat 5"
 class Building:
     """Half a year in which all happens that a row can have a note for."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, steps=110):
         self.random, self.store = random.Random(seed), Store(folder)
         self.register = Register(f"{self.store.folder}/register")
         self.time_s = local("2027-01-20")
         self.meters = {at: self.new_meter(at, name) for at, name in NAMES.items()}
         self.meters["1"].energy = 99_999_000
         self.fetch_past(self.meters["4"], "4")
-        for step in range(110):
+        for step in range(steps):
             self.go_on(step)
         self.store.archive()
         add_corrections(self.store.log, [(100, 140, 0, True)])
@@ -153,6 +153,20 @@ def test_the_pages_rows_are_the_exports(tmp_path, monkeypatch, tab, run_scripts,
         seen += shown
     for note in ("own stored value", "last read-out", "fell", "of its own", "uncertain"):
         assert note in seen
+
+
+def test_a_month_in_which_a_meter_fell_silent_is_marked_once_it_is_over(tmp_path, tab, run_scripts):
+    building = Building(tmp_path, 0, steps=3)
+    tab.expose_function("board", building.board())
+    notes = """window.notes = async (column) => {
+      await loadRecent(recent, null, () => {});
+      return amountOf(recent[column].get("=Flat 5")).note;
+    };"""
+    run_scripts(SCRIPTS + " overview", DRIVER + notes, with_elements=True)
+    tab.evaluate("time => open(time)", local("2027-01-31T23:00"))
+    assert "early" not in tab.evaluate("notes('month')")
+    tab.evaluate("time => open(time)", local("2027-02-10"))
+    assert "days early, with the latest read-out" in tab.evaluate("notes('before')")
 
 
 def test_the_pages_days_are_the_boards_in_every_kind_of_zone(tab, run_scripts):

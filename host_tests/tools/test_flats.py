@@ -31,6 +31,9 @@ def read(tmp_path):
         ("sep=;\n" + LIST.replace(",", ";"), "utf-8"),
         ("Building 5, as of March\n\n" + LIST.replace(",", ", "), "utf-8"),
         (LIST.partition("\n")[2], "utf-8"),
+        (f"Müller 1;04007321;n/a\nFlat 2;12345678;{KEY}", "utf-8"),
+        (LIST.replace("id,name,key", "Meter serial number,Flat No.,Decryption key"), "utf-8"),
+        (LIST.replace("id,name,key", "Geräte-Nr.,Wohnungsnummer,Schluessel"), "utf-8"),
         (LIST.replace("04007321", '"=""04007321"""').replace("12345678", "'12345678"), "utf-8"),
         (LIST.replace("04007321", '"4,007,321"').replace("12345678", "1234 5678"), "utf-8"),
         (LIST.replace("ü", "u\u0308").replace("Flat 2", '"Flat\n\u00a02"'), "utf-8"),
@@ -73,6 +76,13 @@ def test_nothing_is_guessed(read, old, new, line, cause):
         read(LIST.replace(old, new))
     assert str(refusal.value).startswith(f"line {line} of") and cause in str(refusal.value)
     assert KEY[2:20] not in str(refusal.value)
+
+
+def test_names_beside_flats_may_be_tenants(read):
+    listed = read("Wohnung;Name;Zählernummer\nWE 1;Müller;04007321")
+    assert listed.flats[0].name == "Müller" and 'not from "Wohnung"' in listed.remarks[0]
+    listed = read("Wohnung;Tenant;Zählernummer\nWE 1;Müller;04007321")
+    assert (listed.flats[0].name, listed.remarks) == ("WE 1", [])
 
 
 def test_primary_addresses_need_their_heading(read):

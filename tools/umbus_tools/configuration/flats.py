@@ -14,18 +14,20 @@ from umbus_tools.configuration.text_files import LineError, plain_name, read_tex
 from umbus_tools.errors import UsageError
 
 _SEPARATORS = "\t;,|"
-# Headings without case, spaces and marks. A later group counts only if no earlier one is there.
+_FLAT_HEADING = "(flat|apartment|wohnungs?|whg)#?"
+# Headings without case, spaces and marks, and with # for a word that means "number".
+# A later pattern counts only if no heading fits an earlier one.
 _HEADINGS = {
     "id": (
-        "id meterid meternumber meterno secondary secondaryaddress zählernummer zählernr "
-        "zaehlernummer zählerid sekundäradresse",
-        "serial serialnumber serialno seriennummer gerätenummer meter zähler",
+        "id|(meter|z(ä|ae)hler)(id|#)|secondary(address)?|sekundäradresse",
+        "(meter)?serial#?|(serien|geräte)#|meter|zähler",
     ),
-    "address": ("address primary primaryaddress primäradresse adresse",),
-    "name": ("name", "flat apartment unit wohnung whg einheit bezeichnung"),
-    "key": ("key aeskey aes encryptionkey schlüssel aesschlüssel schluessel",),
+    "address": ("address|primary(address)?|(primär)?adresse",),
+    "name": ("(meter|flat)?name", _FLAT_HEADING, "unit|einheit|bezeichnung"),
+    "key": ("aes|(aes|encryption|decryption)?(key|schl(ü|ue)ssel)",),
 }
-_WITHOUT_HEADINGS = {"id": 0, "name": 1, "key": 2}
+_WITHOUT_HEADINGS = ({"id": 0, "name": 1, "key": 2}, {"name": 0, "id": 1, "key": 2})
+_NO_KEY = ("", "-", "–", "n/a", "none", "keiner")
 _SPREADSHEET_DIGITS = 15  # of a number; any further ones become zeros
 
 _Rows = list[tuple[int, list[str]]]  # each with its line
@@ -116,7 +118,7 @@ def _refuse_taken_names(entries: list[dict], flats_at: dict[int, Flat]) -> None:
 
 
 def _flats(text: str, remarks: list[str]) -> Iterator[Flat]:
-    rows, columns, width = _table(text)
+    rows, columns, width = _table(text, remarks)
     if not rows:
         raise LineError(None, "there is no meter in the list")
     if len(rows) > MAX_METERS:
@@ -133,7 +135,7 @@ def _flats(text: str, remarks: list[str]) -> Iterator[Flat]:
         yield Flat(line, address, _name(line, row.get("name", "")), _key(line, row.get("key", "")))
 
 
-def _table(text: str) -> tuple[_Rows, dict[str, int], int]:
+def _table(text: str, remarks: list[str]) -> tuple[_Rows, dict[str, int], int]:
     """The rows of meters, each column's place, and the number of columns."""
     text = re.sub(r'\A"?sep=."?[^\n]*', "", text)
     splits = [_split(text, separator) for separator in _SEPARATORS]
@@ -143,12 +145,15 @@ def _table(text: str) -> tuple[_Rows, dict[str, int], int]:
                 for above, title in rows[:at]:
                     if _is_id(title[0]) and any(title[1:]):
                         raise LineError(above, "a meter stands above the headings; move it down")
+                remarks += _doubts_of_tenants(line, cells)
                 return rows[at + 1 :], columns, len(cells)
-    for rows in splits:
-        if rows and len(rows[0][1]) > 1 and _is_id(rows[0][1][0]):
-            if all(_is_id("".join(cells[1:2])) for _, cells in rows):
-                break  # which of the two is the id?
-            return rows, _WITHOUT_HEADINGS, len(_WITHOUT_HEADINGS)
+    for columns in _WITHOUT_HEADINGS:
+        id_at, name_at = columns["id"], columns["name"]
+        fitting = (r for r in splits if r and len(r[0][1]) > 1 and _is_id(r[0][1][id_at]))
+        rows = next(fitting, [])
+        # If both columns could hold ids, either may be the names.
+        if not all(_is_id("".join(cells[name_at : name_at + 1])) for _, cells in rows):
+            return rows, columns, len(columns)
     if not splits[0]:
         raise LineError(None, "the file is empty")
     raise LineError(
@@ -178,11 +183,9 @@ def _cell(text: str) -> str:
 
 def _columns(line: int, cells: list[str]) -> dict[str, int]:
     """Nothing unless this row holds the headings."""
-    headings = [re.sub(r"\(.*\)|[\W_]", "", cell.lower()) for cell in cells]
     found = {}
-    for column, groups in _HEADINGS.items():
-        places = ([at for at, h in enumerate(headings) if h in group.split()] for group in groups)
-        if first := next(filter(None, places), None):
+    for column, patterns in _HEADINGS.items():
+        if first := next(filter(None, (_headed(each, cells) for each in patterns)), None):
             found[column] = first
     if "id" in found:
         found.pop("address", None)  # beside an id, it may well be the street
@@ -193,6 +196,23 @@ def _columns(line: int, cells: list[str]) -> dict[str, int]:
             both = " and ".join(f'"{cells[at]}"' for at in ats)
             raise LineError(line, f"{both} could each hold the {column}; rename one")
     return {column: ats[0] for column, ats in found.items()}
+
+
+def _headed(pattern: str, cells: list[str]) -> list[int]:
+    """The places of the headings that fit."""
+    bare = (re.sub(r"\(.*\)|[\W_]", "", cell.lower()) for cell in cells)
+    headings = (re.sub("(no|nr|number|nummer)$", "#", each) for each in bare)
+    return [at for at, heading in enumerate(headings) if re.fullmatch(pattern, heading)]
+
+
+def _doubts_of_tenants(line: int, cells: list[str]) -> list[str]:
+    """Beside a column of flats, the names may well be the tenants'."""
+    return [
+        f'line {line}: the names are taken from "{cells[name]}", and not from "{cells[flat]}"; '
+        'if they are tenants, who change, head that column "tenant"'
+        for name in _headed("name", cells)
+        for flat in _headed(_FLAT_HEADING, cells)[:1]
+    ]
 
 
 def _is_id(cell: str) -> bool:
@@ -234,7 +254,7 @@ def _name(line: int, name: str) -> str:
 
 
 def _key(line: int, typed: str) -> str:
-    if typed in ("", "-", "–"):
+    if typed.lower() in _NO_KEY:
         return ""
     if re.fullmatch(f"[1-9][0-9]{{{_SPREADSHEET_DIGITS - 1}}}0{{17}}", typed):
         raise LineError(line, f"key: a spreadsheet has rounded this key; {values.AS_TEXT}")

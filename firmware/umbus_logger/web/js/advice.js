@@ -82,8 +82,20 @@ function troublesOf(meter) {
 }
 
 const titleOf = (meter) => meter.name || `${mediumText(markOf(meter).medium) || "Meter"} ${markOf(meter).id || meter.address.slice(0, 8)}`;
+const primaryText = ({ address }) => address.length < 8 && "address " + address;
 const meterLink = (meter) => link("#meter/" + meter.address, titleOf(meter));
 const MOST_NAMED = 3;
+const NO_NAME = "No name yet";
+const CLOCK_TOLERANCE_S = 300;
+
+// Of the meters that the first line names. The quick list of meters lacks them.
+async function loadFaults() {
+  const faults = [];
+  for (const { address } of logger.meters.filter((meter) => meter.alarms?.includes("meter_fault")).slice(0, MOST_NAMED)) {
+    faults.push(...(await api(meterPath(address) + "?labels=0"))[0].faults);
+  }
+  logger.faults = distinct(faults).map((fault) => words(fault) + ". ");
+}
 
 // Each is what is wrong, and what to do. The gravest comes first.
 function problems() {
@@ -95,10 +107,14 @@ function problems() {
     const [what, advice] = alarmText(trouble), concerned = meters.filter((meter) => troublesOf(meter).includes(trouble));
     const names = concerned.slice(0, MOST_NAMED).map((meter, at) => [at && ", ", meterLink(meter)]);
     const more = concerned.length > MOST_NAMED && ` and ${concerned.length - MOST_NAMED} more`;
-    add(concerned.length && !(isBusDead && /silent|failed/.test(trouble)), [names, more, ": " + what.toLowerCase()], advice);
+    add(concerned.length && !(isBusDead && /silent|failed/.test(trouble)), [names, more, ": " + what.toLowerCase()], trouble == "meter_fault" && logger.faults, advice);
     add(status.alarms.includes(trouble), what, advice);
   }
-  add(!status.time, "The clock is not set", "Readings count for no day until it is. ", button("Use this device's time", setClock));
+  const clockButton = button("Use this device's time", setClock), clockError = Math.abs(logger.clockAhead);
+  add(!status.time, "The clock is not set", "Until it is, readings count for no bill. ", clockButton);
+  // Where a time server answers, it is more likely this device that is wrong.
+  const lacksTimeServer = status.time_error || (status.address != null && status.signal_dbm == null);
+  add(lacksTimeServer && clockError > CLOCK_TOLERANCE_S, `The clock is ${duration(clockError)} off this device's`, clockButton);
   add(status.uplink_error, status.uplink_error, status.uplink_error && linkAdvice(status.uplink_error), " Readings wait on the logger. ", link("#settings", "Settings"));
   add(status.config_error, "config.json is not in use", `${status.config_error}. The last settings that worked are.`);
   add(logger.isDamaged, "A part of the archives is damaged", "Rows may be missing. If it happens again, replace the board.");
@@ -107,7 +123,7 @@ function problems() {
   }
   add(status.last_error && status.uptime_s < DAY_S, "The logger has restarted after an error", `If it happens again, report this: ${status.last_error}`);
   add(status.update?.state == "rolled_back" && status.uptime_s < DAY_S, "The update has failed", updateText(status.update));
-  add(!status.meters, "No meters yet", "Connect the bus, then ", link("#add", "search it"), ".");
+  add(!status.meters && !logger.scan?.running, "No meters yet", logger.scan?.error && words(logger.scan.error) + ". ", "Check the bus's wiring and power, then ", link("#add", "search it"), ".");
   const zoneIsUnset = logger.archives?.time_zone == "UTC0" && !isOwnZone("UTC0");
   add(zoneIsUnset, "Days and months end at midnight UTC", button("Use " + OWN_ZONE, () => api("settings", "PUT", { time_zone: zoneRule(OWN_ZONE) })));
   return found;
@@ -119,8 +135,11 @@ const setClock = () => api("time", "PUT", { utc_s: Math.round(Date.now() / 1000)
 function showVerdict(isComplete) {
   const { status, meters } = logger, found = problems(), waiting = meters.filter((meter) => meter.result == "not_read_yet" && !markOf(meter).seq).length;
   const upload = { connected: "the broker is connected", offline: "connecting to the broker" }[status.mqtt];
+  const isSearching = !status.meters && logger.scan?.running;
   const calm = !isComplete ? ["Looking at the meters…"] : waiting ? ["Reading the meters…", `${waiting} to go.`] : ["All well", joined(counted(status.meters, "meter"), "no alarms", upload)];
-  showProblems(found.length ? "bad" : isComplete && !waiting ? "good" : "", found.length ? found : [calm]);
+  const className = found.length ? "bad" : isComplete && !waiting && !isSearching ? "good" : "";
+  if (isSearching) found.push(["Searching the bus…", `${counted(logger.scan.found.length, "meter")} so far.`]);
+  showProblems(className, found.length ? found : [calm]);
 }
 
 function showProblems(className, found) {

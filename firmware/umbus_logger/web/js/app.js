@@ -44,6 +44,7 @@ async function bringUpToDate() {
   // A cycle brings new readings all along, which are fetched when it is over.
   const readings = status.polling && loaded.readings ? loaded.readings : [status.next_seq, status.meters, !status.time, logger.zone.dayOf(now())].join();
   await loadOnce("meters", [readings, status.failing_meters, status.last_alarm, status.meters].join(), loadMeters);
+  if (!status.meters) logger.scan = await api("scan");
   if (!logger.archives) {
     showVerdict(false);
     shown.show?.();
@@ -53,6 +54,7 @@ async function bringUpToDate() {
   await loadOnce("readings", readings, loadNewest);
   showVerdict(true);
   if (visit == visits) await loadOnce("view", [loaded.meters, visit].join(), () => shown.load?.());
+  await loadOnce("faults", loaded.meters, () => loadFaults().catch(() => {}));
   showVerdict(true);
   return isUnderWay || logger.meters.some((meter) => !markOf(meter).seq && meter.result == "not_read_yet");
 }

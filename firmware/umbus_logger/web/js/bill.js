@@ -38,22 +38,38 @@ function billRows(rows, period) {
   return [...chosen, ...empty].sort((one, other) => byName(one.meter, other.meter) || one.period - other.period);
 }
 
+// What a flat's months add up to. With a month that has a note, the sum may lack something.
+function sumRow(own) {
+  const { sums, note } = amountOf(own);
+  return make("tr", { className: "sum" },
+    cell("", bold(`${flatText(own[0])}: sum`), div("soft", own[0].label), note && div("note", "Mind the notes above")),
+    [1, 2, 3].map(() => cell("wide")),
+    cell("number", sums.map((sum) => div("", bold(quantity(...sum))))),
+  );
+}
+
+const flatText = (row) => (row.meter == row.address ? `Meter ${row.id || row.address}` : row.meter);
+
 function showBill() {
   const { zone } = logger, { first, last } = bill, rows = bill.rows ? billRows(bill.rows, first) : [];
   const number = (value) => value != null && numberText(exactText(value));
   fill("#bill h2", `${logger.status.name}: ${$("#period").selectedOptions[0].text}`);
   for (const each of document.querySelectorAll("#bill button")) each.disabled = !bill.rows;
-  fill("#bill tbody", rows.map((row) => tableRow(
-    cell("", bold(row.meter), div("soft", joined(first < last && zone.months.text(row.period), mediumText(row.medium), row.id, row.label)), row.note && div("note", words(row.note))),
+  const monthRow = (row) => tableRow(
+    cell("", bold(flatText(row)), div("soft", joined(first < last && zone.months.text(row.period), mediumText(row.medium), row.id, row.label)), row.note && div("note", words(row.note))),
     cell("number wide", number(row.start?.value)),
     cell("number wide", number(row.end?.value)),
     cell("soft wide", row.end && zone.text(row.end.time)),
     cell("number", bold(row.consumption == null ? "–" : quantity(exactText(row.consumption), row.unit))),
-  )));
-  const notes = rows.filter((row) => row.note).length, isRunning = last >= zone.months.of(now());
+  );
+  // A flat's main counter goes on through an exchange, even under another key.
+  const counters = groupBy(rows, (row) => [row.meter, row.isLead || row.key].join());
+  fill("#bill tbody", [...counters.values()].map((own) => [own.map(monthRow), own.length > 1 && sumRow(own)]));
+  const notes = rows.filter(noteOf).length, isRunning = last >= zone.months.of(now());
   fill("#bill-state", !bill.rows ? "Reading the archive…" : joined(
     logger.isDamaged && "The archive is damaged, and rows may be missing",
-    isRunning ? "This month is still running" : notes ? `Read the ${counted(notes, "note")} before you bill` : "Every reading lies within an hour of its midnight",
+    isRunning && "This month is still running",
+    notes ? `Read the ${counted(notes, "note")} before you bill` : !isRunning && "Every reading lies within an hour of its midnight",
     "Nothing is estimated",
   ));
   const range = { from: zone.months.name(first), to: zone.months.name(last), semicolons: +hasSemicolons() };

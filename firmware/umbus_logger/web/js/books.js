@@ -185,7 +185,8 @@ async function consumption(periods, first, last, only) {
   if (periods.isMonthly) marks.push(...(await marksInFull({ archive, stored: 1 }, afterMissedEnds(periods, marks))));
   // A meter's last mark may be in the archive too, whose time for it is the logged one.
   const isCopy = (mark) => lasts.includes(mark) && marks.some(({ segment, seq, address }) => segment && seq == mark.seq && address == mark.address);
-  return ledgerRows(periods, first, last, marks.filter((mark) => !isCopy(mark)), past);
+  const rows = ledgerRows(periods, first, last, marks.filter((mark) => !isCopy(mark)), past);
+  return rows.map((row) => ({ ...row, isRunning: row.period >= periods.of(now()) }));
 }
 
 // A mark that stands for a configured meter's place. A new name counts from its next read-out on.

@@ -43,7 +43,7 @@ const action = (work) => async (event) => {
     if (typeof message == "string") toast(message);
     refresh(true);
   } catch (error) {
-    if (form) form.append(make("p", { className: "notice refusal", role: "alert" }, error.message));
+    if (form) form.appendChild(make("p", { className: "notice refusal", role: "alert" }, error.message)).scrollIntoView(false);
     else toast(error.message);
   }
   pressed.disabled = false;

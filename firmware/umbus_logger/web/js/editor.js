@@ -6,13 +6,13 @@ const MAKES_WITH_PAST = ["LUG", "DFS"];
 const METER_OPTIONS = [
   ["name", "Name, such as Flat 3 heat", "text"],
   ["key", "Key, if it is encrypted", "text"],
-  ["interval_s", "Read every (seconds)", "number"],
+  ["interval_s", "Read every (minutes), if not as the others", "minutes"],
   ["standstill_days", "Alarm for standstill after (days)", "number"],
   ["leak", "Alarm for a leak: a day with no hour of rest", "checkbox"],
   ["baud", "Baud rate", { "": "As the bus", 300: 300, 600: 600, 1200: 1200, 2400: 2400, 4800: 4800, 9600: 9600 }],
   ["reply_window_ms", "Reply window (ms)", "number"],
   ["attempts", "Attempts", "number"],
-  ["min_gap_s", "Least gap between read-outs (seconds)", "number"],
+  ["min_gap_s", "Least gap between read-outs (minutes)", "minutes"],
   ["max_telegrams", "Most telegrams", "number"],
   ["wake_up", "Wake-up, for an optical head", { "": "None", true: "2.2 s of 55", zeros: "Zeros" }],
   ["requests", "Extra requests, such as B1", "text"],
@@ -22,6 +22,7 @@ const USUAL_OPTIONS = 5;
 
 function optionField([name, label, kind], value) {
   if (kind == "checkbox") return make("label", { className: "tick" }, make("input", { name, type: kind, checked: value }), label);
+  if (kind == "minutes") return make("label", {}, label, make("input", { name, type: "number", step: "any", value: value ? minutesOf(value) : "" }));
   const input = typeof kind == "string" ? make("input", { name, type: kind, autocomplete: "off" }) : make("select", { name }, Object.entries(kind).map(([value, text]) => option(value, String(text))));
   input.value = value === false ? "" : (value ?? "");
   return make("label", {}, label, input);
@@ -31,6 +32,7 @@ function optionValue({ name, type, checked, value }) {
   const text = value.trim();
   if (type == "checkbox") return checked || null;
   if (!text) return null;
+  if (name.endsWith("_s")) return Math.round(60 * text);
   if (name == "key") return keyDigits(text);
   if (name == "requests") return text.split(/[ ,]+/);
   return name == "wake_up" && text == "true" ? true : name == "name" ? plainName(text) : text;

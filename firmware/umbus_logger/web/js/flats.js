@@ -3,15 +3,13 @@
 
 const MOST_METERS = 250;
 const MOST_NAME_BYTES = 64;
-// Headings without case, spaces and marks. A later group counts only if no earlier one is there.
+// Headings without case, spaces and marks, and with # for a word that means "number".
+// A later pattern counts only if no heading fits an earlier one.
 const HEADINGS = {
-  id: [
-    "id meterid meternumber meterno secondary secondaryaddress zählernummer zählernr zaehlernummer zählerid sekundäradresse",
-    "serial serialnumber serialno seriennummer gerätenummer meter zähler",
-  ],
-  address: ["address primary primaryaddress primäradresse adresse"],
-  name: ["name", "flat apartment unit wohnung whg einheit bezeichnung"],
-  key: ["key aeskey aes encryptionkey schlüssel aesschlüssel schluessel"],
+  id: [/^(id|(meter|z(ä|ae)hler)(id|#)|secondary(address)?|sekundäradresse)$/, /^((meter)?serial#?|(serien|geräte)#|meter|zähler)$/],
+  address: [/^(address|primary(address)?|(primär)?adresse)$/],
+  name: [/^(meter|flat)?name$/, /^(flat|apartment|wohnungs?|whg)#?$/, /^(unit|einheit|bezeichnung)$/],
+  key: [/^(aes|(aes|encryption|decryption)?(key|schl(ü|ue)ssel))$/],
 };
 // Read as Windows-1252, other code pages give such runs and symbols, and Western text does not.
 const NOT_WESTERN = /[À-ÿ]{4}|\B[À-ÿ]{3}\B|[A-Za-z][ŠŒŽŸ][a-z]|[a-zß-ÿ][À-ÖØ-ÞŠŒŽŸ]|[\x80-\x9fƒ†‡ˆ‰˜¢¤¥¦¨¬¯±¶¸¹¼¾¿¡þÞðÐ£]|\w[„”‚…¬«»©®×÷•™]\w|[^m]³|³\w|[^\0-\x7f]{5}|[ÂÃ][^ -~]/;
@@ -50,9 +48,9 @@ function splitRows(text, separator) {
 
 // Each column's place, if this row holds the headings.
 function columnsOf({ line, cells }) {
-  const headings = cells.map((text) => text.toLowerCase().replace(/\(.*\)|[^\p{L}\d]/gu, "")), found = {};
+  const headings = cells.map((text) => text.toLowerCase().replace(/\(.*\)|[^\p{L}\d]/gu, "").replace(/(no|nr|number|nummer)$/, "#")), found = {};
   for (const column in HEADINGS) {
-    const places = HEADINGS[column].map((group) => [...headings.keys()].filter((at) => group.split(" ").includes(headings[at]))).find((some) => some.length);
+    const places = HEADINGS[column].map((pattern) => [...headings.keys()].filter((at) => pattern.test(headings[at]))).find((some) => some.length);
     // Beside an id, an address may well be the street.
     if (places && !(column == "address" && found.id)) found[column] = places;
   }
@@ -81,9 +79,11 @@ function findTable(text) {
     if (above) throw lineError(above.line, "a meter stands above the headings; move it down");
     return [rows.slice(at + 1), columnsOf(rows[at]), rows[at].cells.length];
   }
-  const rows = splits.find(([first]) => first?.cells.length > 1 && isId(first.cells[0]));
-  if (!rows || rows.every(({ cells }) => isId(cells[1] || ""))) throw Error('Head the columns "id" and "name", and "key" if there are keys.');
-  return [rows, { id: 0, name: 1, key: 2 }, 3];
+  for (const [id, name] of [[0, 1], [1, 0]]) {
+    const rows = splits.find(([first]) => first?.cells.length > 1 && isId(first.cells[id]));
+    if (rows?.some(({ cells }) => !isId(cells[name] || ""))) return [rows, { id, name, key: 2 }, 3];
+  }
+  throw Error('Head the columns "id" and "name", and "key" if there are keys.');
 }
 
 function flatOf(cells, columns, width) {
@@ -100,7 +100,7 @@ function flatOf(cells, columns, width) {
   ];
   const cause = causes.find(([isSo]) => isSo);
   if (cause) throw Error(cause[1]);
-  return { address: typedAddress(id || primary), name, key: /^[-–]?$/.test(key) ? "" : keyDigits(key) };
+  return { address: typedAddress(id || primary), name, key: /^([-–]|n\/a|none|keiner)?$/i.test(key) ? "" : keyDigits(key) };
 }
 
 // Each flat's `line`, `address`, `name` and `key`.

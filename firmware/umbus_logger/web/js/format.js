@@ -13,6 +13,8 @@ function duration(seconds) {
   return `${Math.max(0, Math.floor(seconds / size))} ${unit}`;
 }
 
+const minutesOf = (seconds) => +(seconds / 60).toFixed(2);
+
 const DECIMAL_MARK = (0.5).toLocaleString(navigator.language + "-u-nu-latn").includes(",") ? "," : ".";
 
 // Every digit of an exact number. Thousands are set apart by a space, which no one takes for a decimal mark.

@@ -63,7 +63,7 @@ function showHead() {
   const meter = shownMeter(), { details = {} } = card, troubles = troublesOf(meter), mark = markOf(meter);
   const age = details.age_s != null && `read ${duration(details.age_s)} ago`;
   fill("#meter h2", titleOf(meter));
-  fill("#identity", joined(mediumText(mark.medium), mark.maker, mark.id, meter.address != mark.id && "address " + meter.address, age),
+  fill("#identity", joined(mediumText(mark.medium), mark.maker, mark.id, primaryText(meter), age),
     details.flags?.map((flag) => span(details.faults.includes(flag) ? "chip bad" : "chip", words(flag))));
   const notice = (trouble) => {
     if (/silent|failed/.test(trouble) && isFailing(meter)) return failureNotice(meter);
@@ -125,7 +125,7 @@ function showBars(kind) {
   };
   const slots = Array.from({ length: last - first + 1 }, (_, at) => {
     const period = first + at, now = bar(period), before = bar(yearEarlier(periods, period));
-    const caption = `${periods.text(period)}: ${amountText(now)}${now.note && ` (${now.note})`}. A year earlier: ${amountText(before)}.`;
+    const caption = `${periods.text(period)}: ${amountText(now)}${period == current ? " so far" : ""}${now.note && ` (${now.note})`}. A year earlier: ${amountText(before)}.`;
     const label = periods.isMonthly ? periods.text(period, { month: "short" }) : String(at + 1);
     return { now, before, caption, label, isGap: now.number == null && started <= period && period <= current };
   });

@@ -6,8 +6,8 @@ const order = { column: "name", sign: 1 };
 // By column: the rows of its period, by place.
 const recent = {};
 
-// A period that is still running needs no warning that it is.
-const noteOf = (row) => row.note.replace(new RegExp(`(; )?ends [^;]*${LATEST}`), "");
+// A period that is still running needs no warning that it is. One that is over does: its meter has fallen silent.
+const noteOf = (row) => (row.isRunning ? row.note.replace(new RegExp(`(; )?ends [^;]*${LATEST}`), "") : row.note);
 
 // Rows of one place and period as one amount. An exchange makes two, which may even differ in their unit.
 function amountOf(rows = []) {
@@ -19,7 +19,7 @@ function amountOf(rows = []) {
 // For a glance. The monthly table has every digit.
 const rounded = (text) => +(+text).toFixed(text >= 100 ? 1 : text >= 10 ? 2 : 3);
 const quantity = (text, unit) => [numberText(text), make("small", {}, unit && "\u00a0" + unit)];
-const amountText = ({ sums }) => sums.map(([text, unit]) => `${numberText(rounded(text))} ${unit}`).join(" + ") || "no value";
+const amountText = ({ sums }) => sums.map(([text, unit]) => `${numberText(rounded(text))}\u00a0${unit}`).join(" + ") || "no value";
 const amountNodes = ({ sums, note }) => make("span", { title: note, className: note && "noted" }, sums.length ? sums.map(([text, unit], at) => [at && " + ", quantity(rounded(text), unit)]) : "–");
 
 // Of `only` one place, or of all. The days come first, since they are quicker.
@@ -35,7 +35,7 @@ async function loadRecent(into, only, onProgress) {
 
 function overviewEntry(meter) {
   const mark = markOf(meter), lead = mark.telegrams && leadOf(mark), troubles = troublesOf(meter).map((trouble) => alarmText(trouble)[0]);
-  const about = joined(mediumText(mark.medium), mark.id, meter.address.length < 8 && "address " + meter.address);
+  const about = joined(meter.name ? joined(mediumText(mark.medium), mark.id) : NO_NAME, primaryText(meter));
   const entry = { meter, lead, troubles, about, name: titleOf(meter), reading: { number: lead?.value == null ? null : +lead.text } };
   for (const column in recent) entry[column] = amountOf(recent[column].get(mark.place)?.filter((row) => row.isLead));
   return entry;
@@ -65,7 +65,7 @@ function showOverview() {
   fill("#meters caption", joined(
     entries.length < all.length && `${entries.length} of ${all.length} meters`,
     times.length && "Last read " + logger.zone.text(Math.max(...times)),
-    $("#meters .noted") && "* Does not cover exactly its period; the meter's page says why",
+    $("#meters .noted") && "* Has a note: open the meter to read it",
   ));
 }
 

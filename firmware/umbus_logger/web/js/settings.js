@@ -4,6 +4,9 @@
 const UPLOAD_PIECE_BYTES = 510;
 const TRIAL_MS = 12000;
 const TLS_FILES = { off: [], broker: ["ca_file"], mutual: ["ca_file", "cert_file", "key_file"] };
+// With a pin that it cannot use, a logger would start with its former settings, and lose all made since.
+const PICO_PINS = "0-3, 6-22, 26-28";
+const FREE_PINS = { "pico-w": PICO_PINS, "pico2-w": PICO_PINS, esp32: "4-5, 12-19, 21-23, 25-27", "esp32-c3": "0-3, 6-10", "esp32-s3": "0-16, 38-48" };
 let settings = null;
 // The last change to a connection: until when its outcome may still be the old one's.
 let trial = {};
@@ -13,7 +16,7 @@ function showSettings(stored, only) {
   const { name, interval_s, time_zone, home_assistant, wifi, mqtt, tls, bus, board } = (settings = stored);
   const zone = isOwnZone(time_zone) || time_zone == "UTC0" ? OWN_ZONE : time_zone;
   const forms = {
-    "#general": { label: name, minutes: +(interval_s / 60).toFixed(2), zone: time_zone == "UTC0" && wifi ? "UTC" : zone },
+    "#general": { label: name, minutes: minutesOf(interval_s), zone: time_zone == "UTC0" && wifi ? "UTC" : zone },
     "#advanced": { baud: bus.baud, pin: board.bus_power_pin },
     "#wifi": { ssid: wifi?.ssid, password: "" },
     "#broker": { host: mqtt?.host, port: mqtt?.port, user: mqtt?.user, password: "", tls, ca_file: "", cert_file: "", key_file: "" },
@@ -110,7 +113,12 @@ $("#general").onsubmit = action((form) => saveSettings(form, {
   name: form.label.value.trim(), interval_s: Math.round(60 * form.minutes.value), time_zone: zoneRule(form.zone.value.trim()),
 }));
 
-$("#advanced").onsubmit = action((form) => saveSettings(form, { bus: { baud: form.baud.value }, board: { bus_power_pin: form.pin.value || null } }));
+$("#advanced").onsubmit = action((form) => {
+  const pin = form.pin.value, free = FREE_PINS[logger.status.board];
+  const isFree = !free || free.split(",").map((span) => span.split("-")).some(([low, high]) => low <= +pin && +pin <= high);
+  if (pin && pin !== String(settings.board.bus_power_pin) && !isFree) throw Error(`This board has these GPIO pins free: ${free}.`);
+  return saveSettings(form, { bus: { baud: form.baud.value }, board: { bus_power_pin: pin || null } });
+});
 
 $("#wifi").onsubmit = action((form) => {
   const ssid = form.ssid.value, password = form.password.value, keepsPassword = !password && ssid == settings.wifi?.ssid;
