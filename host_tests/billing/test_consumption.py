@@ -19,6 +19,7 @@ from umbus_logger.store.corrections import add_corrections
 from umbus_logger.store.register import Register, Stay, meter_of
 from umbus_logger.system import files
 from umbus_logger.system.zone import Zone
+from umbus_tools import cli
 
 
 @pytest.fixture
@@ -254,6 +255,22 @@ def test_a_selection_gives_the_same_rows_as_the_whole(tmp_path):
 def test_a_wrong_selection_says_what_is_allowed(store, options, words):
     fill(store, ("02-01", 1))
     assert words in export(store.image(), "--period", "month", *options, status=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("flash.img", "itself"), ("a.xlsx", ".csv"), ("no/a.csv", "no such folder")]
+)
+def test_a_wrong_output_is_refused_before_it_is_written(store, tmp_path, name, words):
+    image = store.image()
+    before = image.read_bytes()
+    assert words in export(image, "--output", str(tmp_path / name), status=2)
+    assert image.read_bytes() == before
+
+
+def test_a_span_without_rows_is_told(store, capsys):
+    fill(store, ("02-01", 1))
+    cli.main(["export", "--flash", str(store.image()), "--period", "day", "--to", "2026"])
+    assert "there are no rows" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("seed", range(4))

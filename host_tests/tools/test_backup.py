@@ -6,10 +6,12 @@ import zipfile
 
 import pytest
 
-from support.books import exported
+from support.books import Store, exported
 from support.building import Building, Counter, flats
 from support.site import wait_until
 from umbus_logger.store import reader
+from umbus_logger.store.register import Stay
+from umbus_logger.system import files
 from umbus_tools.cli import main
 from umbus_tools.deployment import backup, bundle, flash_image, flash_store, restoring
 from umbus_tools.errors import CommandError, UsageError
@@ -86,11 +88,11 @@ def test_a_bare_board_its_flats_its_backup_and_a_replacement(virtual_board, tmp_
         assert status == 1 and "readings of its own" in complaint
         assert umbus("deploy", "--config", other, "--erase-readings")[0] == 0
         await_polls()
-    files = flash_image.read_files(board.image)
+    stored = flash_image.read_files(board.image)
     meters = [{"address": 1, "name": "Flat 1", "key": "AB" * 16}]
-    assert json.loads(files["config.json"])["meters"] == meters
-    assert (content["ca.der"], files["client.der"]) == (b"authority", b"certificate")
-    assert files["register"].startswith(content["register"])
+    assert json.loads(stored["config.json"])["meters"] == meters
+    assert (content["ca.der"], stored["client.der"]) == (b"authority", b"certificate")
+    assert stored["register"].startswith(content["register"])
     with flash_store.opened(content) as store:
         last_seq = store.stays()[-1].from_seq
     readings = exported(board.image)
@@ -123,6 +125,15 @@ def test_only_a_loggers_files_are_taken_from_a_backup(tmp_path):
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(UsageError, match="damaged"):
         backup.load(path)
+
+
+def test_a_backup_says_if_it_lacks_the_first_readings(tmp_path, capsys):
+    store = Store(tmp_path)
+    files.append_row(f"{store.folder}/register", Stay(1, None, "1", "", "flat-3", "flat-3", None))
+    store.archive()
+    assert main(["backup", str(tmp_path / "saved.zip"), "--flash", str(store.image())]) == 0
+    output, complaint = capsys.readouterr()
+    assert "no month and day ends" in output and "not archived yet" in complaint
 
 
 def test_a_backup_replaces_no_other_file(tmp_path, capsys):

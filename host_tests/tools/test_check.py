@@ -75,6 +75,14 @@ def test_an_ordinary_form_gives_the_clean_file(written, old, new):
     assert site.warnings("pico-w") == []
 
 
+@pytest.mark.parametrize("host", ["mqtt://broker:1884", "broker:1884", " TCP://broker:1884/"])
+def test_a_brokers_address_as_other_programs_take_it_and_a_templates_blanks(written, host):
+    typed = {"mqtt": {"host": host, "user": ""}, "meters": [{"address": 5, "name": ""}]}
+    config = site_config.load(written(typed)).checked()
+    assert [config["mqtt"][key] for key in ("host", "port", "user")] == ["broker", 1884, None]
+    assert config["meters"] == [{"address": "5"}]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(written, encoding):
     assert site_config.load(written(CLEAN.encode(encoding))).document == json.loads(CLEAN)
@@ -109,6 +117,10 @@ def test_other_code_pages_are_not_guessed(checked, name, encoding):
         ("900,", '900, "Interval_s": 60,', 3, "stands twice"),
         ("900,", "900", 4, "a comma is missing at the end of line 3"),
         ("true}]", "true]", 4, "expected the } for the bracket in line 4"),
+        ("900,", '900, "baud": 9600,', 3, 'it belongs in "bus"'),
+        ("900,", '900, "mqtt": {"host": "mqtts://a"},', 3, 'asks for TLS; add "ca_file"'),
+        ("900,", '900, "mqtt": {"host": "a:1884", "port": 1883},', 3, "keep one"),
+        ("900,", '900, "mqtt": {"host": "mqtt://me:hunter2@a"},', 3, "a host name"),
         ('"ssid": "it’s // #1", ', "", 5, "wifi.ssid is missing"),
         ('"hunter2,}"', '"hunter2', 5, "no closing quote"),
         ('"hunter2,}"', "hunter2 x", 5, "put it in quotes"),
@@ -163,6 +175,11 @@ def test_all_is_well(checked):
     assert (status, complaint) == (0, "") and "04007321" in output and "hunter2" not in output
 
 
+def test_the_summary_names_the_zone_as_typed_and_only_what_will_run(checked):
+    output = checked({"time_zone": "Europe/Berlin", "battery": True})[1]
+    assert "Time zone:   Europe/Berlin\n" in output and "Switched on: battery\n" in output
+
+
 BROKER = {"mqtt": {"host": "broker"}}
 
 
@@ -181,6 +198,11 @@ BROKER = {"mqtt": {"host": "broker"}}
         ({"meters": [300]}, [], "300 is taken for the id 00000300"),
         ('{"meters": [1.2E+07]}', [], "is taken for the id 12000000"),
         ({"battery": True, "gateway": True}, [], "battery mode sleeps"),
+        (BROKER | {"battery": True, "home_assistant": True}, [], "battery mode sleeps"),
+        ({"mqtt": {"host": "broker", "port": 8883}}, [], "the password is sent in the clear"),
+        ({"interval_s": 7200, "meters": [{"address": 5, "leak": True}]}, [], "once an hour"),
+        ({"mqtt": {"host": "localhost"}}, ["--board", "pico-w"], "is the board itself"),
+        (BROKER | {"battery": True}, ["--board", "pico-w"], 'a board needs "wifi"'),
     ],
 )
 def test_what_cannot_work_is_found_and_still_loads(checked, tmp_path, document, options, finding):

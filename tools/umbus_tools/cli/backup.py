@@ -35,7 +35,10 @@ def run(args: argparse.Namespace) -> int:
     backup.save(saved, path)
     if files.damaged:
         warn(["a part of the board's register is damaged; the rest is saved"])
-    article = "the" if any(name.startswith(backup.FOLDERS) for name in saved.files) else "no"
+    has_ends = any(name.endswith(".seg") for name in saved.files)
+    if meter_count and not has_ends:
+        warn(["the meters' first readings are not archived yet; make another backup tomorrow"])
+    article = "the" if has_ends else "no"
     print(
         f"Saved {path}: the configuration, a register of {meter_count} "
         f"meter{'s' * (meter_count != 1)}, and {article} month and day ends."

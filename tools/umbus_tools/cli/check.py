@@ -18,16 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         type=board_name,
         choices=BOARDS,
-        help="also check its pins and its RAM (default: the RAM of a Pico W)",
+        help="also check its pins, its network and its RAM (default: only the RAM of a Pico W)",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     site = site_config.load(args.file)
+    warnings = site.warnings(args.board or _COMMON_BOARD)
     if args.board:
         site.check_pins(args.board)
-    warnings = site.warnings(args.board or _COMMON_BOARD)
-    print(*describe(site.checked()), *site.source.remarks, sep="\n")
+        warnings += site.board_warnings()
+    zone = site.source.document.get("time_zone")
+    print(*describe(site.checked(), zone), *site.source.remarks, sep="\n")
     for warning in warnings:
         print("umbus:", warning, file=sys.stderr)
     if not warnings:

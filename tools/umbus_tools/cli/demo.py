@@ -3,9 +3,12 @@
 import argparse
 import contextlib
 import json
+import os
 import secrets
+import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -61,11 +64,11 @@ def run(args: argparse.Namespace) -> int:
             demo.show_outage()
             demo.sum_up(bus)
             if args.keep_running:
-                demo.say("Still logging, and the page is up. Ctrl-C ends it.")
+                demo.say(f"Still logging, and the page is up. Ctrl-C ends it.\n{_login(config)}")
                 with contextlib.suppress(KeyboardInterrupt):
                     logger.wait()
             else:
-                demo.say("`umbus demo --keep-running` leaves the logger and its page up.")
+                demo.say(f"To look at the page, enter: {_own_name()} demo --keep-running")
     return 0
 
 
@@ -76,6 +79,17 @@ def _services(broker_port: int) -> dict:
         "mqtt": {"host": "127.0.0.1", "port": broker_port},
         "web": {"password": secrets.token_hex(4), "port": free_port()},
     }
+
+
+def _own_name() -> str:
+    """After `make demo`, the terminal does not know the command by its bare name."""
+    is_unknown = Path(sys.argv[0]).name == "umbus" and not shutil.which("umbus")
+    return os.path.relpath(sys.argv[0]) if is_unknown else "umbus"
+
+
+def _login(config: dict) -> str:
+    web = config["web"]
+    return f"Web page: http://127.0.0.1:{web['port']}  password: {web['password']}"
 
 
 @contextlib.contextmanager
@@ -101,13 +115,11 @@ class _Demo:
         self._screen.print(Text(text, style), soft_wrap=True)
 
     def introduce(self, config: dict) -> None:
-        self.say("umbus: meters → master → flash → MQTT", "bold")
+        self.say("umbus in a simulated building", "bold")
         self.say(
-            f"The firmware runs under MicroPython, with littlefs and umqtt.simple.\n"
+            "This is the logger's real program, as a board runs it under MicroPython.\n"
             f"Only the bus and its past are simulated: {len(self._meters)} meters at 2400 baud, "
-            f"read every {_INTERVAL_S} s.\n"
-            f"Web page: http://127.0.0.1:{config['web']['port']}  "
-            f"password: {config['web']['password']}\n"
+            f"read every {_INTERVAL_S} s.\n{_login(config)}\n"
             f"Broker:   127.0.0.1:{self._broker.port}  topics: umbus/demo/#\n"
         )
 

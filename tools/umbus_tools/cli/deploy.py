@@ -94,7 +94,8 @@ def run(args: argparse.Namespace) -> int:
         judged = site or _kept_configuration(device)
         if site:
             site.check_pins(board)
-        warn(judged.warnings() + compatibility.warnings(image, board, judged.checked()))
+        warn(judged.warnings() + judged.board_warnings())
+        warn(compatibility.warnings(image, board, judged.checked()))
         files = _firmware(image, board, with_page=not site or site.serves_page())
         earlier = parse(saved.files["config.json"]) if saved else read_json(device, "config.json")
         if saved:
@@ -196,3 +197,5 @@ def _configure(device: Device, site: SiteConfig, earlier: dict) -> None:
     for field, password in drawn.items():
         if password:
             print(f"{_PASSWORDS[field]} password, shown only now: {password}")
+    if any(drawn.values()) and not site.checked()["wifi"]:
+        print("Write them down. In the set-up Wi-Fi, the page is at http://192.168.4.1")

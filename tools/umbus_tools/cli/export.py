@@ -25,11 +25,12 @@ from umbus_tools.deployment import flash_image, flash_store
 from umbus_tools.deployment.flash_store import FlashStore, readings_in
 from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.deployment.waiting import add_wait_argument
-from umbus_tools.errors import CommandError, UsageError
+from umbus_tools.errors import CommandError, UsageError, warn
 
 __all__ = ["add_arguments", "readings_in", "run"]
 
 _STAY_COLUMNS = ("name", "address", "id", "manufacturer", "medium", "from_seq", "from_time")
+_WORKBOOK_ENDINGS = (".xlsx", ".ods")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    _refuse_slips(args)
     content = flash_image.read_files(args.flash) if args.flash else _fetch(args.device, args.wait)
     damaged: list[Segment] = []
     files.damaged.clear()
@@ -73,6 +75,22 @@ def run(args: argparse.Namespace) -> int:
         csv_output.warn_of_form(args.semicolons)
     _complain(damaged, store.damaged_archives + [Path(path).name for path in files.damaged])
     return 0
+
+
+def _refuse_slips(args: argparse.Namespace) -> None:
+    """Before a board is stopped, and its log fetched, which takes minutes."""
+    try:
+        zone = Zone(rule_for(args.time_zone or "UTC"))
+        Query(Periods(zone, True), args.first, args.last, lambda reading, place: True)
+    except (ConfigError, ValueError) as error:
+        raise UsageError(str(error))
+    if output := args.output:
+        if not output.resolve().parent.is_dir():
+            raise UsageError(f"{output}: there is no such folder")
+        if args.flash and output.resolve() == args.flash.resolve():
+            raise UsageError(f"{output} is the flash image itself; give --output another name")
+        if output.suffix.lower() in _WORKBOOK_ENDINGS:
+            raise UsageError(f"{output}: end the name in .csv, or a spreadsheet cannot open it")
 
 
 def _query(store: FlashStore, args: argparse.Namespace) -> Query:
@@ -114,8 +132,11 @@ def _consumption(store: FlashStore, args: argparse.Namespace, damaged: list) -> 
     query = _query(store, args)
     row_format = RowFormat(query.periods, args.format == "csv", args.semicolons)
     yield row_format.header().decode()
-    for row in store.consumption(query, damaged):
+    rows = store.consumption(query, damaged)
+    for row in rows:
         yield row_format.line(row).decode()
+    if not rows and not damaged:
+        warn(["there are no rows: no counter was read in that span, or the logger had no time"])
 
 
 def _register(store: FlashStore, args: argparse.Namespace, damaged: list) -> Iterator[str]:

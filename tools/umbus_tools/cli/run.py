@@ -9,6 +9,8 @@ from pathlib import Path
 from umbus_tools.deployment import site_config
 from umbus_tools.errors import CommandError, warn
 
+_PAGE_PORT = 8080  # of umbus_boards.host, which only MicroPython can import
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, required=True, metavar="FILE")
@@ -42,6 +44,8 @@ def run(args: argparse.Namespace) -> int:
     if site.document.get("web") not in (None, False) and not args.cycles:
         if password := site.ensure_password("password", {}):
             print(f"The web page's password for this run: {password}", file=sys.stderr)
+        port = site.checked()["web"]["port"] or _PAGE_PORT
+        print(f"Once it has started, open http://127.0.0.1:{port}", file=sys.stderr)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     return runner.run(site, args.port, args.flash, args.cycles, args.heap)
 

@@ -18,6 +18,10 @@ from umbus_tools.configuration.text_files import LineError, read_text
 
 _NOTE = re.compile(r"[_#/$].*|comments?|notes?|remarks?|description", re.IGNORECASE | re.DOTALL)
 _NUMBER_WITH_WORD = re.compile(r"(?:gpio|gp|io)?\s*([0-9]{1,9})\s*(?:baud|bd|bps|mv|%)?")
+_BROKER_ADDRESS = re.compile(
+    r"(?:(mqtts?|tcp|ssl|tls)://)?([\w.-]+)(?::([0-9]{1,5}))?/?", re.IGNORECASE
+)
+_MAY_BE_BLANK = re.compile(r"meters\[[0-9]+\]\.name|mqtt\.user|wifi\.country")
 
 
 @dataclass
@@ -62,8 +66,35 @@ def _section(members: Members, fields: dict, prefix: str, cleaned: Cleaned) -> d
         elif key in section:
             cause = f'"{key}" stands twice in one object, and the first would be lost'
             raise LineError(node.line, cause)
+        elif fields is FIELDS and key not in FIELDS:
+            _refuse_stray_key(key, node)
         section[key] = _value(node, fields.get(key, ("any",)), prefix + key, cleaned)
+    if prefix == "mqtt." and isinstance(section.get("host"), str):
+        _split_broker_address(section, cleaned)
     return section
+
+
+def _refuse_stray_key(key: str, node: Node) -> None:
+    """One that belongs in a section. The board's check would suggest a mere look-alike."""
+    sections: dict[str, Any] = {
+        name: spec[2] for name, spec in FIELDS.items() if spec[0] == "section"
+    }
+    homes = [f'"{name}"' for name, fields in sections.items() if key.lower() in fields]
+    if homes:
+        raise LineError(node.line, f"{key}: unknown key here; it belongs in {' or '.join(homes)}")
+
+
+def _split_broker_address(mqtt: dict, cleaned: Cleaned) -> None:
+    """Such as "mqtt://broker:1883", as other programs take it."""
+    if not (address := _BROKER_ADDRESS.fullmatch(mqtt["host"].strip())):
+        return
+    scheme, mqtt["host"], port = address.groups()
+    if (scheme or "").lower() in ("mqtts", "ssl", "tls") and not mqtt.get("ca_file"):
+        raise cleaned.locate(f'mqtt.host: {scheme}:// asks for TLS; add "ca_file"')
+    if port and mqtt.get("port") not in (None, int(port)):
+        raise cleaned.locate(f'mqtt.host: it has the port {port}, and "port" another; keep one')
+    if port:
+        mqtt["port"] = int(port)
 
 
 def _known_key(typed: str, node: Node, fields: dict) -> str:
@@ -138,6 +169,8 @@ def _plain(node: Node, kind: str, path: str) -> Any:
         return values.key_digits(typed) if typed.strip() else None
     if not isinstance(value, str):
         return value
+    if not value and _MAY_BE_BLANK.fullmatch(path):  # as a template leaves it
+        return None
     if kind in ("number", "choice"):
         return _number(value, path)
     if node.is_bare and path.endswith(("password", "ssid")) and not value.isalnum():

@@ -11,6 +11,8 @@ from umbus_logger.polling.roster import Roster
 
 _ANY_METER = ("254", "F" * 8, "F" * 16)
 _LEAST_WIFI_PASSWORD = 8
+_TLS_PORT = 8883
+_LONGEST_LEAK_INTERVAL_S = 3600
 # A common read-out. Meters with several telegrams take longer.
 _BITS_A_BYTE = 11
 _POLL_BYTES = 5 + 100
@@ -28,7 +30,17 @@ _MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an 
 def findings(config: dict) -> list[str]:
     """For a checked configuration, wherever it runs."""
     found = [*_addresses(config["meters"]), *_bus_time(config), *_network(config), *_ports(config)]
-    return found + list(_modbus_meters(config))
+    return [*found, *_modbus_meters(config), *_leaks(config)]
+
+
+def on_any_board(config: dict) -> list[str]:
+    """What works only under `umbus run`, which has the PC's network."""
+    mqtt = config["mqtt"]
+    if mqtt and re.fullmatch(r"localhost|127\.[0-9.]+", mqtt["host"].lower()):
+        return [f"mqtt.host: to a board, {mqtt['host']} is the board itself; give the broker's"]
+    if mqtt and not config["wifi"] and (config["battery"] or not config["web"]):
+        return ['mqtt: a board needs "wifi" to reach the broker, and has no page to set it on']
+    return []
 
 
 def crowding(config: dict, board: str) -> list[str]:
@@ -94,13 +106,25 @@ def _bus_time(config: dict) -> Iterator[str]:
     busy_s = load = 0.0
     for meter in config["meters"]:
         poll_s = _poll_ms(meter, config["bus"]) / 1000
-        interval_s = max(meter.get("interval_s", config["interval_s"]), meter.get("min_gap_s", 0))
-        busy_s, load = busy_s + poll_s, load + poll_s / interval_s
+        busy_s, load = busy_s + poll_s, load + poll_s / _interval_s(meter, config)
     if load > 1:
         yield (
             f"interval_s: reading all {len(config['meters'])} meters takes about {busy_s:.0f} s, "
             "which is more than their intervals allow; give a longer interval"
         )
+
+
+def _interval_s(meter: dict, config: dict) -> int:
+    return max(meter.get("interval_s", config["interval_s"]), meter.get("min_gap_s", 0))
+
+
+def _leaks(config: dict) -> Iterator[str]:
+    for index, meter in enumerate(config["meters"]):
+        if meter.get("leak") and _interval_s(meter, config) > _LONGEST_LEAK_INTERVAL_S:
+            yield (
+                f"meters[{index}].leak: a leak shows only if the meter is read at least once an "
+                'hour; give it "interval_s": "1 h"'
+            )
 
 
 def _poll_ms(meter: dict, bus: dict) -> float:
@@ -114,6 +138,11 @@ def _poll_ms(meter: dict, bus: dict) -> float:
 def _network(config: dict) -> Iterator[str]:
     if config["home_assistant"] and not config["mqtt"]:
         yield 'home_assistant: it works through MQTT; add "mqtt" with the broker\'s "host"'
+    if config["mqtt"] and config["mqtt"]["port"] == _TLS_PORT and not config["mqtt"]["ca_file"]:
+        yield (
+            f'mqtt.port: {_TLS_PORT} is the port for TLS, which is off without "ca_file"; '
+            "add that, or the password is sent in the clear"
+        )
     wifi = config["wifi"] or {"ssid": "", "password": ""}
     size = len(wifi["password"].encode())
     if 0 < size < _LEAST_WIFI_PASSWORD:
@@ -129,7 +158,7 @@ def _ports(config: dict) -> Iterator[str]:
     web, gateway = config["web"], config["gateway"]
     if web and gateway and gateway["port"] == (web["port"] or 80):
         yield f"gateway.port: the page has port {gateway['port']} already; give another"
-    for service in ("gateway", "modbus"):
+    for service in ("gateway", "modbus", "home_assistant"):
         if config["battery"] and config[service]:
             yield f"{service}: a logger in battery mode sleeps, and cannot serve it"
 

@@ -1,19 +1,20 @@
 """Says what was understood, so that people can compare it with what they meant. No secrets."""
 
 
-def describe(config: dict) -> list[str]:
-    """Of a checked configuration."""
+def describe(config: dict, typed_zone: str | None) -> list[str]:
+    """Of a checked configuration, which has a rule in place of the zone's name."""
     wifi, mqtt = config["wifi"], config["mqtt"]
-    services = ("web", "home_assistant", "gateway", "modbus", "battery")
+    services = ("web", "home_assistant", "gateway", "modbus")
+    running = ["battery"] if config["battery"] else [name for name in services if config[name]]
     facts = {
         "Logger": config["name"],
         "Interval": f"{config['interval_s']} s, at {config['bus']['baud']} baud",
-        "Time zone": config["time_zone"],
+        "Time zone": typed_zone or "none given, so days and months end at midnight UTC",
         "Wi-Fi": wifi["ssid"] if wifi else "none",
         "MQTT": f"{mqtt['host']}:{mqtt['port']}{', TLS' * bool(mqtt['ca_file'])}"
         if mqtt
         else "none",
-        "Switched on": ", ".join(name for name in services if config.get(name)) or "nothing else",
+        "Switched on": ", ".join(running) or "nothing else",
         "Meters": len(config["meters"]) or "none listed, so the logger searches for them",
     }
     lines = [f"{label + ':':13}{fact}" for label, fact in facts.items()]

@@ -32,6 +32,13 @@ class SiteConfig:
         """What is allowed and still cannot work; with a `board`, for want of its RAM too."""
         config = self.checked()
         found = self.source.doubts + review.findings(config) + review.crowding(config, board)
+        return self._with_lines(found)
+
+    def board_warnings(self) -> list[str]:
+        """What works on a PC, and on no board."""
+        return self._with_lines(review.on_any_board(self.checked()))
+
+    def _with_lines(self, found: list[str]) -> list[str]:
         return [self.source.locate(text).within(self.origin) for text in found]
 
     def check_pins(self, board: str) -> None:
