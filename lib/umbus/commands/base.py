@@ -1,5 +1,6 @@
 """What the commands of all vendors are made of."""
 
+from umbus.dates import days_in
 from umbus.errors import Error
 from umbus.link import BusError
 from umbus.master import FCB, SND_NKE, SND_UD, Master, Target, is_ack, selection
@@ -11,8 +12,6 @@ if TYPE_CHECKING:
 
     Meter = Target | int | str
     Moment = Sequence[int]  # year, month, day, hour, minute
-
-_DAYS_IN_MONTH = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 class RefusedError(Error):
@@ -98,9 +97,7 @@ async def tell(master: Master, target: Target, payload: bytes) -> None:
 
 
 def date_type_g(year: int, month: int, day: int) -> bytes:
-    if not (
-        2000 <= year <= 2099 and 1 <= month <= 12 and 1 <= day <= _DAYS_IN_MONTH[month - 1]
-    ) or (year % 4 and (month, day) == (2, 29)):
+    if not (2000 <= year <= 2099 and 1 <= month <= 12 and 1 <= day <= days_in(year, month)):
         raise ValueError("no such date; the year is 2000 to 2099")
     year -= 2000
     return bytes((day | (year & 7) << 5, month | (year >> 3) << 4))

@@ -76,6 +76,14 @@ _NO_STORAGE_DATE = b"\x6d\0\0\0\0"
 _BLOCK_BYTES = 228
 _ADDRESSES = 1 << 20
 _MOST_KEY_BYTES = 28
+
+# Offsets in a reply
+_CI_AT = 6
+_MAKER_AT = 11
+_BODY_AT = 19
+_EEPROM_DATA_AT = 24  # behind DIF 0F and the four bytes of the call
+_TAIL_SIZE = 3  # the information byte, the checksum and the stop byte
+
 _LOGBOOK_AREAS = ("q_area", "device_properties", "previous_months", "shift_register", "ring_buffer")
 _LOGBOOK_FIELDS = [area + end for area in _LOGBOOK_AREAS for end in ("_start", "_end")] + [
     "month_index",
@@ -89,9 +97,9 @@ pulse_input_2_decimals volume_register"""
 async def read_settings(master: Master, meter: "Meter") -> dict:
     """`mode`, `output`, `user_lock`, `automatic_baud_rate` and more, as far as the meter tells."""
     frame = await identify_as(master, as_target(meter), "LUG", "Landis+Gyr")
-    if frame[6:7] == b"\x73":
+    if frame[_CI_AT : _CI_AT + 1] == b"\x73":
         return {"output": "fixed"}
-    if frame[11:13] != b"\xa7\x32":
+    if frame[_MAKER_AT : _MAKER_AT + 2] != b"\xa7\x32":
         raise RefusedError("the meter sends no telegram that shows it to be a Landis+Gyr")
     # Only one kind of variable telegram has no manufacturer block.
     return decode(frame).details or {"mode": "fast", "output": "g2"}
@@ -181,7 +189,7 @@ async def read_eeprom(
         for offset in range(0, size, _BLOCK_BYTES):
             call = (start + offset) << 12 | min(_BLOCK_BYTES, size - offset) - 1
             frame = await _load(master, target, _LOAD_EEPROM + call.to_bytes(4, "big"))
-            on_block(frame[24:-3], size)
+            on_block(frame[_EEPROM_DATA_AT:-_TAIL_SIZE], size)
 
     await _in_special_mode(master, meter, fetch)
 
@@ -207,9 +215,10 @@ async def read_archive(master: Master, meter: "Meter", archive: str, on_block: "
 
 def parse_info(frame: bytes) -> dict:
     """Fields beyond those in the document are numbered; one that is not hex stays text."""
-    names = _ARCHIVE_FIELDS.split() if frame[20] else _LOGBOOK_FIELDS
+    names = _ARCHIVE_FIELDS.split() if frame[_BODY_AT + 1] else _LOGBOOK_FIELDS
     # Pseudo-hex writes A to F as the six characters after 9.
-    text = "".join(chr(byte + 7 if 0x3A <= byte <= 0x3F else byte) for byte in frame[21:-3])
+    sent = frame[_BODY_AT + 2 : -_TAIL_SIZE]
+    text = "".join(chr(byte + 7 if 0x3A <= byte <= 0x3F else byte) for byte in sent)
     fields: dict = {}
     for at, digits in enumerate(text.split("&")):
         name = names[at] if at < len(names) else f"field_{at + 1}"
@@ -289,13 +298,16 @@ async def _load(master: Master, target: Target, command: bytes) -> bytes:
 
 
 def _holds(frame: bytes, command: bytes) -> bool:
-    if len(frame) < 24:
+    if len(frame) < _EEPROM_DATA_AT:
         return False
     if command[:1] == _LOAD_MONTH:
         # The first record's DIF and DIFEs hold the storage number, which is the month's plus 1.
-        storage = frame[19] >> 6 & 1 | (frame[20] & 15) << 1
-        storage |= (frame[21] & 15) << 5 if frame[20] & 0x80 else 0
+        storage = frame[_BODY_AT] >> 6 & 1 | (frame[_BODY_AT + 1] & 15) << 1
+        storage |= (frame[_BODY_AT + 2] & 15) << 5 if frame[_BODY_AT + 1] & 0x80 else 0
         return frame[-4] & 15 == 8 and storage == command[1] + 1
-    if command[:1] == _LOAD_EEPROM and len(frame[24:-3]) != command[4] + 1:
+    if command[:1] == _LOAD_EEPROM and len(frame[_EEPROM_DATA_AT:-_TAIL_SIZE]) != command[4] + 1:
         return False
-    return frame[19:].startswith(b"\x0f" + command[1:]) and frame[-3] & 15 == command[0] & 15
+    return (
+        frame[_BODY_AT:].startswith(b"\x0f" + command[1:])
+        and frame[-_TAIL_SIZE] & 15 == command[0] & 15
+    )
