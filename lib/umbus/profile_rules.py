@@ -39,12 +39,13 @@ def paired_names(profile: "Profile", body: bytes, starts: bytes) -> dict[int, st
 
 def apply(profile: "Profile", header: bytes, meaning: "Meaning", derive: bool = False) -> str:
     """Amends the standard's meaning and returns the key: the record's, or the derived one's."""
-    vifs = "+" + header[skip_chain(header, 0) :].hex().upper()
+    has_vif_rows = "+" in profile.traits or "+" in profile.names
+    vifs = "+" + header[skip_chain(header, 0) :].hex().upper() if has_vif_rows else "+"
     key = _name(profile, header, vifs, meaning)
     if profile.traits:
-        meaning.traits = _traits(profile.traits, key, vifs, meaning)
-        for trait in meaning.traits:
-            _apply_trait(trait, meaning)
+        for name in _names_in_traits(profile.traits, key, vifs, meaning):
+            for trait in row(profile.traits, name):
+                _apply_trait(trait, meaning)
     if derive and (found := derivation(profile, meaning)):
         key, meaning.quantity, exponent, unit = found
         meaning.exponent += exponent
@@ -116,16 +117,16 @@ def _place_word(profile: "Profile", kind: str, number: int) -> str:
     return "%s_%d" % (kind, number)
 
 
-def _traits(table: str, key: str, vifs: str, meaning: "Meaning") -> list[str]:
-    """From every row that is about this record, each trait once."""
-    stem = meaning.stem
-    names = [key, vifs, "*", stem + "*", meaning.coding + "_" + meaning.quantity]
+def _names_in_traits(table: str, key: str, vifs: str, meaning: "Meaning") -> list[str]:
+    """What a row about this record can start with. The tests spare a board making a str."""
+    names = [key, vifs, "*"]
+    if meaning.coding in table:
+        names.append(meaning.coding + "_" + meaning.quantity)
+    if meaning.stem in table:
+        names.append(meaning.stem + "*")
     for place in meaning.places():
-        names += ["%s_%d" % place, stem + "_%s_%d" % place]
-    traits = []
-    for name in names:
-        traits += row(table, name)
-    return sorted(set(traits))
+        names.append("%s_%d" % place)
+    return names
 
 
 def _apply_trait(trait: str, meaning: "Meaning") -> None:
@@ -149,5 +150,7 @@ def _apply_trait(trait: str, meaning: "Meaning") -> None:
         # After FE comes the state of a load profile's interval, which is a set of bits.
         if len(codes) >= 4 and codes[-2:] in _BAD_STATUS and codes[-4:-2] != "fe":
             meaning.error = "meter reports %s %s" % (codes[-2:], _BAD_STATUS[codes[-2:]])
-    elif trait not in ("unbilled", "by_volume"):  # which are for formats.py
+    elif trait in ("unbilled", "by_volume"):  # which are for formats.py
+        meaning.traits += (trait,)
+    else:
         raise ValueError("unknown trait %s: see docs/profiles.md" % trait)

@@ -2,10 +2,6 @@
 
 from umbus import structure, values, vif_tables
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
 _AFTER_FC = 0x80  # added to an unknown VIFE's number, to tell the two tables apart
 _CODE = 0x7F
 _FB_TABLE_FOLLOWS = 0xFB
@@ -87,7 +83,7 @@ class Meaning:
     factor: int
     exponent: int
     error: str | None = None
-    traits: "Sequence[str]" = ()  # a profile's
+    traits: tuple[str, ...] = ()  # those of a profile that formats.py acts on
 
     def __init__(
         self, header: bytes, text_first: bool, msb_first: bool, medium: str | None

@@ -6,7 +6,7 @@ PROFILE = Profile(
     media=ELECTRICITY,
     traits="""
 subunit_1 reactive
-energy_storage_2 current unbilled
+storage_2 current unbilled
 +FF13 unsigned
 +FF68 unsigned
 """,
