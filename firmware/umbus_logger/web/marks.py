@@ -1,6 +1,20 @@
 """The call that gives the counters of archived read-outs, of which the page makes consumption.
 
-It holds nothing for any meter, so its heap does not grow with the bus. The form is in docs/web.md.
+It holds nothing for any meter, so its heap does not grow with the bus.
+
+GET /api/marks gives `marks`: each meter's latest read-out; or with `archive` (days, months, past,
+latest) and `segment` the archived ones, and whether that is `damaged`. `from` and `to` in Unix
+time, and the lists `addresses` and `seqs`, narrow it.
+
+A mark has `seq`, `time`, `address`, `secondary`, and unless `brief=1` its `telegrams`. Each of
+those has the `values` of its counters as text; `stored=1` adds stored counters and their dates.
+Where a telegram's kind differs from the one before, it also has `maker`, `medium`, `fields` (key,
+unit, whether present, DIF coding, size, factor, exponent), and with `labels=1` the `labels`.
+
+GET /api/archives, in overview.py, says what there is to ask for: `time_zone`; `cursor`, the first
+seq that is not archived; the clock's `corrections`; the register's `stays` without keys; and for
+`days`, `months` and `past` each segment's number and first time. A POST to it returns once the
+archives are up to the log's end.
 """
 
 import umbus
