@@ -30,6 +30,7 @@ HYD diehl 20 2F 40 41
 IME ime 66
 IME emu 1D
 INM inepro
+JAN janitza 09
 KAM kamstrup 08 19 1C 34 35 39 40
 KAM kamstrup_302 30
 KAM gavazzi_em24 33
