@@ -72,6 +72,8 @@ def _dispatch(argv: list[str]) -> int:
             module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
             module.add_arguments(subparser)
             subparser.set_defaults(run_command=module.run)
+    if not argv:
+        parser.exit(2, parser.format_help())
     args = parser.parse_args(argv)
     return args.run_command(args)
 

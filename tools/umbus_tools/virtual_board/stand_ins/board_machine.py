@@ -186,12 +186,14 @@ class Timer:
 
     def fire(self) -> None:
         self.due_ms += self._period_ms
-        if self.is_hard:
-            micropython.heap_lock()  # as in an interrupt
+        # As in an interrupt. In real time, the watchdog's stand-in needs the heap to tell the PC.
+        is_locking = self.is_hard and not world.setup["speed"]
+        if is_locking:
+            micropython.heap_lock()
         try:
             self._callback(self)
         finally:
-            if self.is_hard:
+            if is_locking:
                 micropython.heap_unlock()
 
     def deinit(self) -> None:
