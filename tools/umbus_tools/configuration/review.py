@@ -24,6 +24,7 @@ _PICO_W_METERS_WITH_HOME_ASSISTANT = 100
 _PICO_W_METERS_WITH_BOTH = 30  # Home Assistant and Modbus
 _PICO_W_MODBUS_VALUES = 250
 _ESP32_METERS = 10
+_PICO_W_METERS_WITH_UPDATES = 10  # see docs/updates.md
 _MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
 
 
@@ -80,6 +81,21 @@ def crowding(config: dict, board: str) -> list[str]:
             "home_assistant: beside Modbus a Pico W has the RAM for it with about "
             f"{_PICO_W_METERS_WITH_BOTH} meters, and would pause it with {count}; "
             "switch one of them off, or take a Pico 2 W"
+        ]
+    return []
+
+
+def room_for_updates(config: dict, board: str) -> list[str]:
+    """What will in time leave the flash no room for a second release."""
+    if not config["mqtt"]:
+        return [
+            "mqtt: without a broker no reading counts as uploaded, so an update will need USB "
+            "once the log has filled the flash; set one up, here or on the page"
+        ]
+    if board == "pico-w" and len(config["meters"]) > _PICO_W_METERS_WITH_UPDATES:
+        return [
+            f"meters: in time the archives of more than {_PICO_W_METERS_WITH_UPDATES} meters may "
+            "leave a Pico W no room for an update, which then needs USB; take a Pico 2 W"
         ]
     return []
 
