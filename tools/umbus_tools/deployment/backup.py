@@ -22,7 +22,8 @@ from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.store import archive, reader
 from umbus_logger.system import files
 from umbus_tools.deployment import flash_store
-from umbus_tools.deployment.micropython import write_atomically, write_tree
+from umbus_tools.deployment.cache import write_atomically
+from umbus_tools.deployment.micropython import write_tree
 from umbus_tools.deployment.site_config import SiteConfig
 from umbus_tools.errors import CommandError, UsageError
 

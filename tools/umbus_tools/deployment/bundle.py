@@ -9,12 +9,8 @@ from pathlib import Path
 
 from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.deployment import pack
-from umbus_tools.deployment.micropython import (
-    cache_folder,
-    compile_module,
-    compile_sources,
-    write_atomically,
-)
+from umbus_tools.deployment.cache import cache_folder, write_atomically
+from umbus_tools.deployment.micropython import compile_module, compile_sources
 from umbus_tools.deployment.sources import firmware_sources, package_folder
 from umbus_tools.deployment.sources import web_pages as web_pages
 from umbus_tools.errors import CommandError

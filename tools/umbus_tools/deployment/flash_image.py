@@ -5,7 +5,7 @@ from pathlib import Path
 from littlefs import LittleFS, LittleFSError
 from littlefs.context import UserContext
 
-from umbus_tools.deployment.micropython import write_atomically
+from umbus_tools.deployment.cache import write_atomically
 from umbus_tools.errors import CommandError, UsageError
 
 BLOCK_BYTES = 4096

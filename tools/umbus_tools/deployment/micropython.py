@@ -1,6 +1,5 @@
 """Finds the MicroPython interpreter, and compiles source to the .mpy files that it is handed."""
 
-import hashlib
 import importlib.util
 import json
 import marshal
@@ -14,6 +13,9 @@ from pathlib import Path
 import mpy_cross
 
 from umbus_tools.deployment import linker, rare
+from umbus_tools.deployment.cache import cache_folder as cache_folder
+from umbus_tools.deployment.cache import made_once
+from umbus_tools.deployment.cache import write_atomically as write_atomically
 from umbus_tools.deployment.interning import intern_texts
 from umbus_tools.deployment.sources import fold_constants, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
@@ -35,20 +37,6 @@ def interpreter_command(heap: str | None = None) -> list[str]:
     return [*command, "-X", f"heapsize={heap}"] if heap else command
 
 
-def cache_folder() -> Path:
-    """Where downloads and compiled modules are kept between runs."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "umbus"
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Lets several commands share a file: each sees all of it or none."""
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-        draft.write(content)
-    os.replace(draft.name, path)
-
-
 def compile_module(source: Path, name: str) -> bytes:
     """The .mpy of `source`, which is to be installed under a `name` such as "umbus/link.py"."""
     text = source.read_text("utf-8")
@@ -65,17 +53,18 @@ def _compile_text(text: str, name: str) -> bytes:
     # with which umqtt checks the broker's answers.
     level = "-O3" if name.startswith(("umbus", rare.PREFIX)) else "-O0"
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
-    cached = cache_folder() / f"{hashlib.sha256(recipe).hexdigest()}.mpy"
-    if not cached.exists():
-        with tempfile.TemporaryDirectory() as scratch:
-            module, output = Path(scratch, "module.py"), Path(scratch, "module.mpy")
-            module.write_text(text, "utf-8")
-            command = [str(compiler), level, "-s", name, "-o", str(output), str(module)]
-            result = subprocess.run(command, capture_output=True, text=True)
-            if result.returncode:
-                raise CommandError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
-            write_atomically(cached, output.read_bytes())
-    return cached.read_bytes()
+    return made_once(recipe, ".mpy", lambda: _run_compiler(compiler, level, text, name))
+
+
+def _run_compiler(compiler: Path, level: str, text: str, name: str) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        module, output = Path(scratch, "module.py"), Path(scratch, "module.mpy")
+        module.write_text(text, "utf-8")
+        command = [str(compiler), level, "-s", name, "-o", str(output), str(module)]
+        result = subprocess.run(command, capture_output=True, text=True)
+        if result.returncode:
+            raise CommandError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
+        return output.read_bytes()
 
 
 def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
@@ -83,17 +72,18 @@ def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
     rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     recipe = json.dumps([sources, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
     # Linking takes seconds, which each run would wait for.
-    cached = cache_folder() / f"{hashlib.sha256(recipe + b''.join(rules)).hexdigest()}.modules"
-    if not cached.exists():
-        linked = linker.link(sources)
-        modules = {
-            name.removesuffix(".py") + ".mpy": intern_texts(
-                _compile_text(text, name), linker.lasting_texts(linked, name)
-            )
-            for name, text in linked.items()
-        }
-        write_atomically(cached, marshal.dumps(modules))
-    return marshal.loads(cached.read_bytes())
+    return marshal.loads(made_once(recipe + b"".join(rules), ".modules", lambda: _link(sources)))
+
+
+def _link(sources: dict[str, str]) -> bytes:
+    linked = linker.link(sources)
+    modules = {
+        name.removesuffix(".py") + ".mpy": intern_texts(
+            _compile_text(text, name), linker.lasting_texts(linked, name)
+        )
+        for name, text in linked.items()
+    }
+    return marshal.dumps(modules)
 
 
 def compile_package(package: str) -> dict[str, bytes]:
