@@ -136,7 +136,7 @@ class Link:
         self.hold(deadline_ms)  # in case we are cancelled
         limit_ms = deadline_ms + window_ms + 2 * bits_ms(_LONGEST_FRAME_BITS, baud)
         reply = _Reply(request, wanted)
-        heard_ms = 0
+        heard_ms, silence_ms = 0, self._silence_ms(baud, rest_ms)
         while True:
             # The clock is read before the buffer, so a time-out is never called on old news.
             now_ms = self.since_ms(sent_at)
@@ -146,7 +146,7 @@ class Link:
                 if reply.add(data):
                     break
             # Converters and networks fake gaps, so a frame that has begun gets a whole window.
-            gap_ms = window_ms if reply.missing else self._silence_ms(baud, rest_ms)
+            gap_ms = window_ms if reply.missing else silence_ms
             left_ms = min(max(deadline_ms, heard_ms + gap_ms), limit_ms) + 1 - now_ms
             if left_ms <= 0 or len(reply.heard) > _MOST_BYTES_HEARD:
                 break
