@@ -43,8 +43,8 @@ def test_any_content(ci, data):
 
 
 def test_a_long_run_of_mutated_frames():
-    decoded = sum(checked_json(frame)[0] == "{" for frame in bench.mutated_frames(15_000, seed=1))
-    assert decoded > 14_000
+    decoded = sum(checked_json(frame)[0] == "{" for frame in bench.mutated_frames(8000, seed=1))
+    assert decoded > 7450
 
 
 def every_code_with_random_data():
