@@ -221,7 +221,7 @@ def test_alarms_show_also_for_meters_with_no_reading_at_hand(virtual_board, brok
     meters = [Meter(1, 11, pages=total(1)), Meter(2, 22, pages=total(2), deaf=True)]
     board = start(virtual_board, broker, meters, bus={"attempts": 1}, board={"battery_pin": 26})
     known, unheard = "SIM_00000011_heat_return", b"logger".hex() + "_2"
-    run_until(board, lambda: energies(broker, known))
+    run_until(board, lambda: energies(broker, known) and problems(broker, known))
     meters[0].deaf = True
     run_until(board, lambda: problems(broker, known)[-1]["alarms"], 5000)
     board.power_off()
