@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
-LINK := import sys; from umbus_tools.deployment import bundle; bundle.library_files(sys.argv[1])
+LINK := from multiprocessing import Pool; from umbus_tools.deployment import bundle, sources; \
+	Pool().map(bundle.library_files, sources.PORTS)
 
 .PHONY: demo test lint bench clean
 
@@ -13,8 +14,7 @@ demo: .venv/sim
 # link and compile at the same time is made first, and Python must be allowed to keep its bytecode.
 test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/dev
-	for port in esp32 rp2 host; do $(BIN)/python -c "$(LINK)" $$port & done; \
-	$(BIN)/pytest --collect-only >/dev/null; wait
+	$(BIN)/python -c "$(LINK)" & $(BIN)/pytest --collect-only >/dev/null; wait $$!
 	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 lint: .venv/dev $(STUBS)
