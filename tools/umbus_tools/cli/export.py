@@ -9,7 +9,7 @@ from pathlib import Path
 from umbus.header import manufacturer_name, medium_name
 from umbus_logger.billing.choice import chooser
 from umbus_logger.billing.consumption import Query
-from umbus_logger.billing.periods import Periods
+from umbus_logger.billing.periods import Periods, span_s
 from umbus_logger.billing.rows import RowFormat
 from umbus_logger.config.document import ConfigError
 from umbus_logger.formats import csv_rows, messages
@@ -80,8 +80,7 @@ def run(args: argparse.Namespace) -> int:
 def _refuse_slips(args: argparse.Namespace) -> None:
     """Before a board is stopped, and its log fetched, which takes minutes."""
     try:
-        zone = Zone(rule_for(args.time_zone or "UTC"))
-        Query(Periods(zone, True), args.first, args.last, lambda reading, place: True)
+        span_s(Zone(rule_for(args.time_zone or "UTC")), args.first, args.last)
     except (ConfigError, ValueError) as error:
         raise UsageError(str(error))
     if output := args.output:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from umbus_logger.config.modbus_map import meter_for
 from umbus_logger.polling.roster import Roster
+from umbus_logger.store.slots import needs_page
 
 _ANY_METER = ("254", "F" * 8, "F" * 16)
 _LEAST_WIFI_PASSWORD = 8
@@ -39,7 +40,7 @@ def on_any_board(config: dict) -> list[str]:
     mqtt = config["mqtt"]
     if mqtt and re.fullmatch(r"localhost|127\.[0-9.]+", mqtt["host"].lower()):
         return [f"mqtt.host: to a board, {mqtt['host']} is the board itself; give the broker's"]
-    if mqtt and not config["wifi"] and (config["battery"] or not config["web"]):
+    if mqtt and not config["wifi"] and not needs_page(config):
         return ['mqtt: a board needs "wifi" to reach the broker, and has no page to set it on']
     return []
 
@@ -58,7 +59,7 @@ def crowding(config: dict, board: str) -> list[str]:
             f"meters: with the official image a classic ESP32 has the RAM for about "
             f"{_ESP32_METERS} meters, and not for {count}; {_MORE_RAM}"
         ]
-    if board == "esp32" and config["web"] and not config["battery"]:
+    if board == "esp32" and needs_page(config):
         return [
             "web: with the official image a classic ESP32 may lack the RAM for the page; "
             f'set "web" to false, {_MORE_RAM}'

@@ -9,6 +9,7 @@ from pathlib import Path
 from umbus_boards.models import choose_pins
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
+from umbus_logger.store.slots import needs_page
 from umbus_tools.configuration import cleaning, review
 from umbus_tools.configuration.text_files import LineError
 from umbus_tools.deployment.time_zones import rule_for
@@ -49,7 +50,7 @@ class SiteConfig:
             raise UsageError(LineError(line, f"board: {error}").within(self.origin))
 
     def serves_page(self) -> bool:
-        return bool(self.checked()["web"]) and not self.checked()["battery"]
+        return needs_page(self.checked())
 
     def flash_files(self) -> dict[str, bytes]:
         text = json.dumps(self.document, ensure_ascii=False, separators=(",", ":"))
