@@ -3,7 +3,7 @@
 from umbus.values import Format, decimal
 
 _NOT_FINITE = 0xFF
-_BIASED_OF_FILLER = 0xFD  # of four bytes FE
+_FILLER = b"\xfe\xfe\xfe\xfe"
 _HIDDEN_BIT = 0x800000
 _BIAS = 150  # of the exponent, with the significand taken as an integer
 
@@ -13,9 +13,8 @@ def read_real(body: bytes, start: int, form: Format) -> bytes:
     high, middle = body[start + 3], body[start + 2]
     biased = (high & 0x7F) << 1 | middle >> 7
     fraction = (middle & 0x7F) << 16 | body[start + 1] << 8 | body[start]
-    if biased >= _BIASED_OF_FILLER:
-        if biased == _NOT_FINITE or body.startswith(b"\xfe\xfe\xfe\xfe", start):
-            raise ValueError("not a number")
+    if biased == _NOT_FINITE or body.startswith(_FILLER, start):
+        raise ValueError("not a number")
     if not biased and not fraction:
         return b"0"
     number, exponent = _shortest(biased, fraction)
