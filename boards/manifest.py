@@ -11,7 +11,7 @@ from pathlib import Path
 
 sys.path[:0] = [str(Path.cwd().parent / top) for top in ("lib", "firmware", "boards", "tools")]
 
-from umbus_tools.deployment import linker, sources  # noqa: E402
+from umbus_tools.deployment import shortening, sources  # noqa: E402
 
 include("$(PORT_DIR)/boards/manifest.py")
 # Without the networking bundle, or a Pico W's image would reach into its file system.
@@ -20,7 +20,7 @@ require("umqtt.simple")
 # The same source as `umbus deploy` compiles, of which the pages exist in no file.
 staged = Path(tempfile.mkdtemp(prefix="umbus-frozen-"))
 atexit.register(shutil.rmtree, staged)
-modules = linker.shorten_names(sources.firmware_sources("esp32", "rp2"))
+modules = shortening.shorten(sources.firmware_sources("esp32", "rp2"))
 symbols = [name.replace("/", "_") for name in modules]
 for name, text in modules.items():
     # To the build, config_check.py and config/check.py are one C name. A package gets another.

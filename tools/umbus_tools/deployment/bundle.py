@@ -67,7 +67,7 @@ def main_source() -> bytes:
 
 
 def _compile_start_file(path: str) -> bytes:
-    """Linked too, since each private name of its own would stay in RAM."""
+    """Shortens it too, since each private name of its own would stay in RAM."""
     name = path.removesuffix(".mpy") + ".py"
     return compile_sources({name: _start_file(name).read_text("utf-8")})[path]
 

@@ -4,15 +4,17 @@ A text as an object takes two blocks or more, some 25 bytes beyond its letters. 
 no object for a text that it already has as a name, and loads a module's names first.
 """
 
-from collections.abc import Iterable
+import ast
 
 _SIGNATURE = b"M\x06"  # of the .mpy format, which goes on: flags, 2 counts, names, objects, code
 _HEADER_BYTES = 4
 _LONGEST_NAME_BYTES = 255
 
 
-def intern_texts(module: bytes, texts: Iterable[str]) -> bytes:
-    """Adds them at the end of the module's names, so that the code's indexes still hold."""
+def intern_texts(module: bytes, source: str) -> bytes:
+    """Adds the source's texts at the end of the module's names, so that its indexes still hold."""
+    constants = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Constant)]
+    texts = [node.value for node in constants if isinstance(node.value, str)]
     known, end = read_names(module)
     count, counted_at = _read_number(module, _HEADER_BYTES)
     names = [

@@ -8,16 +8,17 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Container
 from pathlib import Path
 
 import mpy_cross
 
-from umbus_tools.deployment import linker, rare
 from umbus_tools.deployment.cache import cache_folder as cache_folder
 from umbus_tools.deployment.cache import made_once
 from umbus_tools.deployment.cache import write_atomically as write_atomically
 from umbus_tools.deployment.interning import intern_texts
-from umbus_tools.deployment.sources import fold_constants, package_sources
+from umbus_tools.deployment.shortening import shorten
+from umbus_tools.deployment.sources import module_name, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
 from umbus_tools.errors import CommandError
 
@@ -38,20 +39,17 @@ def interpreter_command(heap: str | None = None) -> list[str]:
 
 
 def compile_module(source: Path, name: str) -> bytes:
-    """The .mpy of `source`, which is to be installed under a `name` such as "umbus/link.py"."""
-    text = source.read_text("utf-8")
-    return _compile_text(fold_constants(text) if name.startswith("umbus") else text, name)
+    """Compiles `source` as it is, to be installed under a `name` such as "umbus/link.py"."""
+    return _compile_text(source.read_text("utf-8"), name)
 
 
-def _compile_text(text: str, name: str) -> bytes:
-    # For tracebacks: the module's own name, which is in the heap anyway.
-    name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-    if name.startswith(rare.PREFIX):
-        name = rare.PREFIX  # one name for all of them
+def _compile_text(text: str, path: str) -> bytes:
+    # A traceback gives the module's name as its file, since that name is in the heap anyway.
+    name = module_name(path)
     compiler = Path(mpy_cross.mpy_cross)
     # Line numbers take heap, so tracebacks name only the function. That level also drops asserts,
     # with which umqtt checks the broker's answers.
-    level = "-O3" if name.startswith(("umbus", rare.PREFIX)) else "-O0"
+    level = "-O3" if name.startswith("umbus") else "-O0"
     recipe = f"{name} {level} {compiler.stat().st_size} {text}".encode()
     return made_once(recipe, ".mpy", lambda: _run_compiler(compiler, level, text, name))
 
@@ -67,22 +65,25 @@ def _run_compiler(compiler: Path, level: str, text: str, name: str) -> bytes:
         return output.read_bytes()
 
 
-def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
-    """From source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
+def compile_sources(sources: dict[str, str], resident: Container[str] = ()) -> dict[str, bytes]:
+    """Compiles a whole program, from source by "umbus/link.py" to bytecode by "umbus/link.mpy".
+
+    `resident` has the names of the modules that are never unloaded. Their texts are interned.
+    """
+    interned = [path for path in sources if module_name(path) in resident]
     rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    recipe = json.dumps([sources, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
-    # Linking takes seconds, which each run would wait for.
-    return marshal.loads(made_once(recipe + b"".join(rules), ".modules", lambda: _link(sources)))
+    recipe = json.dumps([sources, interned, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
+    # Shortening takes seconds, which each command would otherwise wait for.
+    compiled = made_once(recipe + b"".join(rules), ".modules", lambda: _compile(sources, interned))
+    return marshal.loads(compiled)
 
 
-def _link(sources: dict[str, str]) -> bytes:
-    linked = linker.link(sources)
-    modules = {
-        name.removesuffix(".py") + ".mpy": intern_texts(
-            _compile_text(text, name), linker.lasting_texts(linked, name)
-        )
-        for name, text in linked.items()
-    }
+def _compile(sources: dict[str, str], interned: list[str]) -> bytes:
+    modules = {}
+    for path, text in shorten(sources).items():
+        module = _compile_text(text, path)
+        name = path.removesuffix(".py") + ".mpy"
+        modules[name] = intern_texts(module, text) if path in interned else module
     return marshal.dumps(modules)
 
 

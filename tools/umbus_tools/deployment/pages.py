@@ -4,8 +4,7 @@ import gzip
 import re
 from pathlib import Path
 
-from umbus_tools.deployment import scripts
-from umbus_tools.deployment.cache import made_once
+import rjsmin
 
 _STYLES = re.compile(r'(?:<link rel="stylesheet" href=".*?">\s*)+')
 _SCRIPTS = re.compile(r'(?:<script src=".*?"></script>\s*)+')
@@ -23,13 +22,8 @@ def _bundled(path: Path) -> bytes:
 
     page = re.sub(r"\n\s+", "\n", path.read_text("utf-8"))
     page = _STYLES.sub(lambda tags: f"<style>{_lean_style(named(tags))}</style>", page)
-    page = _SCRIPTS.sub(lambda tags: f"<script>{_lean_script(named(tags))}</script>", page)
+    page = _SCRIPTS.sub(lambda tags: f"<script>{rjsmin.jsmin(named(tags))}</script>", page)
     return gzip.compress(page.encode(), mtime=0)
-
-
-def _lean_script(script: str) -> str:
-    recipe = Path(scripts.__file__).read_bytes() + script.encode()
-    return made_once(recipe, ".js", lambda: scripts.shrink(script).encode()).decode()
 
 
 def _lean_style(style: str) -> str:

@@ -4,7 +4,6 @@ boards/manifest.py runs this within MicroPython's build, so it needs the standar
 """
 
 import importlib.util
-import re
 from pathlib import Path
 
 from umbus_logger.former_names import MOVED, forwarding_source
@@ -67,7 +66,6 @@ def package_folder(package: str) -> Path:
     return Path(spec.origin).parent
 
 
-def fold_constants(text: str) -> str:
-    """Has the compiler put private numbers in place and drop typing blocks: names take heap."""
-    text = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:", "\nif False:", text)
-    return re.sub(r"(?m)^(_[A-Z][A-Z_0-9]*) = (\d[\dA-Fx_ *<]*?)(  #.*)?$", r"\1 = const(\2)", text)
+def module_name(path: str) -> str:
+    """Turns a path such as "umbus/link.py" into the name that imports it."""
+    return path.rpartition(".")[0].removesuffix("/__init__").replace("/", ".")

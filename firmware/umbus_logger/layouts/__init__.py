@@ -1,0 +1,1 @@
+"""Layouts on flash: a job works out each kind of telegram once, and all other parts read that."""
