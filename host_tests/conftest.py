@@ -7,7 +7,6 @@ from hypothesis import settings
 
 import umbus
 from support.site import Site
-from umbus import meters
 from umbus_logger.system import files
 from umbus_tools.deployment import micropython as runtime
 from umbus_tools.host.mosquitto import best_broker
@@ -21,8 +20,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def forget_earlier_tests():
     """What is remembered of a patched profile or a damaged file must not reach the next test."""
-    for remembered in (meters._MET, meters._TIMINGS, files.damaged):
-        remembered.clear()
+    files.damaged.clear()
     umbus.forget_layouts()
 
 

@@ -4,7 +4,8 @@ import pytest
 
 import umbus
 from support.replies import decode_content, only_record, parse_json, reply
-from umbus.header import manufacturer_name, medium_name
+from umbus.decoding.frame import manufacturer_name
+from umbus.decoding.media import medium_name
 from umbus.records import more_records_follow
 from umbus_tools.bench.decoder import long_frame
 

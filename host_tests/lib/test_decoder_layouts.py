@@ -7,7 +7,8 @@ import pytest
 
 import umbus
 from support.replies import reply
-from umbus import cache, decoder, telegram
+from umbus import cache
+from umbus.decoding import record
 from umbus.records import more_records_follow
 from umbus_tools.bench import decoder as bench
 
@@ -18,15 +19,15 @@ RECORDS = "02 13 39 30  42 6C 61 19  01 2B 80  0D FD 0C 02 22 41"
 @pytest.fixture
 def layouts(monkeypatch):
     """An empty cache as small as a board's."""
-    monkeypatch.setattr(decoder, "LAYOUTS", cache.Cache(most_fields=300))
-    return decoder.LAYOUTS
+    monkeypatch.setattr(cache.LAYOUTS, "most_fields", 300)
+    return cache.LAYOUTS
 
 
 @pytest.fixture
 def built(monkeypatch, layouts):
     """The bodies whose layout had to be worked out."""
-    bodies, layout = [], cache.Layout
-    monkeypatch.setattr(cache, "Layout", lambda *args: bodies.append(args[0]) or layout(*args))
+    bodies, source = [], layouts.source
+    monkeypatch.setattr(layouts, "source", lambda *args: bodies.append(args[1]) or source(*args))
     return bodies
 
 
@@ -47,7 +48,7 @@ def test_values_without_records(whole, monkeypatch):
         page = umbus.decode_readout(frames)
     else:
         (page,) = umbus.decode_each(iter(frames), None, iter)
-        monkeypatch.setattr(telegram, "Record", None)
+        monkeypatch.setattr(record, "Record", None)
     assert list(page.keys) == [b"volume", b"date_storage_1", b"power", b"model"]
     assert list(page.units) == ["m³", "", "W", ""]
     assert [bool(current) for current in page.current] == [True, False, True, True]
@@ -68,7 +69,7 @@ def test_a_telegram_without_records(frame):
 
 def test_meters_share_a_layout_until_it_is_forgotten(built):
     first = umbus.decode(reply("02 13 39 30 0F 01"))
-    second = umbus.decode(reply("02 13 01 00 0F 02", maker="XYZ", version=9))
+    second = umbus.decode(reply("02 13 01 00 0F 02", status=4))
     assert first.keys is second.keys
     umbus.forget_layouts()
     assert (first.json_values(), second.json_values()) == ([b"12.345"], [b"0.001"])

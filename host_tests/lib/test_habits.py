@@ -10,9 +10,8 @@ from umbus.commands.readout import preparation
 from umbus.commands.stored_mode import keep_mode
 from umbus.link import BusError
 from umbus.master import Target
-from umbus.requests import parse_requests
+from umbus.read_options import deselect, parse_requests
 from umbus.search import search
-from umbus.steps import deselect
 from umbus_tools.simulator import (
     DanfossMeter,
     ElectricityMeter,

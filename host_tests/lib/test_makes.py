@@ -6,7 +6,7 @@ import pytest
 
 import umbus
 from support.replies import json_under_micropython, only_record, parse_json, reply
-from umbus import meters, models
+from umbus import meters
 from umbus_logger.billing.totals import is_counter, totals_in
 
 
@@ -317,7 +317,7 @@ def test_a_reserved_mode_before_plain_records_is_junk():
 
 
 def test_every_listed_model_has_its_module():
-    for line in models._MODELS.strip().splitlines():
+    for line in meters._MODELS.strip().splitlines():
         maker, name, *versions = line.split()
         for version in versions or ["FE"]:
             assert meters.find_profile(maker, int(version, 16)).__name__ == "umbus.meters." + name
@@ -342,4 +342,6 @@ print(*telegram.labels(), *sorted(set(sys.modules) - before))
 umbus.forget_tables()
 print(set(sys.modules) == before)
 """
-    assert micropython(script) == "Reactive power umbus.key_parts umbus.labels\nTrue\n"
+    assert micropython(script) == "Reactive power %s\nTrue\n" % " ".join(
+        ["umbus.analysis", "umbus.analysis.key_parts", "umbus.analysis.labels"]
+    )

@@ -5,6 +5,7 @@ import pytest
 import umbus
 from support.replies import only_record, reply
 from umbus import meters
+from umbus.master import Target
 
 ZENNER = {"maker": "ZR_", "version": 0x60, "medium": 0x0C}
 LANDIS_GYR = {"maker": "LUG", "version": 4, "medium": 4}
@@ -148,10 +149,11 @@ def test_another_model_of_the_maker_is_left_to_the_standard(meter, change):
 
 
 def test_timing_needs():
-    zenner = meters.find_profile("ZR_")
-    assert zenner.REPLY_WINDOW_MS >= 500
-    assert (zenner.REST_MS, zenner.ATTEMPTS) == (20, 4)
-    assert meters.find_profile("LUG").SETTLE_MS == 2000
+    zenner = Target(1, manufacturer="ZR_").need
+    assert zenner("REPLY_WINDOW_MS") >= 500
+    assert (zenner("REST_MS"), zenner("ATTEMPTS")) == (20, 4)
+    assert Target(1, manufacturer="LUG").need("SETTLE_MS") == 2000
+    assert Target(1, manufacturer="KAM").need("REST_MS") == 0
     assert meters.find_profile("KAM") is None
 
 
@@ -159,9 +161,10 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     report = "print(*sorted(name[6:] for name in sys.modules if name.startswith('umbus.')))"
     script = f"import sys, umbus\n{report}\numbus.decode({reply('01 13 01', **ZPM)!r})\n{report}"
     before, after = (set(line.split()) for line in micropython(script).splitlines())
-    # The other members of the linked package have no name of their own until one is asked for.
-    assert before == {"dates", "frame", "header", "meters", "structure", "values"}
+    decoding = {"decoding", "decoding.frame", "decoding.layout", "decoding.values"}
+    assert before == {"cache", "errors", "records"} | decoding
     assert after - before == {
-        *("columns", "formats", "vif", "vif_tables", "models", "profile_rules"),
-        *("meters.profile", "meters.zpm"),
+        *("analysis", "analysis.fields", "analysis.meaning", "analysis.vif_tables"),
+        *("analysis.profile_rules", "meters", "meters.profile", "meters.zpm"),
+        *("decoding.structure", "decoding.media", "decoding.flags"),
     }

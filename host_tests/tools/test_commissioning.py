@@ -41,7 +41,7 @@ def meters():
 def umbus(meters, capsys, monkeypatch):
     """Runs a command line against `meters`, checks its status, and returns what it printed."""
     monkeypatch.setattr("umbus.meters.landis_gyr.SETTLE_MS", 0)
-    monkeypatch.setattr("umbus.steps._PATIENT_SETTLE_MS", 0)
+    monkeypatch.setattr("umbus.read_options._PATIENT_SETTLE_MS", 0)
     bus = Bus(meters, echo=True)
 
     def run(line, status=0, port=None):

@@ -130,7 +130,7 @@ for name, wanted in MODULES.items():
 """
     printed = micropython(f"MODULES = {modules!r}{script}")
     assert dict(map(json.loads, printed.splitlines())) == modules
-    assert "decode" in modules["umbus.decoder"]
+    assert "decode" in modules["umbus"]
 
 
 def run_linked(tmp_path, sources, script, prepare=linker.link):

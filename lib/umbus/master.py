@@ -3,9 +3,8 @@
 from binascii import hexlify
 
 from umbus.address import parse_address
-from umbus.header import manufacturer_name
+from umbus.decoding.frame import manufacturer_name
 from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
-from umbus.meters import find_timing
 from umbus.records import more_records_follow
 
 TYPE_CHECKING = False
@@ -26,13 +25,19 @@ FCB = 0x20
 FCV = 0x10
 SELECTED = 253
 POINT_TO_POINT = 254
-# What the slowest meter with a profile needs; given to a meter until its maker is known.
+# What the slowest known meter needs; given to a meter until its maker is known.
 PATIENT_WINDOW_MS = 500
 _PATIENT_ATTEMPTS = 4
 _USUAL_ATTEMPTS = 3
 _WAKE_UP_ZEROS = 240
 _MOST_STRAYS = 8  # colliding telegrams leave more bytes
 _GARBLED_ACKS = b"\xa5\xfc\xfd\xfe"  # what converters have been seen to make of E5
+
+# By manufacturer: what its meters need beyond the standard. SETTLE_MS is the wait after a setting.
+TIMINGS = {
+    "LUG": {"SETTLE_MS": 2000},  # the module stores a setting in the meter and reads it back
+    "ZR_": {"REPLY_WINDOW_MS": 550, "REST_MS": 20, "ATTEMPTS": 4},  # it may take 500 ms to reply
+}
 
 _RSP_UD = 0x08
 _NOT_ACD_OR_DFC = 0xCF  # the bits of a reply's C field that tell its kind
@@ -63,7 +68,7 @@ _ADDRESS_OFFSETS = {
 
 
 class Target:
-    """A meter's address and options. An option left at None follows the bus and the profile."""
+    """A meter's address and options. An option left at None follows the bus and TIMINGS."""
 
     def __init__(
         self,
@@ -94,8 +99,9 @@ class Target:
         self.requests = requests
 
     def need(self, name: str) -> int:
-        """A timing figure from the maker's profile, or 0."""
-        return find_timing(self.manufacturer, name) if self.manufacturer else 0
+        """Returns one of the figures in TIMINGS for the meter's maker, or 0."""
+        timing = TIMINGS.get(self.manufacturer or "")
+        return timing.get(name, 0) if timing else 0
 
 
 class Master:
@@ -126,7 +132,7 @@ class Master:
         if not rewound and await self.rewind(target):
             frames = await self._read_out(target)
         if target.requests:
-            from umbus.requests import add_requested
+            from umbus.read_options import add_requested
 
             await add_requested(self, target, frames)
         return frames
@@ -215,7 +221,7 @@ class Master:
         failure = None
         for attempt in range(1, attempts + 1):
             if asleep and not has_zeros:
-                from umbus.wakeup import wake_up
+                from umbus.read_options import wake_up
 
                 await wake_up(self.link, baud)
             window_ms = self._window_ms(target, last_retry=1 < attempt == attempts)
@@ -259,7 +265,7 @@ class Master:
 
     async def _read_out(self, target: Target) -> list[bytes]:
         if target.application_reset or target.prepare:
-            from umbus.steps import prepare
+            from umbus.read_options import prepare
 
             await prepare(self, target)
         frames = [await self._first_telegram(target)]
@@ -271,7 +277,7 @@ class Master:
                     break
                 raise
             if len(frame) in map(len, frames):
-                from umbus.repeats import is_repeat
+                from umbus.read_options import is_repeat
 
                 if is_repeat(frame, frames, target.key):
                     break

@@ -4,11 +4,10 @@ Colliding replies are ANDed, and may add up to a valid telegram. So the meter th
 may not exist, and others may hide behind it: those whose address has all of its bits, and more.
 """
 
-from umbus.found import Found
+from umbus.decoding.media import medium_name
 from umbus.link import standard_window_ms
-from umbus.master import POINT_TO_POINT, Master
+from umbus.master import POINT_TO_POINT, Master, manufacturer_of
 from umbus.probing import EVERYONE, GARBLED, NAMELESS, SLOWEST_MS, Prober
-from umbus.tally import Tally
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +25,124 @@ _DECIMAL = "0123456789"
 _LETTERS = "ABCDE"
 _DEFINED_MEDIA = 0x39
 _PRIMARY_ADDRESSES = 251
+_PAUSE_EVERY_MS = 3000
+
+
+class Found:
+    """Who a meter is and how to reach it. What its replies do not tell is None.
+
+    `duplicate` marks an address that several meters share, so that none can be read by it.
+    `rationed` marks a meter that has gone on acknowledging, but has refused a telegram.
+    """
+
+    # Defaults live on the class and the rest is derived: a board may hold 250 of these.
+    duplicate = rationed = False
+    wake_up: bool | str = False
+    reply_window_ms = 0
+    reached_at: int | str | None = None  # if not at `secondary`
+
+    def __init__(self, secondary: str | None, primary: int | None, baud: int) -> None:
+        self.secondary = secondary
+        self.primary = primary
+        self.baud = baud
+
+    @property
+    def address(self) -> int | str:
+        """The address at which it has answered."""
+        return (self.secondary or "") if self.reached_at is None else self.reached_at
+
+    @property
+    def id(self) -> str | None:
+        name = self.secondary or self.reached_at
+        return name[:8] if isinstance(name, str) else None
+
+    @property
+    def manufacturer(self) -> str | None:
+        return manufacturer_of(self.secondary or "")
+
+    @property
+    def version(self) -> int | None:
+        return self._byte(12)
+
+    @property
+    def medium(self) -> str | None:
+        code = self._byte(14)
+        return None if code is None else medium_name(code)
+
+    def config_entry(self) -> dict:
+        """Its entry for `meters` in config.json."""
+        entry: dict = {"address": self.address, "baud": self.baud}
+        if self.reply_window_ms:
+            entry["reply_window_ms"] = self.reply_window_ms
+        if self.wake_up:
+            entry["wake_up"] = self.wake_up
+        return entry
+
+    def _byte(self, at: int) -> int | None:
+        text = (self.secondary or "")[at : at + 2]
+        return None if text in ("", "FF") else int(text, 16)
+
+
+class Tally:
+    """The results so far, and the caller's hooks."""
+
+    def __init__(
+        self,
+        master: Master,
+        stages: int,
+        known: "Sequence[Found]",
+        on_found: "Callable[[Found], object] | None",
+        on_progress: "Callable[[int], object] | None",
+        pause: "Callable[[], Awaitable[object]] | None",
+    ) -> None:
+        self.found: list[Found] = list(known)
+        self._mute_addresses = 0
+        self._link = master.link
+        self._stages, self._stage, self._permille = stages, 0, 0
+        self._on_found, self._on_progress, self._pause = on_found, on_progress, pause
+        self._paused_at = self._link.clock.ticks_ms()
+
+    def add(self, meter: Found) -> None:
+        for known in self.found:
+            if _is_same(known, meter):
+                known.secondary = known.secondary or meter.secondary
+                if known.primary is None:
+                    known.primary = meter.primary
+                return
+        self.found.append(meter)
+        if self._on_found:
+            self._on_found(meter)
+
+    def explains_mute_address(self) -> bool:
+        """Whether one more primary address that only acknowledges can be that of a meter which
+        is listed by its id, having sent no telegram either."""
+        self._mute_addresses += 1
+        return self._mute_addresses <= sum(
+            meter.rationed and meter.primary is None and not meter.secondary for meter in self.found
+        )
+
+    def progress(self, permille_of_stage: int) -> None:
+        permille = (1000 * self._stage + permille_of_stage) // self._stages
+        if permille > self._permille and self._on_progress:
+            self._permille = permille
+            self._on_progress(permille)
+
+    def end_stage(self) -> None:
+        self._stage += 1
+        self._mute_addresses = 0
+        self.progress(0)
+
+    async def breathe(self) -> None:
+        if self._pause and self._link.since_ms(self._paused_at) >= _PAUSE_EVERY_MS:
+            await self._pause()
+            self._paused_at = self._link.clock.ticks_ms()
+
+
+def _is_same(known: Found, meter: Found) -> bool:
+    if known.secondary and meter.secondary:
+        return known.secondary == meter.secondary
+    # One that rations its telegrams has told its whole address only once.
+    return known.address == meter.address or bool(known.id and known.id == meter.id)
 
 
 async def search(

@@ -1,6 +1,6 @@
 """Which of a telegram's values are totals, and exact arithmetic on their text."""
 
-from umbus.values import decimal
+from umbus.decoding.values import decimal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

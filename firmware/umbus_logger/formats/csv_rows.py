@@ -1,7 +1,9 @@
 """Readings as CSV, one value a row: the same text from the web page and from `umbus export`."""
 
+from json import loads
+
 from umbus_logger.formats.csv_text import cell
-from umbus_logger.formats.messages import Telegrams
+from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.formats.text import format_time
 
 TYPE_CHECKING = False
@@ -45,8 +47,11 @@ class Table:
     def rows(
         self, reading: "Reading", meter_name: str | None, key: bytes | None
     ) -> "Iterator[bytes]":
-        """In UTF-8. A telegram without values gets a row to say why."""
-        telegrams = Telegrams(reading.readout, key)
+        """Yields a reading's rows in UTF-8, and b"" while it waits for a layout.
+
+        A telegram without values gets a row that says why.
+        """
+        telegrams = yield from telegrams_when_ready(reading.readout, key)
         start = self._start(reading, meter_name or reading.address(), telegrams.first)
         join, text_cell = self._join, self._text_cell
         for telegram in telegrams:
@@ -76,7 +81,7 @@ class Table:
         if json == b"null":
             return b"", self._text_cell(telegram.error_of(index))
         if b"\\" in json:
-            return cell((telegram.record(index).value_text() or "").encode()), b""
+            return cell(loads(json).encode()), b""
         return cell(json[1:-1]), b""
 
     def _text_cell(self, text: str | None) -> bytes:

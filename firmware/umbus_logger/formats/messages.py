@@ -3,9 +3,9 @@
 from binascii import hexlify
 
 import umbus
-from umbus.records import more_records_follow
+from umbus_logger.formats.telegrams import INCOMPLETE, Telegrams
 from umbus_logger.formats.text import format_time, json_members, json_text, json_texts
-from umbus_logger.store.codec import CUT_SHORT, DEFAULT_CAP, each_frame, ending_of, only_frame
+from umbus_logger.store.codec import CUT_SHORT, each_frame, ending_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from umbus_logger.store.reader import Reading
 
 _TIME = b'"%d-%02d-%02dT%02d:%02d:%02dZ"'
-_INCOMPLETE = "readout_incomplete"
 _MOST_NAMES = 48
 _MOST_MEMBERS_IN_ONE_PIECE = 20  # a full heap may have no gap for a telegram that has more
 _MEMBERS_PER_PIECE = 6
@@ -30,43 +29,6 @@ def json_name(name: str | None) -> bytes:
             _quoted_names.clear()
         quoted = _quoted_names[name] = json_text(name)
     return quoted
-
-
-class Telegrams:
-    """A read-out's telegrams. Several are decoded at each pass, and `first` is only a header."""
-
-    def __init__(self, readout: bytes, key: bytes | None) -> None:
-        self._readout = readout
-        self._key = key
-        self._only_frame = only_frame(readout)
-        self.first = next(umbus.decode_each(self.frames(), key, iter))
-        self._is_cut_short = _is_cut_short(readout, key)
-        self._flagged(self.first)
-        if not self._only_frame:
-            self.first.layout, self.first.keys = umbus.Telegram.layout, ()
-
-    def frames(self) -> "Iterable[bytes]":
-        return (self._only_frame,) if self._only_frame else each_frame(self._readout)
-
-    def __iter__(self) -> "Iterator[umbus.Telegram]":
-        if self._only_frame:
-            return iter((self.first,))
-        return map(self._flagged, umbus.decode_each(self.frames(), self._key, iter))
-
-    def _flagged(self, telegram: "umbus.Telegram") -> "umbus.Telegram":
-        if self._is_cut_short:
-            telegram.add_flag(_INCOMPLETE, False)
-        return telegram
-
-
-def _is_cut_short(readout: bytes, key: bytes | None) -> bool:
-    count, ending = ending_of(readout)
-    if ending or count != DEFAULT_CAP:
-        return ending == CUT_SHORT
-    # It is from a release that wrote no endings.
-    for frame in each_frame(readout):
-        last = frame
-    return more_records_follow(last, key)
 
 
 class ReadingMessage:
@@ -103,7 +65,7 @@ class ReadingMessage:
                 yield b""
         telegram = self.header  # lets go of the last one's layout
         if not telegrams and ending_of(self._reading.readout)[1] == CUT_SHORT:
-            flags.append(_INCOMPLETE)
+            flags.append(INCOMPLETE)
         flags.extend(self._reading.time_flags)
         yield self._head(flags, faults, problem)
         yield from value_members(telegrams or ())

@@ -21,7 +21,7 @@ from umbus.master import (
     secondary_address,
     selection,
 )
-from umbus.steps import settle
+from umbus.read_options import settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

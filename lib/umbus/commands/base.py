@@ -1,10 +1,10 @@
 """What the commands of all vendors are made of."""
 
-from umbus.dates import days_in
+from umbus.decoding.values import days_in
 from umbus.errors import Error
 from umbus.link import BusError
 from umbus.master import FCB, SND_NKE, SND_UD, Master, Target, is_ack, selection
-from umbus.steps import settle
+from umbus.read_options import settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from umbus.commands.base import RefusedError, tell
 from umbus.commands.readout import undo_preparation
 from umbus.commands.stored_mode import ALL_DATA, USUAL_TELEGRAM, is_uh50, keep_mode, names_uh50
 from umbus.master import Master, Target, manufacturer_of, secondary_address
-from umbus.steps import send_steps
+from umbus.read_options import send_steps
 
 __all__ = ["read_and_restore"]
 

@@ -4,7 +4,7 @@ from umbus.commands.base import RefusedError, date_type_g, identify_as, tell, va
 from umbus.commands.readout import preparation, undo_preparation
 from umbus.link import BusError
 from umbus.master import Master, Target, as_target
-from umbus.steps import send_steps
+from umbus.read_options import send_steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

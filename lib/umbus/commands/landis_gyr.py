@@ -5,7 +5,7 @@ from umbus.commands import send_user_data
 from umbus.commands.base import RefusedError, identify_as, tell, time_of_day
 from umbus.link import BusError
 from umbus.master import SND_UD, Master, Target, as_target
-from umbus.steps import send_steps, settle
+from umbus.read_options import send_steps, settle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from umbus.commands.base import parse_table, variant
 from umbus.master import SND_UD, Master, Target
-from umbus.steps import send_steps
+from umbus.read_options import send_steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

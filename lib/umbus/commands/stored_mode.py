@@ -6,7 +6,7 @@ An application reset with no subcode or with 00 puts it into normal mode for goo
 from umbus.commands.base import identify, variant
 from umbus.link import BusError
 from umbus.master import SND_UD, Master, Target, secondary_address
-from umbus.steps import deselect
+from umbus.read_options import deselect
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

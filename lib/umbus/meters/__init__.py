@@ -1,40 +1,98 @@
-"""Profiles: what one vendor's meter means beyond the standard. See docs/profiles.md."""
+"""Finds the profile of a model: what its records mean beyond the standard. See docs/profiles.md."""
+
+import sys
+
+from umbus.cache import HAS_ROOM, unload
+from umbus.decoding.frame import manufacturer_name
+from umbus.decoding.media import medium_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_REMEMBERED = 64
-_MET: dict[tuple, str] = {}  # modules' names by model, so that a reading searches nothing
-_TIMINGS: "dict[str, dict[str, int] | None]" = {}  # by manufacturer
+    from umbus.decoding.layout import Kind
+
+# A manufacturer, its module, and the versions in hex that the module is for, if not all. The first
+# row that fits counts. It is one text, as each short string would stay in a board's RAM for good.
+_MODELS = """
+ABB abb 20
+ABB emu 02
+ACW itron
+APT axioma 0B
+AXI axioma 0A 0B 0C
+AXI axioma_w1 01 10 20
+DFS danfoss
+DME diehl 20 2F 40 41
+EFE engelmann 00
+ELS diehl 2F
+ELT saia
+EMH nzr 00
+EMH emh
+EMU emu 10
+FIN saia
+GAV gavazzi_em24 00
+GAV gavazzi_5a 5A
+GAV gavazzi_em340 C7
+GAV gavazzi
+HYD diehl 20 2F 40 41
+IME ime 66
+IME emu 1D
+INM inepro
+JAN janitza 09
+KAM kamstrup 08 19 1C 34 35 39 40
+KAM kamstrup_302 30
+KAM gavazzi_em24 33
+LGB g350 40
+LUG ultraheat 07 0A
+LUG landis_gyr
+NZR nzr
+PAD eastron 01
+PLO plo
+SBC saia
+SEC schneider
+SIE ultraheat 01
+SLB itron
+TIP tip 02
+ZPM zpm
+ZRI zenner_c5 88
+ZR_ zenner
+"""
+
+
+def identify(kind: "Kind") -> tuple[str, int | None, str]:
+    """Returns the manufacturer, version and medium of a kind of telegram, as far as it has them."""
+    model = kind[2]
+    medium = medium_name(model[-1]) if model else ""
+    if len(model) <= 1:
+        return "", None, medium
+    return manufacturer_name(model[0] | model[1] << 8), model[2], medium
+
+
+def profile_of(kind: "Kind") -> "Any":
+    """Returns the Profile for a kind of telegram, or None."""
+    manufacturer, version, medium = identify(kind)
+    module = find_profile(manufacturer, version)
+    return module.PROFILE if module and module.PROFILE.covers(version, medium) else None
 
 
 def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
-    """The module of a model's profile, which is loaded only now, or None.
+    """Loads and returns the module with a model's profile, or returns None.
 
-    Without a version it is the module for all of the maker's versions, which has the timing.
+    Without a version, it finds only a module that is for all of the maker's versions.
     """
-    name = _MET.get((manufacturer, version))
-    if name is None:
-        from umbus.models import module_name
-
-        name = module_name(manufacturer, version)
-        if len(_MET) < _MOST_REMEMBERED:
-            _MET[manufacturer, version] = name
-    if not name:
-        return None
-    if name not in globals():  # where an import puts it
-        __import__("umbus.meters." + name)
-    return globals()[name]
+    at = 0
+    while at := _MODELS.find("\n%s " % manufacturer, at) + 1:
+        row = _MODELS[at : _MODELS.find("\n", at)].split()
+        if len(row) == 2 or version is not None and "%02X" % version in row:
+            return _load(row[1])
+    return None
 
 
-def find_timing(manufacturer: str, name: str) -> int:
-    """A figure such as "REST_MS" from the module for all of a maker's versions, or 0."""
-    if manufacturer not in _TIMINGS:
-        from umbus.models import read_timing
-
-        if len(_TIMINGS) >= _MOST_REMEMBERED:
-            _TIMINGS.clear()
-        _TIMINGS[manufacturer] = read_timing(manufacturer) or None
-    timing = _TIMINGS[manufacturer]
-    return timing.get(name, 0) if timing else 0
+def _load(name: str) -> "Any":
+    """Imports a profile. A board first unloads the others, whose layouts do not need them."""
+    path = "umbus.meters." + name
+    if path not in sys.modules:
+        if not HAS_ROOM:
+            unload("umbus.meters.", "umbus.meters.profile")
+        __import__(path)
+    return sys.modules[path]

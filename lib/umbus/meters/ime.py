@@ -4,8 +4,8 @@ from umbus.meters.profile import ELECTRICITY, Profile, row
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from umbus.analysis.meaning import Meaning
     from umbus.meters.profile import Derivation
-    from umbus.vif import Meaning
 
 # The code, the quantity, the first and last VIF of its scale, the first's exponent, and the unit.
 _QUANTITIES = """

@@ -2,33 +2,6 @@
 
 from umbus.meters.profile import THERMAL, Profile
 
-SETTLE_MS = 2000  # the module stores a setting in the meter and reads it back
-
-_MODES = {0: "normal", 1: "fast", 8: "previous_month", 9: "eeprom", 10: "info"}
-_OUTPUTS = {0: "g4", 1: "g2", 2: "fixed"}
-
-
-def _read_block(block: bytes) -> tuple[int, dict]:
-    """The extension byte and the details of a manufacturer block."""
-    # The EEPROM and info blocks end in the information byte. An EEPROM block has its four call
-    # bytes and at least one of data before that, so five bytes are always the usual block.
-    if len(block) > 5 and block[-1] & 15 in (9, 10):
-        return 0, _information(block[-1])
-    if len(block) != 5:
-        return 0, {}
-    minor, major, _, information, extension = block
-    details = _information(information) if major >= 4 else {}
-    details["firmware"] = "%x.%02x" % (major, minor)
-    details["automatic_baud_rate"] = bool(extension & 0x20)
-    details["user_lock"] = bool(extension & 0x40)
-    details["mounting_side"] = "flow" if extension & 0x80 else "return"
-    return extension, details
-
-
-def _information(byte: int) -> dict:
-    return {"mode": _MODES.get(byte & 15, "unknown"), "output": _OUTPUTS.get(byte >> 4, "unknown")}
-
-
 PROFILE = Profile(
     versions=(2, 4),
     media=THERMAL,
@@ -80,5 +53,5 @@ temperature_difference 7
     block_bits="""
 0 soiling_warning
 """,
-    read_block=_read_block,
+    read_block="uh50",
 )

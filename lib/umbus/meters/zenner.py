@@ -2,10 +2,6 @@
 
 from umbus.meters.profile import Profile
 
-REPLY_WINDOW_MS = 550  # it may take 500 ms
-REST_MS = 20
-ATTEMPTS = 4  # a request is to be repeated at least three times
-
 PROFILE = Profile(
     versions=range(0x70),  # the version in the high nibble, the revision in the low one
     media=("heat_return", "heat_flow"),

@@ -6,7 +6,8 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from umbus.header import manufacturer_name, medium_name
+from umbus.decoding.frame import manufacturer_name
+from umbus.decoding.media import medium_name
 from umbus_logger.billing.choice import chooser
 from umbus_logger.billing.consumption import Query
 from umbus_logger.billing.periods import Periods, span_s

@@ -13,8 +13,8 @@ from rich.text import Text
 from umbus import decode
 from umbus.commands import danfoss, landis_gyr
 from umbus.commands.base import identify
+from umbus.decoding.record import Record
 from umbus.master import Master, Target
-from umbus.records import Record
 from umbus_logger.formats.csv_text import text_cell
 from umbus_tools.commissioning import csv_output, options
 from umbus_tools.commissioning.session import messages, progress_bar, qualify, with_meter

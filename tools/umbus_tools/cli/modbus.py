@@ -10,7 +10,7 @@ from umbus import Telegram, decode_readout
 from umbus.commands.choice import read_and_restore
 from umbus.link import BusError
 from umbus.master import Master
-from umbus.steps import deselect
+from umbus.read_options import deselect
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
 from umbus_logger.config.modbus_map import Value, meter_for

@@ -9,8 +9,8 @@ from umbus.commands.base import identify
 from umbus.commands.choice import read_and_restore
 from umbus.commands.readout import preparation
 from umbus.master import Master
+from umbus.read_options import parse_requests
 from umbus.records import more_records_follow
-from umbus.requests import parse_requests
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import bad_values_as_usage, messages, qualify, with_meter
 from umbus_tools.commissioning.tables import telegram_table

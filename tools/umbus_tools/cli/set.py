@@ -10,7 +10,7 @@ from umbus.commands import danfoss
 from umbus.commands.base import date_type_g, identify
 from umbus.commands.readout import preparation
 from umbus.master import Master, Target
-from umbus.steps import send_steps
+from umbus.read_options import send_steps
 from umbus_tools.commissioning import options
 from umbus_tools.commissioning.session import bad_values_as_usage, qualify, report, with_meter
 from umbus_tools.errors import UsageError

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from rich import box
 from rich.table import Table
 
-from umbus import Telegram, records, structure, values
-from umbus.layout import Layout
-from umbus.vif import Meaning
+from umbus import Telegram
+from umbus.analysis.fields import Interpreter
+from umbus.analysis.meaning import Meaning
+from umbus.decoding import structure, values
+from umbus.decoding.record import Record
 from umbus_tools.commissioning.tables import control_name, plain, spaced_hex
 
 Row = tuple[bytes, str]
@@ -124,7 +126,9 @@ def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
         end = data + layout.formats[index].size
         yield body[position:start], "filler"
         # A profile may have put the standard's VIFE in the place of the vendor's.
-        for field, meaning in _record_header(layout.header(body, index), layout):
+        interpreter = Interpreter(layout.kind, layout.text_first)
+        header = interpreter.standard_header(body[start:data])
+        for field, meaning in _record_header(header, interpreter):
             yield body[start : start + len(field)], meaning
             start += len(field)
         shown = [record, derived[record.key]] if record.key in derived else [record]
@@ -142,14 +146,14 @@ def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
         yield rest[1:], ", ".join(f"{n} {v}" for n, v in telegram.details.items()) or "the vendor's"
 
 
-def _value(record: records.Record) -> str:
+def _value(record: Record) -> str:
     text = record.value_text()
     value = f"({record.error})" if text is None else f"{text} {record.unit}".strip()
     return f"= {record.key}: {value}"
 
 
-def _record_header(header: bytes, layout: Layout) -> Iterator[Row]:
-    whole = layout.interpret(header)
+def _record_header(header: bytes, interpreter: Interpreter) -> Iterator[Row]:
+    whole = interpreter.interpret(header)
     storage = ", storage bit 0 set" * (header[0] >> 6 & 1)
     yield header[:1], f"DIF: {_DATA_FIELDS[header[0] & 15]}, {whole.function}{storage}"
     start = structure.skip_chain(header, 0)
@@ -162,19 +166,19 @@ def _record_header(header: bytes, layout: Layout) -> Iterator[Row]:
     if vifs[0] & 0x7F == _PLAIN_TEXT:
         yield vifs, f"VIF with its unit as text: {_step(whole)}"
     else:
-        yield from _vifs(vifs, layout)
+        yield from _vifs(vifs, interpreter)
     if has_lvar:
         yield header[-1:], f"LVAR: {_LVARS.get(header[-1] >> 4, 'text')}"
 
 
-def _vifs(vifs: bytes, layout: Layout) -> Iterator[Row]:
+def _vifs(vifs: bytes, interpreter: Interpreter) -> Iterator[Row]:
     """Each VIF and VIFE, with what the record would be if the chain ended there."""
     start = 0
     for end, byte in enumerate(vifs, 1):
         names_a_table = vifs[:end] in (b"\xfb", b"\xfd", b"\xfd\xfd") or start and byte == 0xFC
         if names_a_table and end < len(vifs):
             continue
-        meaning = layout.interpret(b"\0" + vifs[: end - 1] + bytes([byte & ~_EXTENDED]))
+        meaning = interpreter.interpret(b"\0" + vifs[: end - 1] + bytes([byte & ~_EXTENDED]))
         yield vifs[start:end], f"{'VIFE' if start else 'VIF'}: {_step(meaning)}"
         start = end
 

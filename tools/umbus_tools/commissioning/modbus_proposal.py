@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from umbus import Telegram
-from umbus.records import Record
+from umbus.decoding.record import Record
 from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES, Value, meter_for
 from umbus_logger.polling.meter import Meter
 from umbus_logger.polling.roster import Roster

@@ -1,8 +1,8 @@
 """Finds the meter behind an optical head. There is only one, so nothing has to be searched."""
 
-from umbus.found import Found
 from umbus.link import BusError
 from umbus.master import POINT_TO_POINT, Master, Target, secondary_address
+from umbus.search import Found
 
 _FACTORY_ADDRESS = 0
 _LAST_PRIMARY = 250

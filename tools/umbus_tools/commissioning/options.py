@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from umbus.commands import BAUD_RATES
 from umbus.master import Target
-from umbus.requests import parse_requests
+from umbus.read_options import parse_requests
 from umbus_boards.models import BOARDS
 from umbus_tools.configuration import values
 

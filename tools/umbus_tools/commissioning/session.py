@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from umbus.commands.readout import VENDORS
 from umbus.link import BusError
 from umbus.master import Master, Target
-from umbus.steps import deselect
+from umbus.read_options import deselect
 from umbus_tools.commissioning.hints import explain
 from umbus_tools.commissioning.trace import Tracer
 from umbus_tools.errors import CommandError, UsageError

@@ -6,7 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from umbus import Telegram
-from umbus.records import Record
+from umbus.decoding.record import Record
 
 _CONTROLS = {
     0x40: "SND_NKE",

@@ -4,6 +4,7 @@ boards/manifest.py runs this within MicroPython's build, so it needs the standar
 """
 
 import importlib.util
+import zlib
 from pathlib import Path
 
 from umbus_logger.former_names import MOVED, forwarding_source
@@ -36,6 +37,10 @@ def generated_sources() -> dict[str, str]:
         f"umbus_logger/{former}.py": forwarding_source("umbus_logger", former)
         for former in MOVED["umbus_logger"]
     }
+    # Layouts that were stored by a build with any other decoder or file format are made again.
+    decisive = package_sources("umbus") | package_sources("umbus_logger.layouts")
+    build = zlib.crc32(repr(decisive).encode()) >> 2  # 30 bits are a small integer on a board
+    sources["umbus_logger/layouts/build.py"] = f"BUILD = {build}\n"
     for name, page in web_pages().items():
         for part, at in enumerate(range(0, len(page), _PART_BYTES)):
             starts = range(at, min(at + _PART_BYTES, len(page)), _PIECE_BYTES)

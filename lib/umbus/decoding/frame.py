@@ -1,7 +1,7 @@
 """Checks a frame, and splits a reply into its CI field, header and body."""
 
+from umbus.decoding.values import reverse
 from umbus.errors import DecodeError
-from umbus.values import reverse
 
 _LONG_START = 0x68
 _STOP = 0x16
@@ -15,6 +15,9 @@ _CI_AT = 6
 _HEADER_AT = 7
 
 _CI_MSB_FIRST = 0x76
+
+_MOST_MAKERS = 16
+_MAKERS: dict[int, str] = {}  # by code, so that all meters of a maker share one str
 
 # By CI field: what the body holds, and the size of the header before it.
 CONTENTS = {
@@ -46,7 +49,7 @@ def checked(frame: bytes) -> bytes:
             checksum = frame[-2]
             if (sum(frame) - 2 * (_LONG_START + length) - checksum - _STOP) & 0xFF == checksum:
                 return frame
-    from umbus.other_frames import check
+    from umbus.decoding.other_frames import check
 
     check(frame)
     return frame
@@ -78,6 +81,21 @@ def decrypted(header: bytes, body: bytes, key: bytes | None) -> bytes:
     """The body in the clear. ValueError says why it has to stay as it is."""
     if not header or not header[-1]:  # the byte of the configuration word that has the mode
         return body
-    from umbus import security
+    from umbus.decoding import security
 
     return security.decrypt(header, body, key)
+
+
+def identification(data: bytes) -> str:
+    """Returns the id in the first four bytes, as 8 hex characters."""
+    return "%04X%04X" % (data[3] << 8 | data[2], data[1] << 8 | data[0])
+
+
+def manufacturer_name(code: int) -> str:
+    """Returns the three letters of a 16-bit manufacturer code."""
+    name = _MAKERS.get(code)
+    if not name:
+        name = "%c%c%c" % (64 + (code >> 10 & 31), 64 + (code >> 5 & 31), 64 + (code & 31))
+        if len(_MAKERS) < _MOST_MAKERS:
+            _MAKERS[code] = name
+    return name

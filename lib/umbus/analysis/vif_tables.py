@@ -6,7 +6,7 @@ The tables are CSV, which takes a board a third of the heap that tuples would. R
 order of their codes. Codes with no row in any file are reserved.
 
 first, last   The codes in hex, without the extension bit
-kind, effect  As explained in values.py and in vif.py
+kind, effect  As explained in decoding/values.py and in meaning.py
 unit          One for all of the row's codes, or one for each
 exponent      Of the first code; with one unit it rises by one a code. It suits the unit of the
               output: code 00 is 0.001 Wh, so its row has kWh and -6

@@ -1,6 +1,10 @@
-"""What a record's header means: its DIF and DIFEs, and its VIF and VIFEs by vif_tables.py."""
+"""Says what a record's header means: its DIF and DIFEs, and its VIF and VIFEs by vif_tables.py."""
 
-from umbus import structure, values, vif_tables
+import sys
+
+from umbus.analysis import vif_tables
+from umbus.cache import HAS_ROOM, unload
+from umbus.decoding import structure, values
 
 _AFTER_FC = 0x80  # added to an unknown VIFE's number, to tell the two tables apart
 _CODE = 0x7F
@@ -10,7 +14,7 @@ _FC_TABLE_FOLLOWS = 0xFC
 _NON_METRIC = 0x3D
 
 # By the start of a table's name: the module with the codes that vif_tables.py lacks.
-_RARE_TABLES = {"FB": "umbus.vif_fb", "FD": "umbus.vif_fd", "VI": "umbus.vif_vife"}
+_RARE_TABLES = {"FB": "vif_fb", "FD": "vif_fd", "VI": "vif_vife"}
 
 # By the DIF's function field: its name, and its word in a key.
 _FUNCTIONS = (("instantaneous", ""), ("maximum", "_max"), ("minimum", "_min"), ("error", "_error"))
@@ -44,8 +48,12 @@ def look_up(table: str, code: int) -> tuple[str, str, str, int]:
     """A code's name, kind or effect, unit and exponent. All are empty if it is reserved."""
     found = _search(vif_tables.TABLES.get(table, b""), code)
     if not found and table != "primary":
-        rare = __import__(_RARE_TABLES[table[:2]], None, None, ["TABLES"])
-        found = _search(rare.TABLES.get(table, b""), code)
+        path = "umbus.analysis." + _RARE_TABLES[table[:2]]
+        if path not in sys.modules:
+            if not HAS_ROOM:  # a board holds one of the rare tables at a time
+                unload("umbus.analysis.vif_", "umbus.analysis.vif_tables")
+            __import__(path)
+        found = _search(sys.modules[path].TABLES.get(table, b""), code)
     return found or ("", "", "", 0)
 
 
@@ -83,7 +91,7 @@ class Meaning:
     factor: int
     exponent: int
     error: str | None = None
-    traits: tuple[str, ...] = ()  # those of a profile that formats.py acts on
+    traits: tuple[str, ...] = ()  # those of a profile that fields.py acts on
 
     def __init__(
         self, header: bytes, text_first: bool, msb_first: bool, medium: str | None

@@ -46,11 +46,6 @@ def walk(body: bytes, text_first: bool = False) -> tuple[list, int, str, bool]:
     return spans, end, error, text_first
 
 
-def promises_more(body: bytes) -> bool:
-    """Whether the records are closed by DIF 1F. Most bodies have no such byte, and need no walk."""
-    return b"\x1f" in body and body.startswith(b"\x1f", walk(body)[1])
-
-
 def _find_spans(body: bytes, text_first: bool, spans: list) -> tuple[int, str]:
     """One loop with few calls, as the master waits for it between two frames."""
     start, size = 0, len(body)

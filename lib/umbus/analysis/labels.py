@@ -1,10 +1,14 @@
-"""Names for people, made from a record's key, the medium and the profile. No reading needs them."""
+"""Makes labels, the names for people, from a record's key, the medium and the profile."""
 
-from umbus import key_parts
+from umbus.analysis import key_parts
+from umbus.decoding.layout import ITEM
+from umbus.meters import identify, profile_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus.layout import Layout
+    from collections.abc import Sequence
+
+    from umbus.decoding.layout import Kind
 
 # docs/profiles.md describes the rows. A key with none is put into words as it is.
 _ANY_MEDIUM = b"""
@@ -47,15 +51,29 @@ _TOTALS = (b"energy", b"reactive_energy", b"apparent_energy", b"volume", b"mass"
 _IN_CAPITALS = (b"cop", b"hca", b"co2", b"voc")
 
 
-class Labeller:
-    """Gives the labels of one layout's fields."""
+def label_sections(kind: "Kind", keys: "Sequence[bytes]", starts: bytes) -> tuple[bytes, bytes]:
+    """Returns the two sections of a layout that hold labels. `keys` have no numbers yet.
 
-    def __init__(self, layout: "Layout") -> None:
-        self._layout = layout
+    The first lists each field's label. The second lists key and label in turns, for the numbered
+    duplicates that the profile labels, such as `power_2`. A read-out may number any field.
+    """
+    labeller, texts, numbered = _Labeller(kind), [], []
+    for index in range(len(keys)):
+        derived = starts.rfind(starts[index : index + 1])
+        text = labeller.in_words(keys[derived])
+        texts.append(text if derived == index else text + b" (raw)")
+    for key in set(keys):
+        numbered += labeller.numbered(key)
+    return ITEM.join(texts), ITEM.join(numbered)
+
+
+class _Labeller:
+    """Puts keys into words for one kind of telegram."""
+
+    def __init__(self, kind: "Kind") -> None:
         self._words: dict[bytes, bytes | None] = {}  # by part, as the same few recur
         self._stretches: dict[bytes, bytes] = {}
-        _, _, medium, profile, _ = layout.kind
-        medium = medium or ""
+        medium, profile = identify(kind)[2], profile_of(kind)
         # Beside a profile's pair of energies, the plain one is the heat on any medium.
         tables = (
             [_COOLING] if medium.startswith("cooling") and not (profile and profile.pairs) else []
@@ -70,21 +88,16 @@ class Labeller:
             tables.append(_HEAT)
         self._table = b"".join(tables + [_ANY_MEDIUM])
 
-    def label(self, index: int, key: bytes) -> str:
-        """`key` is the field's in the read-out, where a duplicate has a number."""
-        starts, natural_keys = self._layout.starts, self._layout.natural_keys
-        natural = natural_keys[index]
-        number = key[len(natural) + 1 :] if key != natural and key.startswith(natural) else b""
-        if number and (text := key_parts.text_of(self._table, key)):
-            return text.decode()
-        derived = starts.rfind(starts[index : index + 1])
-        if derived == index:
-            text = self._in_words(natural)
-        else:
-            text = self._in_words(natural_keys[derived]) + b" (raw)"
-        return (b"%s (%s)" % (text, number) if number else text).decode()
+    def numbered(self, key: bytes) -> list[bytes]:
+        """Returns key and label in turns, for each row that labels this key with a number."""
+        found, table, start, at = [], self._table, b"\n%s_" % key, 0
+        while at := table.find(start, at) + 1:
+            name, _, text = table[at : table.find(b"\n", at)].partition(b" ")
+            if text and name[len(key) + 1 :].isdigit():
+                found += [name, text]
+        return found
 
-    def _in_words(self, key: bytes) -> bytes:
+    def in_words(self, key: bytes) -> bytes:
         parts = key_parts.split(key)
         text, left = key_parts.match(self._rows_about(parts[0]), parts)
         text = text or _name_in_words(parts[0])

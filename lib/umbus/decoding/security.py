@@ -1,6 +1,6 @@
 """Tells encryption from junk in the configuration word, and decrypts security mode 5."""
 
-from umbus.structure import walk
+from umbus.decoding.structure import walk
 
 try:
     from cryptolib import aes

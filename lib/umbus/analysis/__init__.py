@@ -1,0 +1,114 @@
+"""Works out the layout of a body, and writes it as the bytes that decoding/layout.py reads.
+
+Nothing in this folder is needed to read a telegram whose layout is known.
+"""
+
+from struct import pack
+
+from umbus.cache import HAS_ROOM
+from umbus.decoding.layout import HEAD, ITEM, SECTION, Layout
+from umbus.decoding.structure import walk
+from umbus.meters import identify, profile_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus.analysis.meaning import Meaning
+    from umbus.decoding.layout import Kind
+    from umbus.meters.profile import Profile
+
+
+def work_out(kind: "Kind", body: bytes, status: int) -> Layout:
+    """Returns the layout of a body. Its labels are left until someone asks for them."""
+    draft = Draft(kind, body, status)
+    draft.add_fields()
+    layout = Layout(kind, draft.to_bytes()).unpack()
+    if HAS_ROOM:
+        layout.meanings = draft.meanings
+    return layout
+
+
+class Draft:
+    """A layout while it is being worked out. It starts with the records' places, and no fields.
+
+    Its steps import their own code, so that a small board can unload the code tables between
+    `add_fields` and `add_labels`.
+    """
+
+    def __init__(self, kind: "Kind", body: bytes, status: int) -> None:
+        self.kind, self.body, self.status = kind, body, status
+        self.spans, self.end, self.error, self.text_first = walk(body)
+        self.needs_walk = bool(self.error or self.text_first)
+        self._mask = bytearray(b"\xff" * min(self.end + 1, len(body)))
+        for _, data, end in self.spans:
+            self._mask[data:end] = bytes(end - data)
+        self.sign_bits = 0  # the bits of the status byte that are the signs of fields
+        # The columns, which fields.py fills in.
+        self.starts, self.offsets, self.current = bytearray(), bytearray(), bytearray()
+        self.formats = bytearray()
+        self.keys: list[bytes] = []
+        self.units: list[bytes] = []
+        self.errors: list[bytes] = []  # why a field's header rules out a value
+        self.meanings: "list[Meaning]" = []
+        # The fields that hold present error flags, and the offsets of all their bytes.
+        self.error_fields, self.error_bytes = bytearray(), bytearray()
+        self._rules = self._labels = (b"", b"")
+
+    def add_fields(self) -> None:
+        """Works out each record by the code tables and the profile."""
+        from umbus.analysis.fields import add_fields
+
+        add_fields(self)
+        if profile := profile_of(self.kind):
+            self._rules = self._flag_tables(profile), _block_reader(profile)
+
+    def add_labels(self) -> None:
+        """Works out the labels, after `add_fields`."""
+        from umbus.analysis.labels import label_sections
+
+        self._labels = label_sections(self.kind, self.keys, bytes(self.starts))
+
+    def give_up(self, reason: str) -> None:
+        """Turns a fresh draft into a layout that decodes nothing, with `reason` as its error."""
+        self.end, self.needs_walk = 0, False
+        self.error = reason if self.body else ""
+
+    def to_bytes(self) -> bytes:
+        mask, error, keys, natural_keys = bytes(self._mask), self.error.encode(), self.keys, []
+        if len(set(keys)) < len(keys):
+            from umbus.decoding.numbering import Numbering
+
+            keys, natural_keys = list(map(Numbering(()).unique, keys)), keys
+        head = pack(
+            HEAD, self.end, self.text_first, self.needs_walk,
+            self.sign_bits, self.status & self.sign_bits, len(mask), len(error),
+        )  # fmt: skip
+        pattern = bytes(byte & bits for byte, bits in zip(self.body, mask))
+        manufacturer, _, medium = identify(self.kind)
+        sections = (
+            head + mask + pattern + error + manufacturer.encode(), medium.encode(),
+            self.starts, self.offsets, self.current, ITEM.join(keys), ITEM.join(natural_keys),
+            ITEM.join(self.units), ITEM.join(self.errors) if any(self.errors) else b"",
+            self.error_fields, self.error_bytes,
+        ) + self._rules + self._labels + (self.formats,)  # fmt: skip
+        return SECTION.join([bytes(section) for section in sections])
+
+    def _flag_tables(self, profile: "Profile") -> bytes:
+        """Returns the profile's tables of flags, without those that no field of this body needs."""
+        of_vendor = [b"vendor" in self.keys[index] for index in self.error_fields]
+        has_standard = not all(of_vendor)
+        tables = (
+            profile.status_codes,
+            profile.status_bits,
+            profile.error_codes if has_standard else "",
+            profile.error_bits if has_standard else "",
+            profile.vendor_bits if any(of_vendor) else "",
+            profile.block_bits,
+        )
+        return ITEM.join([table.encode() for table in tables]) if any(tables) else b""
+
+
+def _block_reader(profile: "Profile") -> bytes:
+    """Returns the name by which decoding/flags.py knows how to read the manufacturer block."""
+    if isinstance(profile.read_block, str):
+        return profile.read_block.encode()
+    return b"profile" if profile.read_block else b"word" if profile.block_bits else b""

@@ -1,0 +1,154 @@
+"""Works out a layout's fields and how each is read, so that a reading has nothing to decide."""
+
+from struct import pack
+
+from umbus.analysis.meaning import Meaning
+from umbus.cache import HAS_ROOM
+from umbus.decoding.layout import FORMAT
+from umbus.decoding.values import KINDS
+from umbus.meters import identify, profile_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus.analysis import Draft
+    from umbus.decoding.layout import Kind, Layout
+
+_TYPE_G_SIZE = 2
+_TYPE_F_SIZE = 4
+_BCD_TIME_SIZE = 6
+
+# The changes to a reader, as decoding/rare_values.py makes them.
+_REVERSED = 1
+_NEGATIVE = 2
+_CORRECTED = 4
+
+_DATE_KINDS = ("time", "summer_time", "yearly", "monthly")
+_TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hca_units")
+
+
+class Interpreter:
+    """Says what record headers mean in one kind of telegram."""
+
+    def __init__(self, kind: "Kind", text_first: bool) -> None:
+        self._text_first, self._msb_first, self._medium = text_first, kind[1], identify(kind)[2]
+        self.profile = profile_of(kind)
+        if self.profile:
+            from umbus.analysis.profile_rules import Rules
+
+            self.rules = Rules(self.profile)
+
+    def standard_header(self, header: bytes) -> bytes:
+        """Returns a record's bytes from the DIF up to the data, as the standard would have them."""
+        return self.rules.standard_header(header) if self.profile else header
+
+    def interpret(self, header: bytes) -> Meaning:
+        """Returns what a header means by the standard alone."""
+        return Meaning(header, self._text_first, self._msb_first, self._medium)
+
+    def field(self, header: bytes, is_derived: bool = False) -> tuple[str, Meaning]:
+        """Returns the key and the meaning of a record, or of the record derived from it."""
+        header = self.standard_header(header)
+        meaning = self.interpret(header)
+        key = self.rules.apply(header, meaning, is_derived) if self.profile else meaning.key()
+        return key, meaning
+
+
+def meaning_of(layout: "Layout", body: bytes, index: int, is_derived: bool) -> Meaning:
+    """Works out again all that one field's header says. A layout keeps only a part of that."""
+    header = body[layout.starts[index] : layout.offsets[index]]
+    return Interpreter(layout.kind, layout.text_first).field(header, is_derived)[1]
+
+
+def add_fields(draft: "Draft") -> None:
+    """Adds a field for each record, and after them the fields that the profile derives."""
+    interpreter, body = Interpreter(draft.kind, draft.text_first), draft.body
+    paired = interpreter.rules.paired_names(body, draft.spans) if interpreter.profile else {}
+    sources = []  # the spans of the records that another is derived from
+    volume_exponent = None
+    for span in draft.spans:
+        key, meaning = interpreter.field(body[span[0] : span[1]])
+        _add_field(draft, interpreter, span, paired.get(span[0], key), meaning)
+        if interpreter.profile and interpreter.rules.derivation(meaning):
+            sources.append(span)
+        if key == "volume":
+            volume_exponent = meaning.exponent
+    for span in sources:
+        key, meaning = interpreter.field(body[span[0] : span[1]], True)
+        if "by_volume" in meaning.traits:
+            if volume_exponent is None:
+                continue
+            meaning.exponent += volume_exponent
+        _add_field(draft, interpreter, span, key, meaning)
+
+
+def _add_field(
+    draft: "Draft", interpreter: Interpreter, span: tuple, key: str, meaning: Meaning
+) -> None:
+    start, data, end = span
+    kind = _kind_of(meaning)
+    is_text = meaning.coding == "text" or kind in _DATE_KINDS or kind in ("identifier", "raw")
+    letter = _reader_letter(meaning, end - data)
+    changes = _REVERSED if draft.kind[1] and kind != "raw" else 0
+    if letter == "A" and meaning.coding == "negative_bcd":
+        changes |= _NEGATIVE
+    if interpreter.profile:
+        sign_bit = 0 if is_text else interpreter.rules.sign_bit(key)
+        draft.sign_bits |= sign_bit
+        changes |= _NEGATIVE if draft.status & sign_bit else 0
+        changes |= _CORRECTED if interpreter.profile.correct else 0
+    if meaning.holds_errors and meaning.is_current and not is_text and not meaning.error:
+        draft.error_fields.append(len(draft.keys))
+        draft.error_bytes.extend(bytes(range(data, end)))
+    form = (end - data, KINDS.index(kind), meaning.factor, meaning.exponent, not is_text)
+    draft.formats.extend(pack(FORMAT, ord(letter), changes, *form))
+    draft.starts.append(start)
+    draft.offsets.append(data)
+    draft.current.append(meaning.is_current)
+    draft.keys.append(key.encode())
+    draft.units.append(meaning.unit.encode())
+    draft.errors.append(meaning.error.encode() if meaning.error else b"")
+    if HAS_ROOM:
+        draft.meanings.append(meaning)
+
+
+def _kind_of(meaning: Meaning) -> str:
+    """Returns the kind of data, in which totals are told apart: see decoding/values.py."""
+    if meaning.kind == "signed" and meaning.quantity in _TOTALS:
+        if not meaning.is_current or meaning.function == "error":
+            return "stored_total"
+        if "unbilled" in meaning.traits:
+            return "unbilled"
+    return meaning.kind
+
+
+def _reader_letter(meaning: Meaning, size: int) -> str:
+    """Returns the reader's letter in READERS, of decoding/values.py or decoding/rare_values.py."""
+    kind, coding = meaning.kind, meaning.coding
+    if meaning.error:
+        return "-"
+    if kind == "raw":
+        return "x"
+    if coding == "text" and kind not in _DATE_KINDS:
+        return "t"
+    if not size:
+        return "-"
+    if kind in _DATE_KINDS:
+        return _date_letter(kind, coding, size)
+    if coding in ("binary", "variable_binary"):
+        return "B" if kind in ("signed", "vendor") else "C"
+    if coding == "real":
+        return "H"
+    return "d" if kind == "identifier" else "A"
+
+
+def _date_letter(kind: str, coding: str, size: int) -> str:
+    if kind != "summer_time":
+        if coding == "binary" and size in (_TYPE_G_SIZE, _TYPE_F_SIZE):
+            return "s" if kind != "time" else "G" if size == _TYPE_G_SIZE else "F"
+        if coding == "bcd" and size == _BCD_TIME_SIZE:
+            return "b"
+    if coding not in ("binary", "variable_binary"):
+        return "?"
+    if kind == "summer_time":
+        return "K"
+    return "I" if coding == "binary" else "M"

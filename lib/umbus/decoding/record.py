@@ -1,0 +1,183 @@
+"""Whole records, a read-out as one telegram, and the JSON of both.
+
+A record has its quantity, storage and the like, which a layout lacks. So a board loads the code
+tables to build one, and a program that is short of heap uses `Telegram.json_values` instead.
+"""
+
+from umbus.cache import HAS_ROOM
+from umbus.decoding import Telegram
+from umbus.decoding.values import to_hex, to_json
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+_FROM_FIRST_TELEGRAM = "id manufacturer version medium access_number status error"
+
+
+class Record:
+    """A value with its meaning. docs/decoder.md describes the attributes."""
+
+    source: str | None = None
+
+    def __init__(self, telegram: Telegram, index: int) -> None:
+        layout, body = telegram.layout, telegram.body
+        form, at = layout.formats[index], layout.offsets[index]
+        source = layout.starts.find(layout.starts[index : index + 1])
+        if source != index:  # a derived field has the same start as its source
+            self.source = telegram.keys[source].decode()
+        if layout.meanings:
+            meaning = layout.meanings[index]
+        else:
+            from umbus.analysis.fields import meaning_of
+
+            meaning = meaning_of(layout, body, index, source != index)
+        self._layout, self._index = layout, index
+        self.key, self.current = telegram.keys[index].decode(), bool(layout.current[index])
+        self.quantity, self.unit, self.function = meaning.quantity, meaning.unit, meaning.function
+        self.storage, self.tariff, self.subunit = meaning.storage, meaning.tariff, meaning.subunit
+        self.error: str | None = None
+        try:
+            self._text, self.is_number = form.read(body, at, form).decode(), bool(form.is_number)
+        except ValueError as error:
+            self.error, self.is_number = meaning.error or str(error), False
+            self._text = to_hex(body[at : at + form.size])
+
+    @property
+    def label(self) -> str:
+        return self._layout.labels(((self._index, self.key.encode()),))[0]
+
+    def value_text(self) -> str | None:
+        """Returns the value as plain text, or None if `error` says why there is none."""
+        return None if self.error else self._text
+
+    def value_json(self) -> str:
+        """Returns the value as JSON: an exact number, a string or null."""
+        return self._text if self.is_number else to_json(self.value_text())
+
+    def to_json(self, label: str | None = None) -> str:
+        """Returns the record as a JSON object. A caller that has the label can pass it in."""
+        before, after = _around_value(self, label or self.label)
+        return before + self.value_json() + after + _end(self.error, self._text)
+
+
+class Readout(Telegram):
+    """The telegrams of a read-out as one. It has no layout, and answers from its records."""
+
+    def __init__(self, pages: "Iterable[Telegram]") -> None:
+        super().__init__()
+        keys: list[bytes] = []
+        for page in pages:
+            for name in _FROM_FIRST_TELEGRAM.split():
+                if getattr(self, name) is None:
+                    setattr(self, name, getattr(page, name))
+            for flag in page.flags:
+                self.add_flag(flag, flag in page.faults)
+            keys.extend(page.keys)
+            self.records.extend(page.records)
+            self.details.update(page.details)
+            self.manufacturer_data += page.manufacturer_data
+            self.more_records_follow = page.more_records_follow
+            self.raw += page.raw
+        self.keys = tuple(keys)
+
+    @property
+    def units(self) -> "Sequence[str]":
+        return [record.unit for record in self.records]
+
+    @property
+    def current(self) -> "Sequence[int]":
+        return [record.current for record in self.records]
+
+    def record(self, index: int) -> Record:
+        return self.records[index]
+
+    def labels(self) -> list[str]:
+        return [record.label for record in self.records]
+
+    def error_of(self, index: int) -> str | None:
+        return self.records[index].error
+
+    def json_value(self, index: int) -> bytes:
+        return self.records[index].value_json().encode()
+
+    def json_values(self) -> list[bytes]:
+        return [record.value_json().encode() for record in self.records]
+
+
+def telegram_json(item: Telegram, records: "Iterable[Record] | None") -> str:
+    """Returns a telegram as JSON. `records` are those already built, and perhaps changed."""
+    text = bytearray(_head(item).encode())
+    if isinstance(records, list):
+        texts: "Iterable[str]" = (record.to_json() for record in records)
+    elif HAS_ROOM and item.keys is item.layout.keys:
+        text += b", ".join(_from_templates(item))
+        texts = ()
+    else:
+        texts = (item.record(index).to_json(label) for index, label in enumerate(item.labels()))
+    for index, record in enumerate(texts):
+        text += (", " + record if index else record).encode()
+    text += _tail(item).encode()
+    return text.decode()
+
+
+def _head(item: Telegram) -> str:
+    return (
+        '{"id": %s, "manufacturer": %s, "version": %s, "medium": %s, "access_number": %s, '
+        '"status": %s, "flags": [%s], "faults": [%s], "manufacturer_data": "%s", '
+        '"more_records_follow": %s, "records": ['
+    ) % (
+        "null" if item.id is None else '"%s"' % item.id,
+        to_json(item.manufacturer),  # which can hold a backslash
+        "null" if item.version is None else item.version,
+        "null" if item.medium is None else '"%s"' % item.medium,
+        "null" if item.access_number is None else item.access_number,
+        "null" if item.status is None else item.status,
+        ", ".join(map(to_json, item.flags)),
+        ", ".join(map(to_json, item.faults)),
+        to_hex(item.manufacturer_data),
+        "true" if item.more_records_follow else "false",
+    )
+
+
+def _tail(item: Telegram) -> str:
+    text = "]"
+    if item.details:
+        members = [f'"{name}": {to_json(value)}' for name, value in sorted(item.details.items())]
+        text += ', "details": {%s}' % ", ".join(members)
+    if item.error:
+        text += ', "error": "%s", "raw": "%s"' % (item.error, to_hex(item.raw))
+    return text + "}"
+
+
+def _from_templates(item: Telegram) -> "Iterable[bytes]":
+    """Yields each record's JSON. The layout keeps what stands before and after each value."""
+    layout = item.layout
+    if layout.json_templates is None:
+        around = [_around_value(item.record(at), label) for at, label in enumerate(item.labels())]
+        layout.json_templates = [(before.encode(), after.encode()) for before, after in around]
+    for index, value in enumerate(item.json_values()):
+        before, after = layout.json_templates[index]
+        if value == b"null":
+            at = layout.offsets[index]
+            raw = to_hex(item.body[at : at + layout.formats[index].size])
+            yield before + value + after + _end(item.error_of(index), raw).encode()
+        else:
+            yield b"%s%s%s}" % (before, value, after)
+
+
+def _around_value(item: Record, label: str) -> tuple[str, str]:
+    before = '{"key": "%s", "quantity": "%s", "value": ' % (item.key, item.quantity)
+    after = ', "unit": %s, "function": "%s", "storage": %d, "tariff": %d, "subunit": %d' % (
+        to_json(item.unit),
+        item.function,
+        item.storage,
+        item.tariff,
+        item.subunit,
+    )
+    after += ', "label": %s, "current": %s' % (to_json(label), to_json(item.current))
+    return before, after + (', "from": "%s"' % item.source if item.source else "")
+
+
+def _end(error: str | None, raw: str) -> str:
+    return ', "error": "%s", "raw": "%s"}' % (error, raw) if error else "}"
