@@ -60,6 +60,7 @@ class LayoutJob:
 
 def _work_out(draft: Draft) -> bytes:
     """Returns the layout's bytes. The code tables and the labels are in RAM one after the other."""
+    gc.collect()  # so that the tables are loaded side by side, and not amid garbage
     draft.add_fields()
     _unload_tables()
     draft.add_labels()

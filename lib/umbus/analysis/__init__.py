@@ -42,12 +42,11 @@ class Draft:
         for _, data, end in self.spans:
             self._mask[data:end] = bytes(end - data)
         self.sign_bits = 0  # the bits of the status byte that are the signs of fields
-        # The columns, which fields.py fills in.
+        # The columns, which fields.py fills in. In those that hold texts, ITEM comes before each.
+        # Lists of texts would scatter small objects amid the garbage, and cut up a board's heap.
         self.starts, self.offsets, self.current = bytearray(), bytearray(), bytearray()
-        self.formats = bytearray()
-        self.keys: list[bytes] = []
-        self.units: list[bytes] = []
-        self.errors: list[bytes] = []  # why a field's header rules out a value
+        self.formats, self.keys, self.units = bytearray(), bytearray(), bytearray()
+        self.errors = bytearray()  # why a field's header rules out a value
         self.meanings: "list[Meaning]" = []
         # The fields that hold present error flags, and the offsets of all their bytes.
         self.error_fields, self.error_bytes = bytearray(), bytearray()
@@ -65,7 +64,7 @@ class Draft:
         """Works out the labels, after `add_fields`."""
         from umbus.analysis.labels import label_sections
 
-        self._labels = label_sections(self.kind, self.keys, bytes(self.starts))
+        self._labels = label_sections(self.kind, _texts(self.keys), bytes(self.starts))
 
     def give_up(self, reason: str) -> None:
         """Turns a fresh draft into a layout that decodes nothing, with `reason` as its error."""
@@ -73,7 +72,12 @@ class Draft:
         self.error = reason if self.body else ""
 
     def to_bytes(self) -> bytes:
-        mask, error, keys, natural_keys = bytes(self._mask), self.error.encode(), self.keys, []
+        mask, error, keys, natural_keys = (
+            bytes(self._mask),
+            self.error.encode(),
+            _texts(self.keys),
+            [],
+        )
         if len(set(keys)) < len(keys):
             from umbus.decoding.numbering import Numbering
 
@@ -87,14 +91,15 @@ class Draft:
         sections = (
             head + mask + pattern + error + manufacturer.encode(), medium.encode(),
             self.starts, self.offsets, self.current, ITEM.join(keys), ITEM.join(natural_keys),
-            ITEM.join(self.units), ITEM.join(self.errors) if any(self.errors) else b"",
+            self.units[1:], self.errors[1:] if len(self.errors) > len(keys) else b"",
             self.error_fields, self.error_bytes,
         ) + self._rules + self._labels + (self.formats,)  # fmt: skip
         return SECTION.join([bytes(section) for section in sections])
 
     def _flag_tables(self, profile: "Profile") -> bytes:
         """Returns the profile's tables of flags, without those that no field of this body needs."""
-        of_vendor = [b"vendor" in self.keys[index] for index in self.error_fields]
+        keys = _texts(self.keys)
+        of_vendor = [b"vendor" in keys[index] for index in self.error_fields]
         has_standard = not all(of_vendor)
         tables = (
             profile.status_codes,
@@ -105,6 +110,10 @@ class Draft:
             profile.block_bits,
         )
         return ITEM.join([table.encode() for table in tables]) if any(tables) else b""
+
+
+def _texts(column: bytearray) -> list[bytes]:
+    return bytes(column).split(ITEM)[1:]
 
 
 def _block_reader(profile: "Profile") -> bytes:

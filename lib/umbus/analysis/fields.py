@@ -4,7 +4,7 @@ from struct import pack
 
 from umbus.analysis.meaning import Meaning
 from umbus.cache import HAS_ROOM
-from umbus.decoding.layout import FORMAT
+from umbus.decoding.layout import FORMAT, ITEM
 from umbus.decoding.values import KINDS
 from umbus.meters import identify, profile_of
 
@@ -97,16 +97,16 @@ def _add_field(
         changes |= _NEGATIVE if draft.status & sign_bit else 0
         changes |= _CORRECTED if interpreter.profile.correct else 0
     if meaning.holds_errors and meaning.is_current and not is_text and not meaning.error:
-        draft.error_fields.append(len(draft.keys))
+        draft.error_fields.append(len(draft.starts))
         draft.error_bytes.extend(bytes(range(data, end)))
     form = (end - data, KINDS.index(kind), meaning.factor, meaning.exponent, not is_text)
     draft.formats.extend(pack(FORMAT, ord(letter), changes, *form))
     draft.starts.append(start)
     draft.offsets.append(data)
     draft.current.append(meaning.is_current)
-    draft.keys.append(key.encode())
-    draft.units.append(meaning.unit.encode())
-    draft.errors.append(meaning.error.encode() if meaning.error else b"")
+    draft.keys.extend(ITEM + key.encode())
+    draft.units.extend(ITEM + meaning.unit.encode())
+    draft.errors.extend(ITEM + (meaning.error or "").encode())
     if HAS_ROOM:
         draft.meanings.append(meaning)
 

@@ -57,22 +57,20 @@ def label_sections(kind: "Kind", keys: "Sequence[bytes]", starts: bytes) -> tupl
     The first lists each field's label. The second lists key and label in turns, for the numbered
     duplicates that the profile labels, such as `power_2`. A read-out may number any field.
     """
-    labeller, texts, numbered = _Labeller(kind), [], []
+    labeller, texts, numbered = _Labeller(kind), bytearray(), []
     for index in range(len(keys)):
         derived = starts.rfind(starts[index : index + 1])
         text = labeller.in_words(keys[derived])
-        texts.append(text if derived == index else text + b" (raw)")
+        texts.extend(ITEM + (text if derived == index else text + b" (raw)"))
     for key in set(keys):
         numbered += labeller.numbered(key)
-    return ITEM.join(texts), ITEM.join(numbered)
+    return bytes(texts)[1:], ITEM.join(numbered)
 
 
 class _Labeller:
     """Puts keys into words for one kind of telegram."""
 
     def __init__(self, kind: "Kind") -> None:
-        self._words: dict[bytes, bytes | None] = {}  # by part, as the same few recur
-        self._stretches: dict[bytes, bytes] = {}
         medium, profile = identify(kind)[2], profile_of(kind)
         # Beside a profile's pair of energies, the plain one is the heat on any medium.
         tables = (
@@ -87,6 +85,7 @@ class _Labeller:
         elif medium.startswith("heat_"):
             tables.append(_HEAT)
         self._table = b"".join(tables + [_ANY_MEDIUM])
+        self._part_rows = self._rows_about(b"+")
 
     def numbered(self, key: bytes) -> list[bytes]:
         """Returns key and label in turns, for each row that labels this key with a number."""
@@ -102,28 +101,22 @@ class _Labeller:
         text, left = key_parts.match(self._rows_about(parts[0]), parts)
         text = text or _name_in_words(parts[0])
         for part in left:
-            if part not in self._words:
-                self._words[part] = self._word_in_table(part)
-            word = self._words[part] or _part_in_words(part, parts[0])
+            word = self._word_in_table(part) or _part_in_words(part, parts[0])
             # A tariff that means "maximum" is not said twice.
             if word != _NO_WORD and not (word == b"maximum" and word in text):
                 text = b"%s %s" % (text, word)
         return text
 
     def _rows_about(self, name: bytes) -> bytes:
-        """The stretch of the table that has the rows which start so. A board searches slowly."""
-        if name not in self._stretches:
-            table, wanted = self._table, b"\n" + name
-            first, rows = table.find(wanted), b""
-            if first >= 0:
-                rows = table[first : table.find(b"\n", table.rfind(wanted) + 1) + 1]
-            self._stretches[name] = rows
-        return self._stretches[name]
+        """Returns the part of the table with the rows that start so. A board searches slowly."""
+        table, wanted = self._table, b"\n" + name
+        first = table.find(wanted)
+        return table[first : table.find(b"\n", table.rfind(wanted) + 1) + 1] if first >= 0 else b""
 
     def _word_in_table(self, part: bytes) -> bytes | None:
-        word = key_parts.text_of(self._rows_about(b"+"), b"+" + part)
+        word = key_parts.text_of(self._part_rows, b"+" + part)
         if word is None and part.startswith(b"storage_") and part[8:].isdigit():
-            if series := key_parts.text_of(self._rows_about(b"+"), b"+storage"):
+            if series := key_parts.text_of(self._part_rows, b"+storage"):
                 first, last, pattern = series.split(None, 2)
                 if int(first) <= int(part[8:]) <= int(last):
                     return pattern.replace(b"{}", b"%d" % (int(part[8:]) - int(first) + 1))
