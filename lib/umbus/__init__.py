@@ -3,6 +3,7 @@
 from umbus import records
 from umbus.cache import LAYOUTS, unload
 from umbus.decoding import Telegram, read_telegram
+from umbus.decoding.frame import checked
 from umbus.errors import DecodeError, Error
 
 TYPE_CHECKING = False
@@ -24,7 +25,7 @@ __all__ = (
 
 def decode(frame: bytes, key: bytes | None = None) -> Telegram:
     """Decodes one whole frame, or raises DecodeError. `key` is the meter's 16-byte AES key."""
-    return read_telegram(frame, key, list)
+    return read_telegram(checked(frame), key, list)
 
 
 def decode_each(
@@ -38,7 +39,7 @@ def decode_each(
     first_keys = numbering = None
     for frame in frames:
         try:
-            page = read_telegram(frame, key, keep)
+            page = read_telegram(checked(frame), key, keep)
         except Error as error:
             page = Telegram(keep)
             page.error, page.raw = str(error), frame

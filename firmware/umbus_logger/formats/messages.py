@@ -18,7 +18,7 @@ _MOST_NAMES = 48
 _MOST_MEMBERS_IN_ONE_PIECE = 20  # a full heap may have no gap for a telegram that has more
 _MEMBERS_PER_PIECE = 6
 _quoted_names: dict = {}
-_last_units: list = [None, ()]  # a telegram's keys, and the members that give their units
+_last_units: list = [None, b""]  # a telegram's keys, and the members that give their units
 
 
 def json_name(name: str | None) -> bytes:
@@ -32,9 +32,9 @@ def json_name(name: str | None) -> bytes:
 
 
 class ReadingMessage:
-    """Comes in pieces, as often as it is gone through: one of 16 telegrams would fill a heap.
+    """Gives a reading's message in pieces, since a whole one of 16 telegrams would fill a heap.
 
-    An empty piece is a chance to let other tasks run.
+    It can be gone through several times. An empty piece is a chance to let other tasks run.
     """
 
     def __init__(
@@ -54,6 +54,20 @@ class ReadingMessage:
         self.header = self._telegrams.first if self._telegrams else umbus.Telegram()
 
     def __iter__(self) -> "Iterator[bytes]":
+        telegram, telegrams = self.header, self._telegrams
+        keys = telegram.keys
+        if not telegrams or not 0 < len(keys) <= _MOST_MEMBERS_IN_ONE_PIECE:
+            return self._pieces()
+        # Most read-outs are one small telegram, whose message needs no passes and no generators.
+        flags = telegram.flags + list(self._reading.time_flags)
+        return iter((
+            self._head(flags, telegram.faults, telegram.error),
+            json_members(keys, telegram.json_values(), True),
+            b'}, "units": {', _units_in_one_piece(telegram),
+            b'}, "raw": ["', hexlify(telegrams.only_frame).upper(), b'"]}',
+        ))  # fmt: skip
+
+    def _pieces(self) -> "Iterator[bytes]":
         flags: list[str] = []
         faults: list[str] = []
         telegrams, problem = self._telegrams, self._problem
@@ -86,12 +100,14 @@ class ReadingMessage:
     def _head(self, flags: list[str], faults: list[str], problem: str | None) -> bytes:
         reading, header = self._reading, self.header
         time = b"null" if reading.time_s is None else format_time(_TIME, reading.time_s)
-        # Joined, since a format grows its result step by step, with garbage at each.
+        # The parts are joined, since a format grows its result step by step, with garbage at each.
+        # The address is cut from the read-out, since `reading.address()` is slow to make its str.
         return b"".join((
             b'{"logger": ', json_name(self._logger_name), b', "log": ', json_name(reading.log),
             b', "seq": %d' % reading.seq, b', "time": ', time,
-            b', "name": ', json_text(self._name), b', "address": "%s"' % reading.address().encode(),
-            b', "id": ', b'"%s"' % header.id.encode() if header.id else b"null",
+            b', "name": ', json_text(self._name),
+            b', "address": "', reading.readout[1 : 1 + reading.readout[0]],
+            b'", "id": "%s"' % header.id.encode() if header.id else b'", "id": null',
             b', "manufacturer": ', json_name(header.manufacturer),
             b', "medium": ', json_name(header.medium),
             b', "flags": ', json_texts(flags) if flags else b"[]",
@@ -101,14 +117,22 @@ class ReadingMessage:
 
 
 def _unit_members(telegram: "umbus.Telegram") -> "Iterable[bytes]":
-    """Telegrams of one layout share their `keys`, and most buses have runs of one kind."""
+    if len(telegram.keys) > _MOST_MEMBERS_IN_ONE_PIECE:
+        return _members_in_pieces(telegram.keys, _units_json(telegram))
+    return (_units_in_one_piece(telegram),)
+
+
+def _units_in_one_piece(telegram: "umbus.Telegram") -> bytes:
+    """Returns the members that give units. It keeps them, as most buses have runs of one kind."""
     keys = telegram.keys
-    if keys is not _last_units[0]:
-        units = [json_name(unit) if unit else b"" for unit in telegram.units]
-        if len(keys) > _MOST_MEMBERS_IN_ONE_PIECE:
-            return _members_in_pieces(keys, units)
-        _last_units[:] = [keys, (json_members(keys, units, True),)]
+    if keys is not _last_units[0]:  # telegrams of one layout share their `keys`
+        _last_units[:] = [keys, json_members(keys, _units_json(telegram), True)]
     return _last_units[1]
+
+
+def _units_json(telegram: "umbus.Telegram") -> list[bytes]:
+    known = _quoted_names.get
+    return [known(unit) or json_name(unit) if unit else b"" for unit in telegram.units]
 
 
 def value_members(telegrams: "Iterable[umbus.Telegram]") -> "Iterator[bytes]":

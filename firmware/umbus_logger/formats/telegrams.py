@@ -1,6 +1,7 @@
 """Decodes a stored read-out. Runs on a PC too, so that an export says the same."""
 
 import umbus
+from umbus.decoding import read_telegram
 from umbus.records import more_records_follow
 from umbus_logger.store.codec import CUT_SHORT, DEFAULT_CAP, each_frame, ending_of, only_frame
 from umbus_logger.system.errors import MissingLayoutError
@@ -10,27 +11,36 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Iterable, Iterator
 
 INCOMPLETE = "readout_incomplete"
+_LEAST_FRAME_SIZE = 9
 _SPARE_TRIES = 8  # for the turns in which the layout job serves someone else
 
 
 class Telegrams:
-    """A read-out's telegrams. Several are decoded at each pass, and `first` is only a header."""
+    """A read-out's telegrams. If there are several, each pass decodes them anew, to save heap.
+
+    `first` is the first telegram. Of several, it keeps only the header.
+    """
 
     def __init__(self, readout: bytes, key: bytes | None) -> None:
-        self._readout = readout
-        self._key = key
-        self._only_frame = only_frame(readout)
-        self.first = next(umbus.decode_each(self.frames(), key, iter))
+        self._readout, self._key = readout, key
+        self.only_frame = frame = only_frame(readout)  # empty if there are several
+        try:
+            # The log has made this frame's checksum, so the time for checking it is saved.
+            first = read_telegram(frame, key, iter) if len(frame) >= _LEAST_FRAME_SIZE else None
+        except umbus.Error:
+            first = None
+        self.first = first = first or next(umbus.decode_each(self.frames(), key, iter))
         self._is_cut_short = _is_cut_short(readout, key)
-        self._flagged(self.first)
-        if not self._only_frame:
-            self.first.layout, self.first.keys = umbus.Telegram.layout, ()
+        if self._is_cut_short:
+            self._flagged(first)
+        if not frame:
+            first.layout, first.keys = umbus.Telegram.layout, ()
 
     def frames(self) -> "Iterable[bytes]":
-        return (self._only_frame,) if self._only_frame else each_frame(self._readout)
+        return (self.only_frame,) if self.only_frame else each_frame(self._readout)
 
     def __iter__(self) -> "Iterator[umbus.Telegram]":
-        if self._only_frame:
+        if self.only_frame:
             return iter((self.first,))
         return map(self._flagged, umbus.decode_each(self.frames(), self._key, iter))
 
@@ -50,7 +60,7 @@ def telegrams_when_ready(readout: bytes, key: bytes | None) -> "Generator[bytes,
     while True:
         try:
             telegrams = Telegrams(readout, key)
-            if not telegrams.first.keys:  # as is the case if there are several
+            if not telegrams.only_frame:
                 for frame in telegrams.frames():
                     next(umbus.decode_each((frame,), key, iter))
             return telegrams

@@ -15,7 +15,13 @@ def quote(text: str | None) -> str:
 
 
 def json_text(text: str | None) -> bytes:
-    return b"null" if text is None else b'"%s"' % _escape(text, _JSON_MARKS, "\\u%04x")
+    if text is None:
+        return b"null"
+    data = text.encode()
+    # The quick test for plain ASCII: `repr` adds only b and two quotes to it.
+    if len(b"%r" % data) > len(data) + 3 or b'"' in data:
+        data = _escape(text, _JSON_MARKS, "\\u%04x")
+    return b'"' + data + b'"'
 
 
 def json_texts(texts: "Iterable[str]") -> bytes:
@@ -24,15 +30,17 @@ def json_texts(texts: "Iterable[str]") -> bytes:
 
 def json_members(keys: "Sequence[bytes]", values: "Sequence[bytes]", is_first: bool) -> bytes:
     """Members of an object, whose keys need no escaping. An empty value leaves its key out."""
-    parts = [b""] * (4 * len(keys))
-    at = 0
-    for index in range(len(keys)):
-        if values[index]:
-            parts[at] = b', "' if at or not is_first else b'"'
+    parts = [b', "', b"", b'": ', b""] * len(keys)
+    at = index = 0
+    for value in values:
+        if value:
             parts[at + 1] = keys[index]
-            parts[at + 2] = b'": '
-            parts[at + 3] = values[index]
+            parts[at + 3] = value
             at += 4
+        index += 1
+    del parts[at:]
+    if is_first and at:
+        parts[0] = b'"'
     return b"".join(parts)
 
 

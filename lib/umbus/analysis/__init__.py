@@ -3,15 +3,17 @@
 Nothing in this folder is needed to read a telegram whose layout is known.
 """
 
-from struct import pack
+from struct import calcsize, pack
 
 from umbus.cache import HAS_ROOM
-from umbus.decoding.layout import HEAD, ITEM, SECTION, Layout
+from umbus.decoding.layout import FORMAT, HEAD, ITEM, SECTION, Layout
 from umbus.decoding.structure import walk
 from umbus.meters import identify, profile_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from umbus.analysis.meaning import Meaning
     from umbus.decoding.layout import Kind
     from umbus.meters.profile import Profile
@@ -88,13 +90,16 @@ class Draft:
         )  # fmt: skip
         pattern = bytes(byte & bits for byte, bits in zip(self.body, mask))
         manufacturer, _, medium = identify(self.kind)
-        sections = (
+        size, formats = calcsize(FORMAT), bytes(self.formats)
+        sections: tuple = (
             head + mask + pattern + error + manufacturer.encode(), medium.encode(),
             self.starts, self.offsets, self.current, ITEM.join(keys), ITEM.join(natural_keys),
-            self.units[1:], self.errors[1:] if len(self.errors) > len(keys) else b"",
+            self.errors[1:] if len(self.errors) > len(keys) else b"",
             self.error_fields, self.error_bytes,
-        ) + self._rules + self._labels + (self.formats,)  # fmt: skip
-        return SECTION.join([bytes(section) for section in sections])
+        ) + self._rules + self._labels  # fmt: skip
+        sections += _indexed(_texts(self.units), ITEM)
+        sections += _indexed((formats[at : at + size] for at in range(0, len(formats), size)), b"")
+        return SECTION.join([each if type(each) is bytes else bytes(each) for each in sections])
 
     def _flag_tables(self, profile: "Profile") -> bytes:
         """Returns the profile's tables of flags, without those that no field of this body needs."""
@@ -110,6 +115,16 @@ class Draft:
             profile.block_bits,
         )
         return ITEM.join([table.encode() for table in tables]) if any(tables) else b""
+
+
+def _indexed(items: "Iterable[bytes]", separator: bytes) -> tuple[bytearray, bytes]:
+    """Returns each item's index in the list of distinct items, and that list."""
+    indexes, distinct = bytearray(), []
+    for item in items:
+        if item not in distinct:
+            distinct.append(item)
+        indexes.append(distinct.index(item))
+    return indexes, separator.join(distinct)
 
 
 def _texts(column: bytearray) -> list[bytes]:

@@ -100,7 +100,8 @@ def _add_field(
         draft.error_fields.append(len(draft.starts))
         draft.error_bytes.extend(bytes(range(data, end)))
     form = (end - data, KINDS.index(kind), meaning.factor, meaning.exponent, not is_text)
-    draft.formats.extend(pack(FORMAT, ord(letter), changes, *form))
+    index = len(draft.starts) if changes & _CORRECTED else 0
+    draft.formats.extend(pack(FORMAT, ord(letter), changes, *form + (index,)))
     draft.starts.append(start)
     draft.offsets.append(data)
     draft.current.append(meaning.is_current)

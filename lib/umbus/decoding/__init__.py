@@ -98,8 +98,7 @@ class Telegram:
 
 
 def read_telegram(frame: bytes, key: bytes | None, keep: "Callable") -> Telegram:
-    """Decodes one frame, or raises DecodeError."""
-    frame = frames.checked(frame)
+    """Decodes a frame whose start, length, checksum and stop are right. Raises DecodeError."""
     telegram = Telegram(keep)
     if not frames.is_reply(frame):
         from umbus.decoding.other_frames import link_fields

@@ -8,8 +8,9 @@ The bytes hold these parts, one after the other:
 2. The mask, which has FF for each byte of a record's header and 00 for each byte of data. Then
    the pattern, which is the body under that mask. Then the error at the records' end, if any.
 3. The sections that `unpack` names, with SECTION between them. A section that lists texts has
-   ITEM between them. Neither byte occurs in UTF-8 or among a body's offsets. The last section is
-   binary, with one FORMAT for each field.
+   ITEM between them. Neither byte occurs in UTF-8 or among a body's offsets. Each distinct unit and
+   FORMAT is listed once, and a column gives each field's index in that list. The FORMATs are binary,
+   and so come last.
 """
 
 from struct import unpack_from
@@ -29,14 +30,14 @@ if TYPE_CHECKING:
 
 HEAD = "7B"
 # The reader's letter, its changes (see rare_values.py), the size, the index in values.KINDS, the
-# factor, the exponent, and whether the value is a number.
-FORMAT = "<4BihB"
+# factor, the exponent, whether the value is a number, and the field's index if a profile corrects it.
+FORMAT = "<4Bih2B"
 SECTION = b"\xff"
 ITEM = b"\xfe"
 
 _HEAD_SIZE = 7
-_FORMAT_SIZE = 11
-_SECTIONS = 16
+_FORMAT_SIZE = 12
+_SECTIONS = 18
 
 
 class Layout:
@@ -84,26 +85,30 @@ class Layout:
         at = _HEAD_SIZE + 2 * self._head[-2] + self._head[-1]
         (
             manufacturer, medium, self.starts, self.offsets, self.current, keys, natural_keys,
-            units, self._errors, self.error_fields, self.error_bytes, self.flag_tables,
-            self.block_reader, self._labels, self._numbered_labels, formats,
+            self._errors, self.error_fields, self.error_bytes, self.flag_tables, self.block_reader,
+            self._labels, self._numbered_labels, unit_indexes, units, format_indexes, formats,
         ) = self._data[at:].split(SECTION, _SECTIONS - 1)  # fmt: skip
         self._data = b""
         self.manufacturer, self.medium = manufacturer.decode() or None, medium.decode() or None
         if keys:
             self.keys = tuple(keys.split(ITEM))
             self.natural_keys = tuple(natural_keys.split(ITEM)) if natural_keys else self.keys
-            self.units = tuple(map(bytes.decode, units.split(ITEM)))
-        forms: list[values.Format] = []
-        for at in range(0, len(formats), _FORMAT_SIZE):
-            letter, changes, size, kind, factor, power, is_number = unpack_from(FORMAT, formats, at)
-            read: "Callable | None" = values.READERS.get(chr(letter))
-            if changes or not read:
-                from umbus.decoding.rare_values import make_reader
-
-                read = make_reader(chr(letter), changes, self, len(forms))
-            forms.append(values.Format(read, size, values.KINDS[kind], factor, power, is_number))
-        self.formats = forms
+            texts = [unit.decode() for unit in units.split(ITEM)]
+            self.units = tuple([texts[index] for index in unit_indexes])
+            forms = [self._format(formats, at) for at in range(0, len(formats), _FORMAT_SIZE)]
+            self.formats = tuple([forms[index] for index in format_indexes])
         return self
+
+    def _format(self, formats: bytes, at: int) -> values.Format:
+        letter, changes, size, kind, factor, power, is_number, index = unpack_from(
+            FORMAT, formats, at
+        )
+        read: "Callable | None" = values.READERS.get(chr(letter))
+        if changes or not read:
+            from umbus.decoding.rare_values import make_reader
+
+            read = make_reader(chr(letter), changes, self.kind, self.natural_keys[index])
+        return values.Format(read, size, values.KINDS[kind], factor, power, is_number)
 
     def json_values(self, body: bytes, indexes: "Iterable[int]") -> list[bytes]:
         """Returns the values of these fields as JSON."""

@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from umbus.decoding.layout import Layout
+    from umbus.decoding.layout import Kind
 
     Reader = Callable[[bytes, int, Format], bytes]
 
@@ -45,12 +45,11 @@ _DAYS_TO_2100 = 47482
 _NO_TIME_ZONE = -16
 
 
-def make_reader(letter: str, changes: int, layout: "Layout", index: int) -> "Reader":
-    """Returns the reader for the field at `index`, with its changes made."""
+def make_reader(letter: str, changes: int, kind: "Kind", key: bytes) -> "Reader":
+    """Returns a reader with its changes made. `kind` and `key` serve a profile's correction."""
     read = READERS.get(letter) or values.READERS[letter]
     if not changes:
         return read
-    kind, key = layout.kind, layout.natural_keys[index]
 
     def read_changed(body: bytes, start: int, form: Format) -> bytes:
         if changes & _REVERSED:

@@ -57,7 +57,9 @@ def read_signed(body: bytes, start: int, form: Format) -> bytes:
     while at > start:  # byte by byte, as a slice would be garbage
         at -= 1
         number = number << 8 | body[at]
-    return decimal(number * form.factor, form.exponent)
+    if form.exponent:
+        return decimal(number * form.factor, form.exponent)
+    return b"%d" % (number * form.factor)  # which spares the commonest values a call
 
 
 def _refuse_marker(body: bytes, start: int, form: Format) -> None:

@@ -1,4 +1,4 @@
-"""Time and RAM on any board that `umbus deploy` has set up. It runs under MicroPython:
+"""Measures time and RAM on any board that `umbus deploy` has set up. It runs under MicroPython:
 
     mpremote run tools/umbus_tools/bench/on_board.py
 
@@ -17,17 +17,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from umbus_logger.store.reader import Reading
+
 _FOLDER = "/benchmark"
 _METERS = 10
 _CYCLES = 24
 _ROUNDS = 10
-_PACKAGES = (
-    ("the decoder", "umbus"),
-    ("polling into the log", "umbus_logger.app umbus_logger.polling umbus_logger.network"),
-    ("MQTT", "umbus_logger.uplink umbus_logger.network.dialer"),
-    ("Home Assistant", "umbus_logger.uplink.home_assistant"),
-    ("the page, while it has clients", "umbus_logger.web"),
-)
 # A heat meter's records: the header, the data's size, its first value and its step a cycle.
 _RECORDS = (
     ("0406", 4, 12_345, 3),
@@ -48,7 +43,7 @@ _RECORDS = (
 
 
 def _telegram(meter: int, cycle: int) -> bytes:
-    """100 bytes."""
+    """Returns a heat meter's telegram of 100 bytes."""
     body = bytes((0x08, meter, 0x72, meter, 0, 0, 0x61, 0x2D, 0x4D, 1, 4, cycle, 0, 0, 0))
     for header, size, first, step in _RECORDS:
         body += bytes.fromhex(header) + struct.pack("<I", first + step * cycle)[:size]
@@ -62,7 +57,7 @@ def _used_bytes() -> int:
 
 
 def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS) -> None:
-    """Without the collector's time, which depends on what else the heap holds."""
+    """Prints the mean time and garbage. Collections are left out: they depend on the heap."""
     time_us = garbage_bytes = 0
     for _ in range(rounds):
         used_bytes = _used_bytes()
@@ -74,34 +69,17 @@ def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS) -> 
     print(f"{name}: {tenths_ms // 10}.{tenths_ms % 10} ms, {garbage_bytes // rounds} bytes")
 
 
-def _measure_imports() -> None:
-    gc.threshold(6144)
-    for name, modules in _PACKAGES:
-        used_bytes = _used_bytes()
-        try:
-            for module in modules.split():
-                __import__(module)
-        except ImportError:
-            continue  # deployed without the page
+def _measure_import(name: str, module: str) -> None:
+    used_bytes = _used_bytes()
+    if module not in sys.modules:
+        __import__(module)
         print(f"code for {name}: {_used_bytes() - used_bytes} bytes")
-    gc.threshold(-1)
 
 
-def _run_in_place() -> None:
-    """As the logger does at its start."""
-    from umbus_boards import models
-    from umbus_logger.system.memory import modules_but
+def _measure_log() -> "Reading":
+    """Returns the last reading that it has logged."""
+    from umbus_logger.flash_log import FlashLog
 
-    board, used_bytes = models.installed(print), _used_bytes()
-    board.run_in_place(modules_but("umbus_logger.app"))
-    print(f"given back by running from flash: {max(0, used_bytes - _used_bytes())} bytes")
-
-
-def _measure_work() -> None:
-    import umbus
-    from umbus_logger.formats.csv_rows import Table
-    from umbus_logger.formats.messages import reading_json
-    from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Segment
 
     log = FlashLog(_FOLDER, print)
@@ -115,14 +93,38 @@ def _measure_work() -> None:
     _measure("a cycle's write to flash", log.commit, 1)
     readings = Segment(_FOLDER, 1).readings()
     _measure("a reading back from flash", lambda: next(readings), _METERS * _CYCLES)
+    return reading
 
-    def from_cold() -> None:
-        umbus.forget_layouts()
+
+def _measure_messages(reading: "Reading") -> None:
+    import asyncio
+
+    import umbus
+    from umbus_logger.formats.csv_rows import Table
+    from umbus_logger.formats.messages import reading_json
+    from umbus_logger.layouts import files, job, pending
+    from umbus_logger.system.errors import MissingLayoutError
+
+    def message() -> None:
         reading_json(reading, "benchmark", None)
 
-    from_cold()
-    _measure("a new kind of telegram to its message", from_cold, 3)
-    _measure("a telegram to its message", lambda: reading_json(reading, "benchmark", None))
+    def add_layout() -> None:
+        asyncio.run(job.LayoutJob(asyncio.Lock()).add(*pending.wanted.pop()))
+
+    def message_by_flash() -> None:
+        umbus.forget_layouts()
+        message()
+
+    files.PATH = _FOLDER + "/layouts.bin"
+    files.use_stored_layouts()
+    pending.wanted.clear()
+    try:
+        message_by_flash()
+    except MissingLayoutError:
+        _measure("working out and storing a layout", add_layout, 1)
+    message()
+    _measure("a telegram to its message, with its layout in RAM", message)
+    _measure("a telegram to its message, with its layout on flash", message_by_flash)
     table = Table("benchmark", False)
     _measure("a telegram to its 14 rows of CSV", lambda: list(table.rows(reading, None, None)))
 
@@ -135,7 +137,7 @@ def _remove_folder() -> None:
 
 
 def _feed_watchdog() -> "machine.Timer":
-    """A logger that was running has left it on. Afterwards it starts the logger again."""
+    """Feeds the watchdog that a running logger has left on. It restarts the board afterwards."""
     watchdog = machine.WDT(timeout=8000)
     number = -1 if sys.platform == "rp2" else 0
     return machine.Timer(number, period=1000, callback=lambda _: watchdog.feed())
@@ -145,9 +147,9 @@ _timer = _feed_watchdog()
 print(os.uname().machine + ", MicroPython", os.uname().release)
 try:
     _remove_folder()
-    _measure_imports()
-    _run_in_place()
-    _measure_work()
+    _measure_import("the decoder", "umbus")
+    _measure_import("the master", "umbus.master")
+    _measure_messages(_measure_log())
 finally:
     _remove_folder()
     _timer.deinit()
