@@ -2,6 +2,7 @@
 
 import gc
 import struct
+import sys
 import time
 from binascii import crc32
 
@@ -10,13 +11,19 @@ import machine
 import network
 
 from umbus_boards.microcontroller import Microcontroller
-from umbus_boards.models import BOARDS
 from umbus_boards.wifi import Wifi
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_boards.models import Model
+
 _MEMORY_HEAD = "<Iq"  # checksum of the rest, RTC milliseconds at falling asleep
-# What must stay outside Python's heap, beyond the Wi-Fi driver's buffers.
-_RADIO_BYTES = 28 * 1024  # its start, and the packets under way
+# What must stay outside Python's heap. A system heap that runs dry ends in an abort.
+_SYSTEM_BYTES = 15 * 1024  # the UART's driver, and a margin
+_RADIO_BYTES = 14 * 1024  # beyond the driver's buffers: joining, and the packets under way
 _TLS_BYTES = 35 * 1024
+_LEAST_HEAP_BYTES = 120 * 1024  # that the logger needs, unless its modules are frozen
+_ANCHOR_ITEMS = 5  # of a list that takes two blocks
 _MOST_CLAIMED_BYTES = 192 * 1024  # with PSRAM, more would only slow the collector
 _BATTERY_VALID_MS = 600_000
 
@@ -30,26 +37,39 @@ class _Radio(Wifi):
 class Port(Microcontroller):
     watchdog_ms = 60_000  # longer than a name look-up or a TLS handshake blocks
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name, _Radio())
+    def __init__(self, name: str, model: "Model") -> None:
+        super().__init__(name, model, _Radio())
+        self._adc2_pins = model.adc2_pins
         self._quiet_mv: int | None = None  # of the battery, read while the radio was off
         self._quiet_ms = time.ticks_ms()
-        self._reserve_bytes = _RADIO_BYTES
+        self._reserve_bytes = _SYSTEM_BYTES
+        self._claimed_bytes = 0  # the size of Python's heap, if the system can spare no more
 
-    def claim_heap(self, for_tls: bool) -> None:
-        """Grows Python's heap once, by all that the radio and TLS can spare.
+    def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
+        """Grows Python's heap once, by all that the system can spare.
 
-        Left alone it doubles, and the next time takes the system's largest block, whoever needs it.
+        Left alone the heap doubles, and next takes the system's largest block, whoever needs that.
         """
-        network.WLAN(network.WLAN.IF_STA)  # the driver takes its buffers, and does not transmit yet
-        self._reserve_bytes = _RADIO_BYTES + for_tls * _TLS_BYTES
-        own_bytes, free_bytes, largest_bytes = _heap_sizes()
-        size = min(free_bytes - self._reserve_bytes, largest_bytes, _MOST_CLAIMED_BYTES)
-        if size > gc.mem_alloc() + own_bytes:
-            # The heap grows by just what a request needs, with 3 % for its tables. It keeps the new
-            # area while anything is in it, and a cleared list leaves 16 bytes there.
-            self._anchor = [None] * (size * 24 // 100)
+        if for_radio:
+            network.WLAN(network.WLAN.IF_STA)  # The driver takes 41 kB, and does not transmit yet.
+        own_bytes, system_bytes, largest_bytes = _heap_sizes()
+        heap_bytes = gc.mem_alloc() + own_bytes
+        self._reserve_bytes += for_radio * _RADIO_BYTES
+        left_by_tls_bytes = heap_bytes + system_bytes - self._reserve_bytes - _TLS_BYTES
+        if left_by_tls_bytes < _LEAST_HEAP_BYTES and "/pack" in sys.path:
+            self.tls_refusal = "this board lacks the RAM for TLS; take one with PSRAM, or a Pico W"
+        elif for_tls:
+            self._reserve_bytes += _TLS_BYTES
+        size = min(system_bytes - self._reserve_bytes, largest_bytes, _MOST_CLAIMED_BYTES)
+        if size > heap_bytes:
+            # The heap grows by just what a request needs, with 2.6 % for its tables. MicroPython
+            # gives an area back unless a block beyond its first is in use. So the list is shrunk
+            # in its place, to two blocks.
+            self._anchor: list = [None] * (size * 243 // 1000)
             self._anchor.clear()
+            for _ in range(_ANCHOR_ITEMS):
+                self._anchor.append(None)
+            self._claimed_bytes = gc.mem_alloc() + _heap_sizes()[0]
 
     def open(self, pins: dict, baud: int) -> None:
         super().open(pins, baud)
@@ -57,7 +77,7 @@ class Port(Microcontroller):
 
     def battery_mv(self) -> int | None:
         """A pin of ADC2 fails or lies while the radio is on, so an earlier value stands in."""
-        if self._pins.get("battery_pin") not in BOARDS[self.name].adc2_pins:
+        if self._pins.get("battery_pin") not in self._adc2_pins:
             return super().battery_mv()
         if not self.wifi.is_on():
             self._quiet_mv, self._quiet_ms = super().battery_mv(), time.ticks_ms()
@@ -66,11 +86,17 @@ class Port(Microcontroller):
         return self._quiet_mv
 
     def free_heap_bytes(self) -> int:
-        """A further growth counts only if it leaves the radio and TLS enough."""
-        own_bytes, free_bytes, largest_bytes = _heap_sizes()
-        growth_bytes = min(gc.mem_alloc() + own_bytes, largest_bytes)
-        may_grow = free_bytes - growth_bytes >= self._reserve_bytes
-        return own_bytes + may_grow * growth_bytes
+        """Counts a further growth only if that leaves the system its reserve.
+
+        If the heap has grown into the reserve all the same, that much counts as owed. The logger
+        then unloads its jobs, and MicroPython gives the area back.
+        """
+        own_bytes, system_bytes, largest_bytes = _heap_sizes()
+        heap_bytes = gc.mem_alloc() + own_bytes
+        growth_bytes = min(heap_bytes, largest_bytes)
+        if system_bytes - growth_bytes >= self._reserve_bytes:
+            return own_bytes + growth_bytes
+        return own_bytes - max(0, heap_bytes - (self._claimed_bytes or heap_bytes))
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         content = struct.pack("<q", _rtc_ms()) + memory

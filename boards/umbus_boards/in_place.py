@@ -8,6 +8,7 @@ built otherwise costs the heap and nothing else.
 
 import gc
 import struct
+import sys
 
 import uctypes
 import vfs
@@ -36,17 +37,21 @@ _HAS_CHILDREN = 4
 _KIND_BITS = 3
 
 
-def run_in_place(modules: list, flash: "Any") -> None:
-    """`flash` is the buffer that holds the file system, and the pack on it must stay as it is.
+def run_in_place(module_names: list[str], flash: "Any") -> bool:
+    """Points these modules' functions at the pack, and returns whether any module came from it.
 
+    `flash` is the buffer that holds the file system, and the pack on it must stay as it is.
     None of the modules' functions may be running or waiting, as a generator or coroutine does.
     """
+    # A frozen module wins over the pack's, and its bytecode is on flash already.
+    modules = [sys.modules[name] for name in module_names]
+    modules = [each for each in modules if getattr(each, "__file__", "").startswith("/pack/")]
+    if not modules:
+        return False
     packs = [mounted for mounted, at in vfs.mount() if at == "/pack"]  # type: ignore[call-arg]
-    if not packs:
-        return  # the modules are frozen
     pack = _MappedFile(flash, packs[0].path)
     heap_bytes = gc.mem_alloc() + gc.mem_free()
-    for module in set(modules):
+    for module in modules:
         originals = _originals(module.__file__, pack)
         for function in _functions(module):
             field = uctypes.bytearray_at(id(function) + _BYTECODE_AT, _POINTER_BYTES)
@@ -55,6 +60,7 @@ def run_in_place(modules: list, flash: "Any") -> None:
                 original = originals.get(uctypes.bytes_at(copy_at, _HEAD_BYTES))
                 if original and uctypes.bytes_at(copy_at, len(original)) == original:
                     struct.pack_into("P", field, 0, uctypes.addressof(original))
+    return True
 
 
 def _functions(module: "Any") -> "Iterator[object]":

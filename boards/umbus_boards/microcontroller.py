@@ -6,12 +6,12 @@ import time
 
 import machine
 
-from umbus_boards.models import BOARDS, choose_pins
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+    from umbus_boards.models import Model
 
 _EPOCH_S = 946_684_800 if time.gmtime(0)[0] == 2000 else 0  # an ESP32 counts from 2000
 _RESET_CAUSES = {
@@ -27,9 +27,10 @@ class Microcontroller:
     listen_host = "0.0.0.0"
     web_port = 80
     watchdog_ms = 0
+    tls_refusal = ""
     tls_buffer_bytes: tuple[int, ...] = ()
 
-    def __init__(self, name: str, wifi: "Any") -> None:
+    def __init__(self, name: str, model: "Model", wifi: "Any") -> None:
         self.name = name
         self.wifi = wifi
         self._watchdog: machine.WDT | None = None
@@ -39,16 +40,20 @@ class Microcontroller:
         self._battery: machine.ADC | None = None
         self.line: Any = None
         self.clock: Any = None
-        self._pins: dict = {"led_pin": BOARDS[name][2][3]}
+        self._pins: dict = {"led_pin": model.pins.led_pin}
 
-    def claim_heap(self, for_tls: bool) -> None:
+    def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
         """A heap of a fixed size needs nothing."""
 
-    def run_in_place(self, modules: list) -> None:
+    def run_in_place(self, module_names: list[str]) -> bool:
         """Only a Pico's file system is mapped into memory."""
+        return False
 
     def open(self, pins: dict, baud: int) -> None:
-        from umbus.uart import Clock, UartLine  # with the decoder, so after `claim_heap`
+        # The first import brings the decoder, which has to wait for `claim_heap`. The second
+        # is unloaded after the start.
+        from umbus.uart import Clock, UartLine
+        from umbus_boards.models import choose_pins
 
         pins = choose_pins(self.name, pins)
         try:

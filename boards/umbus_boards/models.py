@@ -62,7 +62,8 @@ def installed(on_damage: "Callable[[str], object]" = print) -> "Board":
                 anew.write(name)
         except OSError:
             pass  # the next start recognises the board again
-    return __import__("umbus_boards." + BOARDS[name].port, None, None, ["Port"]).Port(name)
+    model = BOARDS[name]
+    return __import__("umbus_boards." + model.port, None, None, ["Port"]).Port(name, model)
 
 
 def _name_by_chip() -> str:

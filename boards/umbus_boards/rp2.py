@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from umbus_boards.models import Model
+
 _SLEEP_SLICE_MS = 5000  # the watchdog counts on in sleep
 _PATIENCE_S = 30
 _FLASH_ADDRESS = 0x1000_0000
@@ -50,19 +52,19 @@ class Port(Microcontroller):
     watchdog_ms = 8388  # the RP2040's longest
     tls_buffer_bytes = (16_736, 4448)  # its input and its output
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name, _Radio())
+    def __init__(self, name: str, model: "Model") -> None:
+        super().__init__(name, model, _Radio())
 
-    def run_in_place(self, modules: list) -> None:
+    def run_in_place(self, module_names: list[str]) -> bool:
         try:
             import rp2  # type: ignore[import-not-found]
 
             flash = memoryview(rp2.Flash())
         except (ImportError, TypeError):  # before MicroPython 1.25
-            return
+            return False
         from umbus_boards.in_place import run_in_place
 
-        run_in_place(modules, flash)
+        return run_in_place(module_names, flash)
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         """The RTC stands still meanwhile, so the logger keeps time by ticks, which run on."""

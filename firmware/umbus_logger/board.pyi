@@ -31,14 +31,15 @@ class Board(Protocol):
     listen_host: str
     web_port: int
     tls_buffer_bytes: tuple[int, ...]  # the large pieces that TLS takes from Python's heap
+    tls_refusal: str  # why TLS cannot work on this board, if it cannot
     wifi: Wifi | None  # None where the network is not ours to manage
     line: Any  # the master's line and clock, once `open` has run
     clock: Any
 
-    def claim_heap(self, for_tls: bool) -> None:
+    def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
         """First of all: divides the RAM between Python and the radio, where they share it."""
-    def run_in_place(self, modules: list) -> None:
-        """Frees the heap of their code, if it can. None of their functions may be under way."""
+    def run_in_place(self, module_names: list[str]) -> bool:
+        """Frees the heap of their code, and says if it could. None of it may be running."""
     def open(self, pins: dict, baud: int) -> None:
         """Takes the configuration's "board" section. ValueError names a pin that cannot be used."""
     def bus_power(self, on: bool) -> bool:

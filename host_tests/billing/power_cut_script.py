@@ -6,15 +6,15 @@ import sys
 import ram_flash
 from frames import FRAMES
 
-from umbus_logger.billing.archiver import Archiver
+from umbus_logger.archive.selection import Archiver
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
-from umbus_logger.billing.shelves import Shelves
+from umbus_logger.archive.writer import ArchiveWriter
 from umbus_logger.store import archive
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.register import Place
+from umbus_logger.places.register import Place
 from umbus_logger.system import files
-from umbus_logger.system.zone import Zone
+from umbus_logger.clock.zone import Zone
 
 ROWS, CHECKED = "/flash/rows", "/flash/meters.json"
 START_S, STEP_S, METERS = 1_798_761_600, 20 * 86400, 3
@@ -24,7 +24,7 @@ counts = {"cuts": 0, "archiving": 0}
 
 
 def bring_up_to_date(log):
-    archiver = Archiver(log, Shelves(log, METERS), ZONE, lambda _: None, bool)
+    archiver = Archiver(log, ArchiveWriter(log, METERS), ZONE, lambda _: None, bool)
     list(archiver.steps(log.end_seq, None, 2))
 
 

@@ -9,7 +9,7 @@ import pytest
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
 from umbus_logger.polling.meter import Meter
-from umbus_logger.system.zone import Zone, first_day, month_of, parse_day
+from umbus_logger.clock.zone import Zone, first_day, month_of, parse_day
 from umbus_tools.deployment import site_config
 from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.errors import UsageError
@@ -47,7 +47,7 @@ def test_micropython_finds_the_same_days():
     rules = [rule_for(name) for name in ZONES]
     script = f"""
 import json
-from umbus_logger.system.zone import Zone
+from umbus_logger.clock.zone import Zone
 print(json.dumps({{rule: list(map(Zone(rule).start_s, {DAYS})) for rule in {rules}}}))
 """
     assert run_on_ram_flash(script, []) == {

@@ -6,7 +6,7 @@ import sys
 import ram_flash
 from frames import FRAMES
 
-from umbus_logger.store.corrections import add_corrections
+from umbus_logger.clock.corrections import add_corrections
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import follow, list_segments, read_corrections
 from umbus_logger.system import files

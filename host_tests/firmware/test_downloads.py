@@ -21,7 +21,7 @@ from umbus_logger.network.packets import fill
 from umbus_logger.store.codec import CUT_SHORT, NOT_CUT_SHORT, pack_readout
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import Reading
-from umbus_logger.store.register import Place
+from umbus_logger.places.register import Place
 from umbus_logger.web.history import HistoryCalls
 from umbus_logger.web.http import HttpError
 from umbus_logger.web.streams import guarded

@@ -64,7 +64,7 @@ def test_a_meter_of_16_full_telegrams_keeps_its_values_and_costs_no_other(
 
 def test_no_service_that_runs_out_restarts_the_logger(virtual_board, broker):
     prelude = """
-run_out("umbus_logger.polling.status", "Status.for_page")
+run_out("umbus_logger.status", "Status.for_page")
 run_out("umbus_logger.web.meters", "Telegrams")
 run_out("umbus_logger.uplink.home_assistant", "HomeAssistant.take_turn")
 run_out("umbus_logger.uplink.commands", "Commands.read")

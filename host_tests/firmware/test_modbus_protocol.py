@@ -151,7 +151,7 @@ def test_a_client_that_reads_no_answers_blocks_nothing(virtual_board):
 def test_without_room_the_answer_is_busy_and_the_code_leaves_when_idle(virtual_board):
     prelude = """
 import asyncio, sys
-from umbus_logger.polling.places import Places
+from umbus_logger.places.lookup import Places
 real, calls = Places.place_of, []
 def failing(*arguments):
     calls.append(None)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from support.site import long_frame
-from umbus_logger.polling.witnesses import offer_time
+from umbus_logger.clock.step_check import offer_time
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import Segment, follow, read_time_steps
 from umbus_logger.system import files, timekeeper

@@ -16,12 +16,12 @@ from umbus_logger.config.settings import Settings
 from umbus_logger.polling.roster import Roster
 from umbus_logger.store import archive
 from umbus_logger.store.codec import pack_readout
-from umbus_logger.store.corrections import add_corrections
+from umbus_logger.clock.corrections import add_corrections
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import Reading
-from umbus_logger.store.register import Register, Stay, meter_of
+from umbus_logger.places.register import Register, Stay, meter_of
 from umbus_logger.system import files
-from umbus_logger.system.zone import Zone
+from umbus_logger.clock.zone import Zone
 from umbus_logger.web.http import Request
 from umbus_logger.web.marks import MarkCalls
 from umbus_logger.web.overview import OverviewCalls
@@ -63,7 +63,7 @@ class Building:
         return SimpleNamespace(id=number, name=name, energy=500, header="0C 06", silent=0, at=None)
 
     def fetch_past(self, meter, address):
-        shelf = shelves.Shelves(self.store.log, 1)
+        shelf = shelves.ArchiveWriter(self.store.log, 1)
         list(shelf.open(archive.PAST))
         for month in range(1, 13, 2):
             stored = [("42 6C", datetime(2026, month, 1)), ("4C 06", 10 * month)]

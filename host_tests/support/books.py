@@ -8,10 +8,10 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from support.site import long_frame
-from umbus_logger.billing.archiver import Archiver
-from umbus_logger.billing.shelves import Shelves
+from umbus_logger.archive.selection import Archiver
+from umbus_logger.archive.writer import ArchiveWriter
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.system.zone import Zone
+from umbus_logger.clock.zone import Zone
 from umbus_tools import cli
 from umbus_tools.deployment import flash_image
 from umbus_tools.simulator.coding import records
@@ -59,7 +59,7 @@ class Store:
 
     def archive(self, groups=1, now_s=None):
         polled = [str(entry["address"]) for entry in self.config["meters"]]
-        shelves = Shelves(self.log, 1)
+        shelves = ArchiveWriter(self.log, 1)
         archiver = Archiver(self.log, shelves, Zone(BERLIN), lambda _: None, polled.count)
         list(archiver.steps(self.log.end_seq, now_s, groups))
 

@@ -2,144 +2,106 @@
 
 import asyncio
 
-from umbus_logger.app.parts import serves_page
-from umbus_logger.app.uplink import load_home_assistant, load_uplink, wants_home_assistant
-from umbus_logger.system import memory, recovery
+from umbus_logger.network.port import Port
+from umbus_logger.system.errors import NoRoomError
+from umbus_logger.system.release import on_trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Coroutine
-
     from umbus_logger.app.parts import Parts
-    from umbus_logger.network.port import Port
 
 _BLINK_MS = 1000
-_PAGE_PAUSED = b'{"error": "the page is paused, %s; logging goes on"}'
-_PAGE_REFUSAL = (
-    b"HTTP/1.1 503 Error\r\nRetry-After: 5\r\nContent-Type: application/json\r\n"
-    b"Content-Length: %d\r\n\r\n%s"
-)
+_AWAY_S = 3  # for which MQTT stays away after it has left for another turn
+_LEAST_FREE_BYTES = 1024
+_MATURE_S = 3600
+_PAUSES_BEFORE_RESTART = 6
 
 
-def start_on_mains(parts: "Parts") -> None:
+def start(parts: "Parts", _: None) -> None:
+    """Spawns the tasks of the core."""
     config, wifi, tasks = parts.settings.current, parts.board.wifi, parts.tasks
-    has_page = serves_page(config)
-    page = _open_port(parts, has_page, "web page", "web", lambda: _refuse_page(parts))
-    gateway = _open_port(parts, config["gateway"], "gateway", "gateway", bytes)
-    # In the order of their rank, each with the KiB that it needs to work in.
-    add = parts.services.add
-    add("mqtt", lambda: parts.settings.current["mqtt"], lambda: load_uplink(parts), 8)
-    if page:
-        add("web", page.is_wanted, lambda: page.host(_load_page(parts)), 12)
-    add("modbus", lambda: _wants_modbus(parts), lambda: _load_modbus(parts), 10)
-    if gateway:
-        add("gateway", gateway.is_wanted, lambda: gateway.host(_load_gateway(parts)), 12)
-    add(
-        "home_assistant",
-        lambda: wants_home_assistant(parts),
-        lambda: load_home_assistant(parts),
-        16,
-    )
+    if parts.has_page:
+        _open_port(parts, "web")
+    if config["gateway"]:
+        _open_port(parts, "gateway")
     _follow_modbus_setting(parts)
-    if recovery.on_trial():
-        with memory.PassingImports():
-            from umbus_logger.app.updates import load_trial
-        tasks.keep(load_trial(parts).listen(parts.sessions).run_on_mains)
-    tasks.keep(lambda: _keep_house(parts))
+    if on_trial():
+        from umbus_logger.update.trial import begin_listening
+
+        tasks.keep(begin_listening(parts).run_on_mains)
     tasks.keep(lambda: parts.poller.run(bool(config["wifi"])))
-    tasks.keep(lambda: parts.books.run(lambda: _are_services_busy(parts), parts.budget.give_back))
+    tasks.keep(lambda: _keep_house(parts))
+    tasks.keep(lambda: _keep_uplink(parts))
+    tasks.keep(lambda: parts.archives.run(lambda: _are_services_busy(parts)))
     if parts.roster.discovery_due:
         tasks.keep(parts.scanner().keep_looking)
     if wifi:
         tasks.keep(lambda: parts.network.run(wifi))
-    if wifi and has_page and config["web"]["setup_password"]:
+    if wifi and parts.has_page and config["web"]["setup_password"]:
         from umbus_logger.network.access_point import AccessPoint
 
-        button = parts.board.button_pressed
-        tasks.keep(AccessPoint(wifi, button, parts.settings, parts.time, parts.hostname).run)
+        button, name = parts.board.button_pressed, parts.network.hostname
+        tasks.keep(AccessPoint(wifi, button, parts.settings, parts.time, name).run)
 
 
 async def _keep_house(parts: "Parts") -> None:
-    """The LED is lit during a cycle, blinks while something fails, and is otherwise dark."""
-    parts.budget.give_back()
-    await asyncio.sleep_ms(0)  # for the first cycle to begin
-    lit = False
+    """Lights the LED during a cycle and blinks it while something fails, and watches the heap."""
+    board, jobs, lit = parts.board, parts.jobs, False
     while True:
-        lit = parts.poller.is_polling() or parts.status.is_troubled() and not lit
-        parts.board.led(lit)
-        parts.budget.watch()
+        is_troubled = parts.network.error or parts.uplink.error or jobs.paused
+        for meter in parts.roster.meters:
+            is_troubled = is_troubled or meter.failures
+        lit = parts.poller.is_polling() or bool(is_troubled) and not lit
+        board.led(lit)
+        # An ESP32 raises no MemoryError while it can take the radio's RAM. It then has none free.
+        if board.free_heap_bytes() < _LEAST_FREE_BYTES > jobs.collect():
+            jobs.make_room()
         _follow_modbus_setting(parts)
-        if not parts.books.is_working():  # a paused service would only have to give way again
-            parts.services.review()
         await asyncio.sleep_ms(_BLINK_MS)
 
 
+async def _keep_uplink(parts: "Parts") -> None:
+    """Runs the MQTT service whenever it is configured and the network is up."""
+    jobs, pauses = parts.jobs, 0
+    while True:
+        if not parts.settings.current["mqtt"]:
+            parts.uplink.error, parts.uplink.is_connected = "", False
+            jobs.paused.pop("mqtt", None)
+        elif not parts.network.is_up():
+            parts.uplink.is_connected = False
+        elif not (jobs.is_resting("mqtt") or jobs.waiting):
+            try:
+                await jobs.run("mqtt", lambda publisher: publisher.run())
+            except NoRoomError:
+                parts.uplink.is_connected = False
+            pauses = pauses + 1 if "mqtt" in jobs.paused else 0
+            # What has fitted for an hour and fits no more lacks only a gap, which a restart mends.
+            has_fitted = parts.uplink.last_cursor and parts.time.uptime_s() > _MATURE_S
+            if pauses > _PAUSES_BEFORE_RESTART and has_fitted:
+                parts.tasks.end(MemoryError("no gap is large enough for the uplink"))
+            await asyncio.sleep(_AWAY_S)
+        await asyncio.sleep_ms(_BLINK_MS // 4)
+
+
 def _are_services_busy(parts: "Parts") -> bool:
-    has_news = parts.log.cursor < parts.log.end_seq or any(each.has_news() for each in parts.guests)
-    return (
-        parts.status.mqtt_connected
-        and has_news
-        # A building controller never stops asking, so there is no use in waiting for it.
-        or any(port.is_wanted() for name, port in parts.ports.items() if name != "modbus")
-    )
+    """Tells whether the archives should wait. Modbus is left out, as its clients never stop."""
+    has_news = parts.log.cursor < parts.log.end_seq or parts.uplink.has_more
+    if parts.uplink.is_connected and has_news:
+        return True
+    return any(port.was_used_lately() for name, port in parts.ports.items() if name != "modbus")
 
 
-def _open_port(
-    parts: "Parts", is_on: object, title: str, section: str, refusal: "Callable[[], bytes]"
-) -> "Port | None":
-    if not is_on:
-        return None
-    from umbus_logger.network.port import Port
-
-    # A controller that connects every few seconds must not keep interrupting the archives.
-    wake = parts.services.review if section == "modbus" else lambda: _wake_service(parts)
-    port = parts.ports[section] = Port(parts.time, wake, refusal)
-    number = parts.settings.current[section]["port"] or parts.board.web_port
-    parts.tasks.keep(lambda: port.listen(title, section + ".port", parts.board.listen_host, number))
-    return port
-
-
-def _wake_service(parts: "Parts") -> None:
-    # Once it has given way to the archives, an open tab must not start them over for ever.
-    paused = parts.services.paused
-    if not (parts.books.is_working() and ("web" in paused or "gateway" in paused)):
-        parts.books.interrupt()
-        parts.services.review()
-
-
-def _refuse_page(parts: "Parts") -> bytes:
-    body = _PAGE_PAUSED % parts.services.paused.get("web", "making room").encode()
-    return _PAGE_REFUSAL % (len(body), body) if parts.board.can_send(2 * len(body)) else b""
-
-
-def _load_page(parts: "Parts") -> object:
-    from umbus_logger.app.page import load_page
-
-    return load_page(parts)
+def _open_port(parts: "Parts", service: str) -> None:
+    number = parts.settings.current[service]["port"] or parts.board.web_port
+    port = parts.ports[service] = Port(service, number, parts.board, parts.time, parts.jobs)
+    parts.tasks.keep(port.listen)
 
 
 def _follow_modbus_setting(parts: "Parts") -> None:
-    """The page can switch it on and off, and change its port."""
+    """Opens or closes Modbus's port, since the page can switch Modbus and change its port."""
     section, port = parts.settings.current["modbus"], parts.ports.get("modbus")
     number = section and section["enabled"] and section["port"]
     if port and port.number != number:
         parts.ports.pop("modbus").close()
-        parts.services.review()
     elif number and not port:
-        _open_port(parts, True, "modbus", "modbus", bytes)
-
-
-def _wants_modbus(parts: "Parts") -> bool:
-    return "modbus" in parts.ports and parts.ports["modbus"].is_wanted()
-
-
-def _load_modbus(parts: "Parts") -> "Coroutine":
-    from umbus_logger.app.controllers import load_modbus
-
-    return parts.ports["modbus"].host(load_modbus(parts))
-
-
-def _load_gateway(parts: "Parts") -> object:
-    from umbus_logger.gateway import Gateway
-
-    return Gateway(parts.bus, parts.board.can_send)
+        _open_port(parts, "modbus")

@@ -1,95 +1,93 @@
-"""Makes the parts that every logger has."""
+"""The core: the parts that every logger keeps in RAM, and how they are wired together."""
 
-from umbus_logger.system import files, memory, recovery
+from umbus import forget_layouts
+from umbus_logger.alarms.state import Alarms
+from umbus_logger.app.table import TABLE
+from umbus_logger.archive.scheduler import ArchiveScheduler
+from umbus_logger.layouts.pending import serve_requests
+from umbus_logger.network.access import NetworkAccess
+from umbus_logger.places.lookup import Places
+from umbus_logger.polling.bus import Bus
+from umbus_logger.polling.poller import Poller
+from umbus_logger.polling.roster import Roster
+from umbus_logger.polling.schedule import Schedule
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.system.jobs import Jobs
+from umbus_logger.system.state import HomeAssistantState, LoginState, UplinkState
+from umbus_logger.system.supervisor import Supervisor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from umbus_logger.board import Board
     from umbus_logger.config.settings import Settings
     from umbus_logger.network.port import Port
-    from umbus_logger.polling.discovery import Scanner
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.scanner import Scanner
     from umbus_logger.system.timekeeper import Timekeeper
-
-_LOG_FOLDER = "/log"
-
-
-def serves_page(config: dict) -> bool:
-    is_wanted = config["web"] and config["web"]["password"] and not config["battery"]
-    return bool(is_wanted) and not recovery.lacks_page()
 
 
 class Parts:
-    """Only this room sees the whole. Each part is handed just the others that it needs."""
+    """Only `app` and each row's `load` see this. A part is handed just the others that it needs."""
 
-    def __init__(self, board: "Board", settings: "Settings", time: "Timekeeper") -> None:
-        from umbus_logger.budget import Budget
-        from umbus_logger.network.access import NetworkAccess
-        from umbus_logger.network.blocking import Blocking
-        from umbus_logger.polling.alarms import ALARMS_PATH, Alarms
-        from umbus_logger.polling.books import Books
-        from umbus_logger.polling.bus import Bus
-        from umbus_logger.polling.places import Places
-        from umbus_logger.polling.poller import Poller
-        from umbus_logger.polling.recorder import Recorder
-        from umbus_logger.polling.roster import Roster
-        from umbus_logger.polling.schedule import Schedule
-        from umbus_logger.polling.status import Status
-        from umbus_logger.store.flash_log import FlashLog
-        from umbus_logger.system.services import Services
-        from umbus_logger.system.supervisor import Supervisor
+    last_error: str | None = None  # that has restarted the logger
+    has_page = False
+    is_small = False  # whether a layout cannot be worked out beside the page's largest answer
+    _scanner: "Scanner | None" = None
 
-        # Now, since none of their coroutines exists yet. This room is running.
-        with memory.PassingImports():
-            board.run_in_place(memory.modules_but("umbus_logger.app"))
-        self.board, self.settings, self.time = board, settings, time
-        self.tasks = tasks = Supervisor(board, time, lambda name: self.budget.make_room(name))
-        self.services = Services(tasks, time, lambda: self.budget.free_bytes())
-        self.roster = roster = Roster(settings.current.pop("meters"))
-        self.log = log = FlashLog(_LOG_FOLDER, roster.recall)
-        self.budget: Budget = Budget(
-            board, log, self.services, serves_page(settings.current),
-            lambda pause_s: self.books.interrupt(pause_s),
+    def __init__(
+        self,
+        board: "Board",
+        settings: "Settings",
+        time: "Timekeeper",
+        roster: Roster,
+        log: FlashLog,
+        kib_bytes: int,
+    ) -> None:
+        self.board, self.settings, self.time, self.roster, self.log = (
+            board, settings, time, roster, log
         )  # fmt: skip
-        self.bus = bus = Bus(board, settings.current, self.budget.collect)
-        self.alarms = alarms = Alarms(log, time)
-        if files.size_bytes(ALARMS_PATH):
-            with memory.PassingImports():
-                from umbus_logger.polling.alarm_history import restore
-            restore(alarms, roster)
-        self.places = places = Places(roster, log, alarms)
-        self.recorder = recorder = Recorder(bus, roster, log, time, tasks)
+        self.jobs = jobs = Jobs(TABLE, self, kib_bytes)
+        self.tasks = tasks = Supervisor(board, time, jobs.make_room)
+        self.bus = bus = Bus(board, settings.current, jobs.collect)
+        self.alarms = Alarms(log, time)
+        self.places = Places(roster, log)
         self.schedule = schedule = Schedule(roster, settings, time)
-        self.poller = poller = Poller(bus, roster, schedule, recorder, places, alarms, time, tasks)
-        self.books: Books = Books(
-            board, settings, bus, log, schedule, alarms, tasks, self._load_clerk
-        )
-        self.hostname = "umbus-" + log.id
-        self.blocking = Blocking(board, bus.lock, poller.wait_for_gap)
-        self.network = network = NetworkAccess(
-            board, settings, time, self.blocking, self.hostname, recorder.set_utc
-        )
-        paused = self.services.paused
-        self.status = Status(board, settings, time, log, roster, network, paused, alarms)
-        self.status.last_error = recovery.last_error()
-        self.guests: list[Any] = []  # of the publisher
-        self.sessions: list = []  # of the page
+        self.poller = Poller(bus, roster, schedule, time, tasks, jobs)
+        self.archives = ArchiveScheduler(settings, log, schedule, jobs)
+        self.network = NetworkAccess(board, settings, time, jobs, "umbus-" + log.id)
+        self.uplink = UplinkState()
+        self.home_assistant = HomeAssistantState()
+        self.login = LoginState()
+        self.update_notes: dict = {}  # see update/receiver.py
         self.ports: dict[str, Port] = {}  # by their section of the configuration
-        self._scanner: Scanner | None = None
-        poller.listeners += (self.budget.share, self.status.note_news, self.books.note_cycle)
+        self.large_turn: tuple[str, ...] = ()  # the rows for which the log leaves room
+        self.poller.listeners += (self._note_cycle, self.archives.note_cycle)
+        jobs.on_shortage = self._give_up_caches
+        tasks.keep(lambda: serve_requests(jobs))
 
     def scanner(self) -> "Scanner":
-        """Made at first use, which a logger with configured meters may never have."""
+        """Gives the state of the bus search. A logger with configured meters may never need it."""
         if not self._scanner:
-            from umbus_logger.polling.discovery import Scanner
+            from umbus_logger.polling.scanner import Scanner
 
-            self._scanner = Scanner(self.bus, self.roster, self.tasks)
+            self._scanner = Scanner(self.roster, self.tasks, self.jobs)
         return self._scanner
 
-    def _load_clerk(self) -> object:
-        from umbus_logger.polling.clerk import Clerk
+    def page_has_clients(self) -> bool:
+        return "web" in self.ports and self.ports["web"].clients > 0
 
-        return Clerk(
-            self.settings, self.bus, self.log, self.roster, self.places, self.alarms, self.time
-        )
+    def share_heap(self) -> None:
+        """Lets the log use, for compressing, what the services and jobs will not need."""
+        self.log.share_heap(self.jobs.spare_bytes_beside(self.large_turn))
+
+    def _note_cycle(self, meters: "list[Meter]") -> None:
+        self.share_heap()
+        self.uplink.status_due_s = 0
+        if self.settings.current["home_assistant"]:
+            state = self.home_assistant
+            state.new_polls += [meter for meter in meters if meter not in state.new_polls]
+            state.is_due = state.has_begun = True
+
+    def _give_up_caches(self) -> None:
+        forget_layouts()
+        self.log.compress_less()

@@ -4,8 +4,7 @@ from collections import namedtuple
 
 from umbus_logger.billing.series import Mark, Series
 from umbus_logger.billing.totals import is_less, roll_over, values_of
-from umbus_logger.formats.messages import Telegrams
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.formats.telegrams import telegrams_when_ready
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,8 +13,8 @@ if TYPE_CHECKING:
     from umbus import Telegram
     from umbus_logger.billing.periods import Periods
     from umbus_logger.billing.series import Cut
+    from umbus_logger.places.register import Place
     from umbus_logger.store.reader import Reading
-    from umbus_logger.store.register import Place
 
     Total = tuple[bytes, str]  # its key and its unit
 
@@ -48,7 +47,7 @@ class Account:
 
     def add(self, reading: "Reading", place: "Place") -> "Iterator[Row | None]":
         """None is a chance to let other tasks run."""
-        telegrams = Telegrams(reading.readout, place.key)
+        telegrams = yield from telegrams_when_ready(reading.readout, place.key)
         first, address = telegrams.first, reading.address()
         is_places_first = not self._meter
         if self._meter != (meter := (first.id, first.manufacturer, first.medium)):
@@ -101,7 +100,8 @@ class Account:
         stored_totals = None
         for sources in (self._past(reading), (reading,) if self._series else ()):
             for source in sources:
-                for telegram in Telegrams(source.readout, key) if source else ():
+                telegrams = (yield from telegrams_when_ready(source.readout, key)) if source else ()
+                for telegram in telegrams:
                     stored_totals = stored_totals or _load_stored_totals()
                     for total, month, value in stored_totals(telegram, totals):
                         stored.setdefault(total, {})[month] = value
@@ -139,6 +139,6 @@ class Account:
 
 def _load_stored_totals() -> "Callable":
     """Most queries meet no gap and no fetched month, and so need no heap for this."""
-    with PassingImports():
-        from umbus_logger.billing.dated import stored_totals
+    from umbus_logger.billing.dated import stored_totals
+
     return stored_totals

@@ -1,15 +1,15 @@
 """Which readings an export is about."""
 
+from umbus_logger.places.register import Stay, meter_of
 from umbus_logger.store.codec import each_frame
-from umbus_logger.store.register import Stay, meter_of
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from umbus_logger.places.register import Place, Register
     from umbus_logger.store.reader import Reading
-    from umbus_logger.store.register import Place, Register
 
 
 def chooser(

@@ -1,17 +1,16 @@
 """The rows of consumption that a flash holds, for the page's API and for `umbus export`."""
 
+import sys
 from binascii import crc32
 from collections import namedtuple
 
-from umbus.layout import HAS_ROOM
 from umbus_logger.billing.accounts import Account
 from umbus_logger.billing.periods import span_s
+from umbus_logger.places.register import REGISTER_PATH, Stay, is_identifiable, meter_of
 from umbus_logger.store import archive
 from umbus_logger.store.codec import each_frame
 from umbus_logger.store.reader import read_corrections, read_time_steps
-from umbus_logger.store.register import REGISTER_PATH, Stay, is_identifiable, meter_of
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,10 +18,12 @@ if TYPE_CHECKING:
 
     from umbus_logger.billing.accounts import Row
     from umbus_logger.billing.periods import Periods
+    from umbus_logger.places.register import Place
     from umbus_logger.store.reader import Reading, Segment
-    from umbus_logger.store.register import Place
 
     Bookings = Iterator["Booking | None"]
+
+_IS_ON_PC = sys.implementation.name != "micropython"
 
 # A reading with its place. `label` tells places apart, and `order` is the time and the seq.
 Booking = namedtuple("Booking", ("label", "order", "reading", "place"))
@@ -95,12 +96,12 @@ class Consumption:
             segments.append(archive.lone_segment(self._root + archive.LATEST))
             return self._book(self._entries(segments), query, share)
 
-        if HAS_ROOM:
+        if _IS_ON_PC:
             return iter(sorted(filter(None, read()), key=lambda booking: booking.order))
         if not self._may_have_moves:
             return read()
-        with PassingImports():
-            from umbus_logger.billing.stragglers import in_order
+        from umbus_logger.billing.ordering import in_order
+
         return in_order(read)
 
     def _entries(self, segments: "list[Segment]") -> "Iterator[Reading]":

@@ -3,7 +3,7 @@
 `date_storage_1` dates `energy_storage_1`, and that is the past of `energy`.
 """
 
-from umbus_logger.system.zone import first_day, month_of, parse_day
+from umbus_logger.clock.zone import first_day, month_of, parse_day
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
 """Local days or months, by number."""
 
+from umbus_logger.clock.zone import first_day, month_of, parse_day
 from umbus_logger.formats.text import format_time
-from umbus_logger.system.zone import first_day, month_of, parse_day
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.system.zone import Zone
+    from umbus_logger.clock.zone import Zone
 
 NEAR_S = 3600  # a read-out this close to a period's end stands for it
 _DAY_S = 86400

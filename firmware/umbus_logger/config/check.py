@@ -193,7 +193,7 @@ def _text(text: str, field: tuple) -> str:
         return text
     text = text.strip()
     if kind == "zone":
-        from umbus_logger.system.zone import Zone
+        from umbus_logger.clock.zone import Zone
 
         text = "UTC0" if text == "UTC" else text
         Zone(text)

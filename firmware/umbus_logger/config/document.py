@@ -3,15 +3,9 @@
 import json
 import sys
 
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.errors import ConfigError
 
-CONFIG_PATH = "/config.json"
-LAST_GOOD_PATH = "/config.good.json"
 _IS_STRICT_PYTHON = sys.implementation.name != "micropython"
-
-
-class ConfigError(Exception):
-    """The configuration cannot be used. The text names the field and what it allows."""
 
 
 def parse(raw: bytes, is_strict: bool = False) -> dict:
@@ -28,8 +22,8 @@ def parse(raw: bytes, is_strict: bool = False) -> dict:
     if not isinstance(document, dict):
         raise ConfigError('expected one JSON object, such as {"meters": [{"address": 5}]}')
     if b"\\u" in raw or b"\0" in raw or max(raw) > 0x7F:
-        with PassingImports():
-            from umbus_logger.config.unicode import mend_texts
+        from umbus_logger.config.unicode import mend_texts
+
         if mend_texts(document) and is_strict:
             raise ConfigError("a text holds a broken character, such as half an emoji; retype it")
     return document

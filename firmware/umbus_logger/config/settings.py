@@ -1,4 +1,7 @@
-"""The configuration in force."""
+"""The configuration in force, and its files."""
+
+CONFIG_PATH = "/config.json"
+LAST_GOOD_PATH = "/config.good.json"
 
 
 class Settings:

@@ -1,9 +1,11 @@
 """Settles which configuration to run with."""
 
 from umbus_logger.config.check import check
-from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError, parse
+from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.config.long_list import pieces, read
-from umbus_logger.system import files, recovery
+from umbus_logger.config.settings import CONFIG_PATH, LAST_GOOD_PATH
+from umbus_logger.system import files
+from umbus_logger.system.release import on_trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ def open_board(board: "Board") -> tuple[dict, str]:
             raise
         print(f"config.json: {error}; going on with the last configuration that worked")
         return _open_with(board, LAST_GOOD_PATH), str(error)
-    if not recovery.on_trial():  # the old release may come back, and refuse it
+    if not on_trial():  # the old release may come back, and refuse it
         _keep_as_last_good()
     return config, ""
 
@@ -54,4 +56,8 @@ def _open_with(board: "Board", path: str) -> dict:
         board.open(config["board"], config["bus"]["baud"])
     except ValueError as error:
         raise ConfigError(f"board: {error}")
+    if config["modbus"]:
+        from umbus_logger.config.modbus_map import move_to_flash
+
+        move_to_flash(config)
     return config

@@ -1,6 +1,8 @@
 """A hundred registers. A reading is decoded once, when a client first asks for it."""
 
+from umbus_logger.alarms.state import alarm_bit
 from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES
+from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.modbus.block import (
     METER_FAULT,
     NO_NUMBER,
@@ -10,7 +12,6 @@ from umbus_logger.modbus.block import (
     number_registers,
     state_registers,
 )
-from umbus_logger.polling.alarms import alarm_bit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,8 +53,9 @@ class Group:
         `new_units` are those that are fixed and not yet in the map, by first register.
         """
         indexes = [index for index, value in enumerate(self._values) if value.meter == label]
-        meter, telegrams = readings.find(label)
+        meter, readout, key = readings.find(label)
         seq, flags = meter.last_seq if meter else 0, 0
+        telegrams = (yield from telegrams_when_ready(readout, key)) if readout else ()
         numbers: dict[int, bytes] = {}
         for telegram in telegrams:
             flags |= METER_FAULT if telegram.faults else 0

@@ -1,18 +1,13 @@
 """Finds the latest reading that a map's `meter` stands for, and never another meter's."""
 
-from umbus import decode_each
+from umbus_logger.alarms.state import alarm_bit
 from umbus_logger.config.modbus_map import meter_for
-from umbus_logger.polling.alarms import alarm_bit
-from umbus_logger.store.codec import each_frame
 from umbus_logger.store.reader import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
-    from umbus import Telegram
+    from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.places import Places
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
 
@@ -29,15 +24,15 @@ class LatestReadings:
         """Changes whenever `find` may come to another meter."""
         return self._roster.revision, [meter.last_seq for meter in self._moved()]
 
-    def find(self, label: str) -> "tuple[Meter | None, Iterable[Telegram]]":
-        """The entry whose polls bring its readings, and the telegrams of the latest, if any.
+    def find(self, label: str) -> "tuple[Meter | None, bytes, bytes | None]":
+        """Returns the entry whose polls bring its readings, the latest read-out, and its key.
 
         A name goes by the register of meters, so it follows a meter to another's address.
         """
         home = meter_for(self._roster, label)
         if not home:
             print("modbus: no meter has the name or address", label)
-            return None, ()
+            return None, b"", None
         moved = self._moved()
         by_name = home.name == label or home in moved
         candidates = moved + [home] if by_name and home.name else [home]
@@ -45,8 +40,8 @@ class LatestReadings:
             if readout := self._log.look_up(meter.last_seq, meter.last):
                 place = self._places.place_of(Reading("", meter.last_seq, None, readout))
                 if place.name == home.name or not by_name:
-                    return meter, decode_each(each_frame(readout), place.key, iter)
-        return home, ()
+                    return meter, readout, place.key
+        return home, b"", None
 
     def _moved(self) -> "list[Meter]":
         """The entries at whose address the meter of another name answers."""

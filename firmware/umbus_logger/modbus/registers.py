@@ -15,7 +15,7 @@ from umbus_logger.system.memory import start_task
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from umbus_logger.config.settings import Settings
@@ -30,7 +30,6 @@ _STEP_MS, _STEP_PATIENCE_MS = 40, 300  # a telegram, and a collection
 _LOOK_AGAIN_MS = 10
 _GATHER_UNITS_MS = 500  # a client's first round fixes many, and one write should take them all
 _GROUP_BYTES = 800
-_LEFT_FREE_BYTES = 28 * 1024  # by the groups that are kept beyond the fewest
 _FEWEST_GROUPS = 4
 _MOST_SHARED_TEXTS = 40
 # Ten registers of a gap, where zeros would look valid. Any of them, read as flags, says "no value";
@@ -45,15 +44,14 @@ class Registers:
         readings: "LatestReadings",
         timekeeper: "Timekeeper",
         bus: "Bus",
-        free_heap_bytes: int,
+        borrow: "Callable[[int], int]",
     ) -> None:
         self._settings = settings
         self._readings = readings
         self._time = timekeeper
         self._bus = bus
-        self._most_groups = max(
-            (free_heap_bytes - _LEFT_FREE_BYTES) // _GROUP_BYTES, _FEWEST_GROUPS
-        )
+        self._borrow = borrow
+        self._most_groups = _FEWEST_GROUPS
         self._groups: dict[int, Group] = {}  # by number
         self._newest_group = 0
         self._texts: dict = {}
@@ -67,12 +65,7 @@ class Registers:
     async def read(self, first: int, count: int) -> bytearray | None:
         """None if they are not all between the map's first register and its last."""
         groups: list[Group] = []
-        try:
-            await self._work_through(self._prepare(first, first + count, groups))
-        except MemoryError:
-            self._groups.clear()
-            self._most_groups = max(self._most_groups // 2, _FEWEST_GROUPS)
-            raise
+        await self._work_through(self._prepare(first, first + count, groups))
         if self._new_units and not self._is_saving:
             start_task(self._save_units())
             self._is_saving = True
@@ -133,6 +126,8 @@ class Registers:
     def _load(self, number: int) -> Group:
         """Clients go round, so the newest group makes way: the oldest is needed soonest."""
         if len(self._groups) >= self._most_groups:
+            self._most_groups += self._borrow(_GROUP_BYTES) // _GROUP_BYTES
+        if len(self._groups) >= self._most_groups:
             self._groups.pop(self._newest_group, None)
         if len(self._texts) > _MOST_SHARED_TEXTS:
             self._texts.clear()
@@ -151,7 +146,7 @@ class Registers:
                 if self._config is self._settings.current:
                     fix_units(self._settings.current, self._new_units)
                 self._config, self._new_units = None, {}
-        except (OSError, MemoryError):
+        except OSError:
             pass  # they hold in RAM, and the next request tries again
         finally:
             self._is_saving = False

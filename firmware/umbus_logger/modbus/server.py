@@ -5,10 +5,16 @@ import socket
 import struct
 import time
 
+from umbus_logger.modbus.readings import LatestReadings
+from umbus_logger.modbus.registers import Registers
+from umbus_logger.system.errors import NoRoomError
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any
+
+    from umbus_logger.app.parts import Parts
 
 _MAX_CLIENTS = 2  # of a Pico's five connections, MQTT has one and the page two
 _IDLE_LIMIT_MS = 20 * 60_000
@@ -96,15 +102,16 @@ class Server:
         self,
         can_send: "Callable[[int], bool]",
         read: "Callable[[int, int], Awaitable[bytearray | None]]",
+        must_leave: "Callable[[], bool]",
     ) -> None:
-        """`read` takes the first register and the count, and gives None if there are none such."""
+        """`read` takes the first register and the count, and gives None if there are none such.
+
+        While it `must_leave`, the server closes each connection between two requests.
+        """
         self._can_send = can_send
         self._read = read
+        self._must_leave = must_leave
         self._clients: list[_Client] = []
-
-    def close(self) -> None:
-        for client in self._clients:
-            client.is_dropped = True
 
     async def serve(self, link: "Any") -> None:
         self._make_room()
@@ -116,6 +123,8 @@ class Server:
                 if request := client.next_request():
                     await client.send(_frame(request, await self._answer(request)), self._can_send)
                     await asyncio.sleep_ms(0)
+                elif self._must_leave():
+                    return
                 elif not client.is_dropped:
                     await client.wait()
         finally:
@@ -141,7 +150,7 @@ class Server:
             return _exception(function, _ILLEGAL_DATA_VALUE)
         try:
             data = await self._read(first, count)
-        except MemoryError:
+        except NoRoomError:
             return _exception(function, _SERVER_BUSY)
         if not data:
             return _exception(function, _ILLEGAL_DATA_ADDRESS)
@@ -162,3 +171,16 @@ def _send_without_delay(link: "Any") -> None:
         link.setsockopt(_IPPROTO_TCP, getattr(socket, "TCP_NODELAY", 1), 1)
     except OSError:
         pass  # only slower without it
+
+
+def load(parts: "Parts") -> Server:
+    readings = LatestReadings(parts.roster, parts.log, parts.places)
+    registers = Registers(
+        parts.settings, readings, parts.time, parts.bus,
+        lambda wanted_bytes: parts.jobs.borrow("modbus", wanted_bytes),
+    )  # fmt: skip
+    return Server(
+        parts.board.can_send,
+        registers.read,
+        lambda: parts.jobs.is_crowded() or "modbus" not in parts.ports,
+    )

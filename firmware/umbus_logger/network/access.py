@@ -1,17 +1,14 @@
-"""Joins the Wi-Fi, finds hosts and sets the clock. A PC has done all that already."""
+"""Joins the Wi-Fi, and has the clock set. A PC has done all that already."""
 
 import asyncio
 
-from umbus_logger.network.errors import NetworkError, NoAnswerError
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.errors import NetworkError, NoRoomError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
-
     from umbus_logger.board import Board, Wifi
     from umbus_logger.config.settings import Settings
-    from umbus_logger.network.blocking import Blocking
+    from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.timekeeper import Timekeeper
 
 _JOIN_LIMIT_MS = 10_000
@@ -25,28 +22,19 @@ _TIME_VALID_S = 6 * 3600
 _WITNESS_AFTER_S = 600
 _TIME_RETRY_S = (10, 900)
 _NEVER_S = 1 << 29
-_DNS_PORT = 53
-_NTP_PORT = 123
 
 
 class NetworkAccess:
     def __init__(
-        self,
-        board: "Board",
-        settings: "Settings",
-        time: "Timekeeper",
-        blocking: "Blocking",
-        hostname: str,
-        set_utc: "Callable[[int, bool], Awaitable]",
+        self, board: "Board", settings: "Settings", time: "Timekeeper", jobs: "Jobs", hostname: str
     ) -> None:
         self.error = self.time_error = ""
         self.joined_s: int | None = None  # uptime when the Wi-Fi first came up
         self._board = board
         self._settings = settings
         self._time = time
-        self._blocking = blocking
-        self._hostname = hostname
-        self._set_utc = set_utc
+        self._jobs = jobs
+        self.hostname = hostname
         self._joined_with: dict | None = None
         self._waits = 0  # in a row, and in vain
         self._time_due_s = 0  # at the soonest
@@ -96,26 +84,6 @@ class NetworkAccess:
         await self._keep_time(config["ntp_server"])
         return True
 
-    async def locate(self, host: str, port: int) -> object:
-        """A socket address."""
-        board = self._board
-        if not host.strip("0123456789."):
-            return board.resolve(host, port)
-        if board.wifi and not host.endswith(".local"):
-            with PassingImports():
-                from umbus_logger.network.datagrams import ask_ip_address
-            try:
-                server = board.resolve(board.wifi.dns_server(), _DNS_PORT)
-                return board.resolve(await ask_ip_address(server, host), port)
-            except NoAnswerError:
-                pass
-        # Only the port's own look-up knows the second name server, and speaks mDNS.
-        await self._blocking.wait_for_gap()
-        try:
-            return await self._blocking.call(board.resolve, host, port)
-        except OSError:
-            raise NetworkError(f"no name server gives the address of {host}")
-
     async def _idle(self, wifi: "Wifi", config: dict, until_s: int) -> None:
         """New settings end it early, and so does a change in the radio's state."""
         was_connected, was_open = wifi.is_connected(), wifi.is_access_point_open()
@@ -141,7 +109,7 @@ class NetworkAccess:
             self._waits = 0
             return
         if self._waits % _WAITS_FOR_EACH_START == 0 or not wifi.is_joining():
-            wifi.connect(settings, self._hostname)
+            wifi.connect(settings, self.hostname)
         self._joined_with = settings
         self._waits += 1
         for _ in range(_JOIN_LIMIT_MS // 100):
@@ -151,7 +119,7 @@ class NetworkAccess:
                 self._waits = 0
                 return
             if not wifi.is_joining():  # the access point has opened or closed
-                wifi.connect(settings, self._hostname)
+                wifi.connect(settings, self.hostname)
         raise NetworkError(wifi.failure())
 
     async def _keep_time(self, server: str) -> None:
@@ -164,17 +132,14 @@ class NetworkAccess:
         if now_s < self._time_valid_until_s and not self._time.wants_witness:
             self._time_due_s = min(now_s + _WITNESS_AFTER_S, self._time_valid_until_s)
             return
-        with PassingImports():
-            from umbus_logger.network.datagrams import ask_time_twice_ms
         try:
-            utc_ms = await ask_time_twice_ms(await self.locate(server, _NTP_PORT), self._time)
-        except (NetworkError, OSError) as error:
+            await self._jobs.run("time", lambda job: job.set_clock(server))
+        except (NetworkError, NoRoomError, OSError) as error:
             self.time_error = str(error)
             print("time server:", error)
             self._time_due_s = self._time.uptime_s() + self._time_retry_s
             self._time_retry_s = min(2 * self._time_retry_s, _TIME_RETRY_S[1])
             return
-        await self._set_utc(utc_ms, True)
         self.time_error = ""
         # The first answer is checked soon, where that costs no battery.
         is_settled = self._time_valid_until_s or self._settings.current["battery"]

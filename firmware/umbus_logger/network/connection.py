@@ -6,15 +6,13 @@ import select
 import socket
 import time
 
-from umbus_logger.network.errors import NetworkError
-from umbus_logger.system.memory import on_fresh_stack
+from umbus_logger.system.errors import NetworkError
+from umbus_logger.system.memory import start_task
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
-
-    from umbus_logger.network.blocking import Blocking
 
 _IPPROTO_TCP = 6
 _QUICK_WAIT_MS = 2  # an answer from the same network is worth a moment's blocking
@@ -29,7 +27,7 @@ class Connection:
         self._socket: Any = socket.socket()
         self._stream = self._socket
         self._poller = select.poll()
-        self._handshake: Blocking | None = None
+        self._handshake: Callable | None = None
         self.begin_step()
 
     def begin_step(self) -> None:
@@ -53,14 +51,14 @@ class Connection:
         except OSError:
             pass  # only slower without it
 
-    def secure(self, tls_context: "Any", hostname: str, blocking: "Blocking") -> None:
+    def secure(self, tls_context: "Any", hostname: str, call_blocking: "Callable") -> None:
         """The handshake then happens within the first write."""
         self._poller.unregister(self._socket)
         self._stream = tls_context.wrap_socket(
             self._socket, server_hostname=hostname, do_handshake_on_connect=False
         )
         self._poller.register(self._stream)
-        self._handshake = blocking
+        self._handshake = call_blocking
 
     async def write(self, data: memoryview) -> None:
         self.begin_step()
@@ -97,10 +95,10 @@ class Connection:
         self._stream.close()
         self._socket.close()
 
-    async def _shake_hands(self, blocking: "Blocking", data: memoryview) -> int | None:
+    async def _shake_hands(self, call_blocking: "Callable", data: memoryview) -> int | None:
         """One step. The deadline is the other side's, so our own seconds do not count."""
         waited_ms = time.ticks_diff(time.ticks_ms(), self._started_ms)
-        count = await on_fresh_stack(blocking.call(self._stream.write, data))
+        count = await start_task(call_blocking(self._stream.write, data))
         self._started_ms = time.ticks_add(time.ticks_ms(), -waited_ms)
         if count:
             self._handshake = None

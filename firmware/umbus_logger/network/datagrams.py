@@ -6,7 +6,7 @@ import socket
 import struct
 import time
 
-from umbus_logger.network.errors import NetworkError, NoAnswerError
+from umbus_logger.system.errors import NetworkError
 from umbus_logger.system.timekeeper import is_plausible
 
 TYPE_CHECKING = False
@@ -20,6 +20,10 @@ _WAIT_MS = 2000
 _FOUND = 0
 _NO_SUCH_NAME = 3
 _NTP_TO_UNIX_S = 2_208_988_800
+
+
+class NoAnswerError(NetworkError):
+    """Nothing came back, so another server may be worth asking."""
 
 
 async def ask_time_twice_ms(address: object, clock: "Timekeeper") -> int:

@@ -2,7 +2,7 @@
 
 import tls
 
-from umbus_logger.network.errors import NetworkError
+from umbus_logger.system.errors import NetworkError
 from umbus_logger.system.files import read_bytes
 
 

@@ -1,8 +1,5 @@
 """A configured meter, and when it is due."""
 
-from umbus.master import Target
-from umbus_logger.system.memory import as_name
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -13,16 +10,6 @@ _FAILURES_BEFORE_BACKOFF = 3
 _MAX_BACKOFF_FACTOR = 4
 _MAX_BACKOFF_S = 6 * 3600
 _CLOCK_JITTER_S = 60
-_TARGET_OPTIONS = (
-    "baud",
-    "reply_window_ms",
-    "attempts",
-    "max_telegrams",
-    "wake_up",
-    "requests",
-    "application_reset",
-    "fabrication_number",
-)
 _MANUFACTURERS: dict = {}  # so that all meters of a make share one string
 
 
@@ -35,7 +22,7 @@ class Meter:
 
     def __init__(self, entry: dict) -> None:
         """`entry` is an item of the checked configuration's "meters"."""
-        self.address: str = as_name(entry["address"])
+        self.address: str = _as_name(entry["address"])
         self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
         self.polled_s: int | None = None  # uptime at the last attempt
         self.result = "not_read_yet"
@@ -64,16 +51,6 @@ class Meter:
 
     def key(self) -> bytes | None:
         return bytes.fromhex(self.options["key"]) if "key" in self.options else None
-
-    def target(self) -> Target:
-        options = {key: self.options[key] for key in self.options if key in _TARGET_OPTIONS}
-        if "data_set" in self.options or "select" in self.options:
-            from umbus.commands.readout import preparation
-
-            options["prepare"] = preparation(
-                self.options.get("data_set"), self.options.get("select")
-            )
-        return Target(self.address, manufacturer=self.manufacturer, key=self.key(), **options)
 
     def note_manufacturer(self, letters: str | None) -> None:
         self.manufacturer = _MANUFACTURERS.setdefault(letters, letters)
@@ -121,14 +98,7 @@ def has_id(meter_id: str | None) -> bool:
     return meter_id not in (None, "00000000")  # some meters leave the factory so
 
 
-def topic_name(meters: list[Meter], address: str, meter_id: str | None) -> str:
-    """What stands for a meter in topics: its name, else its id, else its address."""
-    meter = find_meter(meters, address)
-    if meter and meter.name:
-        return meter.name
-    if meter_id is None or not has_id(meter_id):
-        return address
-    for other in meters:  # one housing can hold two meters with one id
-        if other.address.startswith(meter_id) and other is not meter:
-            return address
-    return meter_id
+def _as_name(text: str) -> str:
+    """Gives the same text as one of MicroPython's names, which takes 25 bytes less than a str."""
+    hasattr(text, text)
+    return text[:1] + text[1:]

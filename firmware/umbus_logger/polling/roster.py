@@ -1,27 +1,23 @@
 """The meters that are polled: the configured ones, or else those that searches have found."""
 
-from umbus.master import manufacturer_of, secondary_address
-from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.polling.meter import Meter, find_meter
-from umbus_logger.store.codec import each_frame
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus_logger.store.reader import Reading
+from umbus_logger.system.errors import ConfigError
 
 DISCOVERED_PATH = "/meters.json"
-_SMALL_FROM_S = 1_767_225_600  # counted from 2026, a time takes no heap on a board
+SMALL_FROM_S = 1_767_225_600  # counted from 2026, a time takes no heap on a board
 
 
 class Roster:
+    # The readings from this seq on were dated with this offset of the clock.
+    dated_from_seq = 0
+    dated_with_s: int | None = None
+
     def __init__(self, entries: list[dict]) -> None:
         self.meters: list[Meter] = []  # replaced whole, as a cycle may be going through it
         self.revision = 0
         # Until the first poll: the UTC and seq of each meter's last dated reading in the log.
         self.logged: dict[Meter, tuple[int, int]] = {}
-        self._next_recalled = 0
         self.configure(entries)
 
     def configure(self, entries: list) -> None:
@@ -71,36 +67,15 @@ class Roster:
         label = request.get("meter")
         return self.named(label) or self.find(str(label).upper())
 
-    def recall(self, reading: "Reading") -> None:
-        """Takes from the log what a restart would otherwise forget."""
-        meter = self._find_in_turn(reading.address())
-        if not meter:
-            return
-        meter.last, meter.last_seq = reading.bookmark, reading.seq
-        if reading.time_s:
-            self.logged[meter] = (reading.time_s - _SMALL_FROM_S, reading.seq)
-        if not meter.manufacturer:
-            first_frame = next(each_frame(reading.readout))
-            meter.note_manufacturer(manufacturer_of(secondary_address(first_frame)))
-
     def resume_schedule(self, uptime_s: int, clock_offset_s: int) -> None:
         """Spares the meters a second read-out in one interval: some ration them."""
-        offset_s = clock_offset_s - _SMALL_FROM_S
+        offset_s = clock_offset_s - SMALL_FROM_S
         for meter, (logged_s, seq) in self.logged.items():
             if meter.polled_s is None and logged_s - offset_s <= uptime_s:
                 meter.polled_s = logged_s - offset_s
                 if meter.last_seq == seq:
                     meter.read_s = meter.polled_s
         self.logged = {}
-
-    def _find_in_turn(self, address: str) -> Meter | None:
-        """The log holds thousands of readings, nearly all in the roster's order."""
-        for _ in self.meters:
-            meter = self.meters[self._next_recalled % len(self.meters)]
-            self._next_recalled += 1
-            if meter.address == address:
-                return meter
-        return None
 
 
 def names_a_meter(request: dict) -> bool:
@@ -110,8 +85,9 @@ def names_a_meter(request: dict) -> bool:
 def _load_discovered() -> dict:
     discovered = files.load_or_empty(DISCOVERED_PATH)
     if discovered and "crc" not in discovered:
-        with PassingImports():
-            from umbus_logger.config.check import check
+        from umbus_logger.config.check import check
+        from umbus_logger.config.document import parse
+
         try:
             discovered["meters"] = check(
                 {"meters": parse(files.read_bytes(DISCOVERED_PATH))["meters"]}

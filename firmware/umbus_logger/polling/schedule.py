@@ -1,7 +1,5 @@
 """When the meters are due: at their intervals, and at each local midnight."""
 
-from umbus_logger.system.memory import PassingImports
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.config.settings import Settings
@@ -44,13 +42,15 @@ class Schedule:
 
     def _facts(self) -> tuple:
         offset_s = self._time.offset_s
+        if self._roster.logged and offset_s is not None:
+            self._roster.resume_schedule(self._time.uptime_s(), offset_s)
         midnights_s = [utc_s - (offset_s or 0) for utc_s in self.midnights_s()]
         return self._settings.current["interval_s"], offset_s, midnights_s
 
 
 def _find_today(rule: str, utc_s: int) -> tuple[str, int, int]:
-    with PassingImports():
-        from umbus_logger.system.zone import Zone
+    from umbus_logger.clock.zone import Zone
+
     zone = Zone(rule)
     day = zone.day_of(utc_s)
     return rule, zone.start_s(day), zone.start_s(day + 1)

@@ -2,9 +2,8 @@
 
 import struct
 
-from umbus_logger.store.flash_log import frame_batch
-from umbus_logger.store.log_state import make_folder
-from umbus_logger.store.reader import Reading, Segment, list_segments
+from umbus_logger.store.reader import Reading, Segment, frame_batch, list_segments
+from umbus_logger.system.files import make_folder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -91,3 +90,10 @@ class Writer:
                     file.write(piece)
             self.segment.offset += sum(map(len, pieces))
             self._records, self._bytes = [], 0
+
+
+def first_unarchived(state: dict, log_id: str, time_steps: list) -> int:
+    """`state` is the archives'. Readings whose time has been corrected are looked at again."""
+    if state.get("log") != log_id:
+        return 0
+    return min([state["cursor"]] + [step[0] for step in time_steps[state["time_steps"] :]])

@@ -4,7 +4,6 @@ import os
 import struct
 
 from umbus_logger.store.codec import Codec, pack_readout
-from umbus_logger.store.log_state import load_state, make_folder, save_state
 from umbus_logger.store.reader import (
     ANCHOR_LAYOUT,
     HEADER_BYTES,
@@ -17,8 +16,8 @@ from umbus_logger.store.reader import (
     seal,
     segment_path,
 )
-from umbus_logger.system import files, recovery
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system import files
+from umbus_logger.system.release import SECOND_PACK_PATH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     # A read-out in the codec's RAM; or on flash, by its batch's offset and its own in the batch.
     Bookmark = memoryview | int
 
+ARCHIVES_STATE = "months/state.json"  # beside the log's folder
 _BLOCK_BYTES = 4096
 _BATCH_BYTES = 1024
 _RECORD_AT_BITS = 12  # a record starts within the first 4 KiB of its batch
@@ -40,9 +40,7 @@ _RESERVE_BLOCKS = 10
 _MIN_KEPT_BYTES = 2048
 _MAX_KEPT_BYTES = 65536
 _NO_SPACE = 28  # ENOSPC, which MicroPython's errno lacks
-_DAMAGE_REPORTS = 5
-# The state is saved at each new block of a segment. A record has at least one byte.
-_MOST_UNSAVED_SEQS = 2 * _BLOCK_BYTES
+DAMAGE_REPORTS = 5
 
 
 class FlashLog:
@@ -56,21 +54,23 @@ class FlashLog:
 
         Its readings, and those that `append` returns, have a `bookmark` for `look_up`.
         """
+        from umbus_logger.store.log_recovery import load_state
+
         self.folder = folder
-        make_folder(folder)
+        files.make_folder(folder)
         state = load_state(folder)
-        self._oldest_seq, newest_seq = state["ends"]
+        self.oldest_seq, newest_seq = state["ends"]
         self.cursor: int = state.get("cursor", 0) if state.get("log") else 0
-        self._saved = self.cursor if "crc" in state else -1  # then both files are to be written
-        self._saved_end_seq = max(state.get("end", 1), self.cursor)
+        self._saved = self.cursor if "crc" in state else -1  # -1 has both state files written
+        self.saved_end_seq = max(state.get("end", 1), self.cursor)
         self.dropped: int = state.get("dropped", 0)
         self.damaged: list[int] = state.get("damaged", [])  # the first seqs of damaged segments
-        self._gaps: list = state.get("gaps", [])  # the first and the end seq of the last losses
+        self.gaps: list = state.get("gaps", [])  # the first and the end seq of the last losses
         self.losses: list[str] = []  # in words, until someone has reported them
         self.untimed_from_seq = 0  # the first reading of this power-up that waits for its time
         self._batch: list[bytes] = []  # its records, which are not joined: one may have 16 KiB
         self._batch_bytes = _LENGTH_BYTES
-        self._retired = False
+        self._retired = False  # whether the next batch has to begin a new segment
         self._firsts: list[int] | None = None  # listing a long log's folder takes seconds
         self._free_bytes: int | None = None  # and counting its blocks, a tenth of one
         self._segment = Segment(folder, newest_seq or 1)
@@ -81,8 +81,8 @@ class FlashLog:
                 self.last_time_s = reading.time_s or self.last_time_s
         self.id: str = self._segment.log or state.get("log") or os.urandom(4).hex()
         self.end_seq = self._next_seq = self._segment.next_seq
-        if self.end_seq < self._saved_end_seq or self._segment.damage:
-            self._leap(self._segment, state["oldest_seq"])
+        if self.end_seq < self.saved_end_seq or self._segment.damage:
+            self._skip_loss(self._segment, state["oldest_seq"])
         self._count_dropped()
 
     def share_heap(self, spare_bytes: int) -> None:
@@ -103,7 +103,7 @@ class FlashLog:
         if not self._batch and files.size_bytes(self._segment.path) < self._segment.offset:
             segment = Segment(self.folder, self._segment.first_seq, "-")  # of no meter
             list(segment.readings())
-            self._leap(segment, self._oldest_seq)
+            self._skip_loss(segment, self.oldest_seq)
 
     def append(
         self, address: str, frames: list[bytes], time_s: int, untimed: bool, ending: bytes = b""
@@ -173,26 +173,26 @@ class FlashLog:
         self.commit()
         anchor = struct.pack(ANCHOR_LAYOUT, self.untimed_from_seq, self.end_seq, clock_offset_s)
         for first in reversed(self.segments()):
-            self._append_to(segment_path(self.folder, first, "utc"), (seal(anchor, first),))
+            self.append_to(segment_path(self.folder, first, "utc"), (seal(anchor, first),))
             if first <= self.untimed_from_seq:
                 break
         self.untimed_from_seq = 0
 
     def save_cursor(self) -> None:
         """And the log's end. Whoever hands readings out calls this, lest a loss go unseen."""
-        if self.cursor != self._saved or self.end_seq != self._saved_end_seq:
+        if self.cursor != self._saved or self.end_seq != self.saved_end_seq:
             self._save_state(False)
 
     def rewind(self, seq: int) -> None:
         """Has every reading from `seq` on uploaded again, as far as it is still on flash."""
-        self.cursor = min(self.cursor, max(seq, self._oldest_seq))
+        self.cursor = min(self.cursor, max(seq, self.oldest_seq))
 
     def report_damage(self, segment: Segment) -> None:
         if segment.first_seq == self._segment.first_seq:
             self._retired = True
         if segment.first_seq not in self.damaged:
-            self._note_damaged(segment)
-            self._report_loss(f"readings are lost in {segment.path}: {segment.damage}")
+            self.note_damaged(segment)
+            self.report_loss(f"readings are lost in {segment.path}: {segment.damage}")
 
     def next_seq(self) -> int:
         """That the next reading will get."""
@@ -210,7 +210,7 @@ class FlashLog:
 
     def count(self, from_seq: int, end_seq: int) -> int:
         """Of the readings in this range, without the numbers that a loss has skipped."""
-        skipped = [min(end, end_seq) - max(first, from_seq) for first, end in self._gaps]
+        skipped = [min(end, end_seq) - max(first, from_seq) for first, end in self.gaps]
         return end_seq - from_seq - sum(each for each in skipped if each > 0)
 
     def health(self) -> dict:
@@ -220,8 +220,8 @@ class FlashLog:
             "next_seq": self.end_seq,
             "backlog": self.count(self.cursor, self.end_seq),
             "dropped": self.dropped,
-            "damaged_segments": self.damaged[-_DAMAGE_REPORTS:],
-            "gaps": self._gaps,
+            "damaged_segments": self.damaged[-DAMAGE_REPORTS:],
+            "gaps": self.gaps,
             "free_flash_bytes": self.free_bytes(),
         }
 
@@ -235,48 +235,44 @@ class FlashLog:
         reading.bookmark = self._segment.codec.last_kept or batch_at << _RECORD_AT_BITS | record_at
         return reading
 
-    def _leap(self, segment: Segment, oldest_seq: int) -> None:
-        """Goes on beyond any seq that the lost readings could have had: they may be published."""
-        with PassingImports():
-            from umbus_logger.store.mending import remove_wrecks
-        lost_seq = segment.next_seq
-        end_seq = max(self.end_seq, self._saved_end_seq) + _MOST_UNSAVED_SEQS
-        if segment.damage:  # an earlier release has saved no end
-            end_seq = max(end_seq, lost_seq + files.size_bytes(segment.path))
-            self._note_damaged(segment)
-        remove_wrecks(self.folder, oldest_seq)
-        self._oldest_seq = (list_segments(self.folder) or [end_seq])[0]
-        if self.cursor >= lost_seq or self._oldest_seq == end_seq:
-            self.cursor = end_seq
-        self.end_seq = self._next_seq = end_seq
-        self._segment, self._retired = Segment(self.folder, end_seq), False
-        self._gaps = self._gaps[1 - _DAMAGE_REPORTS :] + [(lost_seq, end_seq)]
-        self._report_loss(f"damage has cost the readings from seq {lost_seq}; next is {end_seq}")
-        self._append_to(self._segment.path, ())  # so that the next start finds no loss
+    def _skip_loss(self, segment: Segment, oldest_seq: int) -> None:
+        """Goes on in a new segment, beyond any seq that the lost readings could have had."""
+        from umbus_logger.store.log_recovery import record_loss
+
+        self.end_seq = self._next_seq = record_loss(self, segment, oldest_seq)
+        self._segment, self._retired = Segment(self.folder, self.end_seq), False
+        self.append_to(self._segment.path, ())  # The next start then finds no loss.
         self._firsts = self._free_bytes = None
         self._save_state()
 
-    def _note_damaged(self, segment: Segment) -> None:
-        older = [first for first in self.damaged[:-_DAMAGE_REPORTS] if first >= self._oldest_seq]
-        self.damaged = older + self.damaged[-_DAMAGE_REPORTS:] + [segment.first_seq]
+    def note_damaged(self, segment: Segment) -> None:
+        older = [first for first in self.damaged[:-DAMAGE_REPORTS] if first >= self.oldest_seq]
+        self.damaged = older + self.damaged[-DAMAGE_REPORTS:] + [segment.first_seq]
         self._saved = -1
 
-    def _report_loss(self, text: str) -> None:
+    def report_loss(self, text: str) -> None:
         print("flash log:", text)
         self.losses.append(text)
 
     def _save_state(self, is_in_both: bool = True) -> None:
+        """Writes the state in two folders, so that damage to one cannot take both back in time."""
+        ends = (self.oldest_seq, self._segment.first_seq)
         state = {
             "log": self.id,
             "cursor": self.cursor,
             "end": self.end_seq,
             "dropped": self.dropped,
             "damaged": self.damaged,
-            "gaps": self._gaps,
-            "ends": (self._oldest_seq, self._segment.first_seq),
+            "gaps": self.gaps,
+            "ends": ends,
         }
-        save_state(self.folder, state, is_in_both or self._saved < 0)
-        self._saved, self._saved_end_seq = self.cursor, self.end_seq
+        # The files are rewritten in place, which littlefs makes atomic and which wears it least.
+        if is_in_both or self._saved < 0:
+            files.overwrite(self.folder + "/state.json", state)
+        # On an ESP32, a file of over 128 bytes would take a block and an erase each time.
+        seqs = (self.cursor, self.end_seq) + ends
+        files.overwrite(self.folder + ".json", {"log": self.id, "seqs": seqs})
+        self._saved, self.saved_end_seq = self.cursor, self.end_seq
 
     def _write(self, batch: list[bytes]) -> None:
         segment = self._segment
@@ -294,7 +290,7 @@ class FlashLog:
                 self._firsts = self._firsts + [segment.first_seq]
         elif is_new_block or self._saved < 0:
             self._save_state(False)
-        self._append_to(segment.path, pieces)
+        self.append_to(segment.path, pieces)
         segment.offset += size
 
     def spare_blocks(self) -> int:
@@ -304,9 +300,9 @@ class FlashLog:
 
     def is_short_of_room(self) -> bool:
         """Once a release that is arriving has given way: it must cost no reading that counts."""
-        if (is_short := self.spare_blocks() < 0) and files.size_bytes(recovery.SECOND_PACK_PATH):
-            with PassingImports():
-                from umbus_logger.store.lending import settle
+        if (is_short := self.spare_blocks() < 0) and files.size_bytes(SECOND_PACK_PATH):
+            from umbus_logger.store.update_room import settle
+
             return settle(self)
         return is_short
 
@@ -316,7 +312,7 @@ class FlashLog:
         # Ends short of a block's end, since a few bytes more would take a whole block.
         return self._segment.offset > blocks * _BLOCK_BYTES - (_BATCH_BYTES if blocks > 8 else 400)
 
-    def _append_to(self, path: str, pieces: "Iterable[bytes]") -> None:
+    def append_to(self, path: str, pieces: "Iterable[bytes]") -> None:
         while True:
             try:
                 with open(path, "ab") as file:
@@ -336,16 +332,16 @@ class FlashLog:
         for name in os.listdir(self.folder):
             if name.endswith(".utc") and name < f"{firsts[1]:08x}":
                 os.remove(f"{self.folder}/{name}")
-        self._firsts, self._oldest_seq = firsts[1:], firsts[1]
+        self._firsts, self.oldest_seq = firsts[1:], firsts[1]
         self._count_dropped()
         self._save_state()
         return True
 
     def _count_dropped(self) -> None:
         """Follows from the files alone, so a power cut can neither lose nor double the count."""
-        if 0 < self.cursor < self._oldest_seq:
-            count = self.count(self.cursor, self._oldest_seq)
+        if 0 < self.cursor < self.oldest_seq:
+            count = self.count(self.cursor, self.oldest_seq)
             self.dropped += count
             print(f"flash log: full; {count} unsent readings dropped")
             self._saved = -1
-        self.cursor = max(self.cursor, self._oldest_seq)
+        self.cursor = max(self.cursor, self.oldest_seq)

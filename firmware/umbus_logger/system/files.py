@@ -140,3 +140,10 @@ def replace_pieces(path: str, pieces: "Iterable[bytes]") -> None:
         for piece in pieces:
             file.write(piece)
     os.rename(path + ".new", path)
+
+
+def make_folder(path: str) -> None:
+    try:
+        os.mkdir(path)
+    except OSError:
+        pass  # it exists; if not, using it fails next

@@ -1,11 +1,11 @@
-"""What happens when the logger cannot go on. Loaded at the start: by then there may be no room."""
+"""What happens when the logger cannot go on: it saves, records the error, and restarts."""
 
 import io
-import os
 import sys
 import time
 
 from umbus_logger.system import files
+from umbus_logger.system.release import on_trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,23 +14,8 @@ if TYPE_CHECKING:
     from umbus_logger.board import Board
 
 CRASH_PATH = "/crash.json"
-UPDATE_KEY_PATH = "/update-key.pub"  # without it, updates are off
-SECOND_PACK_PATH = "/umbus-b.pack"  # a release that is arriving, or on trial
 _HEALTHY_UPTIME_S = 3600
 _MAX_PAUSE_S = 900
-
-
-def on_trial() -> "Any":
-    """umbus_start, while this release is on trial and the old one may yet come back."""
-    return sys.modules.get("umbus_start")
-
-
-def lacks_page() -> bool:
-    """A release may leave it out, to fit beside its predecessor."""
-    try:
-        return "/pack" in sys.path and not os.stat("/pack/umbus_logger/web")
-    except OSError:
-        return True
 
 
 def last_error() -> str | None:

@@ -2,6 +2,7 @@
 
 import asyncio
 
+from umbus_logger.system.errors import NoRoomError
 from umbus_logger.system.memory import start_task
 
 TYPE_CHECKING = False
@@ -13,14 +14,12 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
 
 _FEED_EVERY_MS = 1000
-_GIVE_WAY_MS = 50  # for a cancelled task to end
+_TRIES = 3  # of a core task that runs out of memory; then the logger restarts
+_FORGOTTEN_AFTER_S = 600
 
 
 class Supervisor:
-    def __init__(
-        self, board: "Board", time: "Timekeeper", make_room: "Callable[[str], bool]"
-    ) -> None:
-        """`make_room` frees heap for the part that it is told, and returns whether it could."""
+    def __init__(self, board: "Board", time: "Timekeeper", make_room: "Callable[[], None]") -> None:
         self._board = board
         self._time = time
         self._make_room = make_room
@@ -29,48 +28,41 @@ class Supervisor:
         self._has_ended = False
         self._task: Any = None
 
-    def spawn(self, work: "Coroutine", may_run_out: bool = False) -> "Any":
-        """Runs `work` beside the rest. If it fails so does the logger, unless it `may_run_out`."""
-        return start_task(self._watch(work, may_run_out))
+    def spawn(self, work: "Coroutine") -> None:
+        """Runs `work` beside the rest. If it fails, other than for lack of room, so does `run`."""
+        start_task(self._watch(work))
 
     def keep(self, work: "Callable[[], Coroutine]") -> None:
-        """Spawns work that the log depends on. Out of memory, it starts again with more room."""
+        """Spawns a task of the core, and starts it again with more room if it runs out."""
         self.spawn(self._repeat(work))
 
-    async def make_room(self, for_whom: str) -> bool:
-        """After a MemoryError. Returns whether something has given way."""
-        try:
-            found = self._make_room(for_whom)
-        except MemoryError:
-            found = True  # someone else holds all there is, and will run out too
-        await asyncio.sleep_ms(_GIVE_WAY_MS)
-        return found
-
     def end(self, failure: Exception | None = None) -> None:
+        """Ends `run`, which raises the first failure that it was given."""
         self._failure = self._failure or failure
         self._has_ended = True
-        if self._task:  # a task may fail before `run` has begun
+        if self._task:  # A task may fail before `run` has begun.
             self._task.cancel()
 
     def expect(self, task: str, within_s: int) -> None:
-        """`task` promises to call again, or to `excuse` itself, in this time."""
+        """Sets a deadline, before which `task` has to call this again or call `excuse`."""
         self._deadlines_s[task] = self._time.uptime_s() + within_s
 
     def excuse(self, task: str) -> None:
+        """Removes the task's deadline."""
         self._deadlines_s.pop(task, None)
 
     async def run(self) -> None:
-        """A stuck task ends this with an error; a stuck event loop leaves it to the hardware.
+        """Feeds the watchdog until `end` is called, and raises OSError if a deadline passes.
 
-        It allocates nothing, so that a full heap cannot end it.
+        The loop allocates nothing, so that a full heap cannot end it.
         """
         self._task = asyncio.current_task()
         try:
             while not self._has_ended:
+                now_s = self._time.uptime_s()  # This also keeps the ticks from wrapping unseen.
                 for task in self._deadlines_s:
-                    if self._time.uptime_s() > self._deadlines_s[task]:
+                    if now_s > self._deadlines_s[task]:
                         raise OSError(task + " is stuck")
-                self._time.uptime_s()  # also with no deadline, lest the ticks wrap unseen
                 self._board.feed_watchdog()
                 await asyncio.sleep_ms(_FEED_EVERY_MS)
         except asyncio.CancelledError:
@@ -78,17 +70,23 @@ class Supervisor:
         if self._failure:
             raise self._failure
 
-    async def _watch(self, work: "Coroutine", may_run_out: bool) -> None:
+    async def _watch(self, work: "Coroutine") -> None:
         try:
             await work
+        except NoRoomError:
+            pass
         except Exception as error:
-            if not (may_run_out and isinstance(error, MemoryError)):
-                self.end(error)
+            self.end(error)
 
     async def _repeat(self, work: "Callable[[], Coroutine]") -> None:
+        tries = 0
         while True:
+            began_s = self._time.uptime_s()
             try:
                 return await work()
             except MemoryError:
-                if not await self.make_room("the log"):
+                tries = 1 if self._time.uptime_s() > began_s + _FORGOTTEN_AFTER_S else tries + 1
+                if tries == _TRIES:
                     raise
+            self._make_room()
+            await asyncio.sleep(1)

@@ -5,10 +5,10 @@ import json
 import sys
 
 from umbus_logger import VERSION
-from umbus_logger.store import slots
 from umbus_logger.store.reader import FORMAT_VERSION
 from umbus_logger.system import files
-from umbus_logger.system.recovery import UPDATE_KEY_PATH
+from umbus_logger.system.release import UPDATE_KEY_PATH
+from umbus_logger.update import progress
 
 _MAGIC = b"UMBR"
 _EXPONENT = 65537
@@ -53,7 +53,7 @@ def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -
         raise ValueError("the release is compiled for another MicroPython; install both over USB")
     if __import__("umbus_loader").VERSION < manifest["loader"]:
         raise ValueError("the release needs a newer loader; install it with `umbus deploy`")
-    if slots.needs_page(config) and not manifest["has_page"]:
+    if progress.needs_page(config) and not manifest["has_page"]:
         if is_by_page or not manifest["drops_page"]:
             raise ValueError("the release lacks the page, which this logger serves")
 
@@ -61,7 +61,7 @@ def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -
 def check_age(manifest: dict, last_number: int) -> None:
     """A step back too needs a new number, or its file would undo every later update."""
     version = manifest["version"]
-    if manifest["build"] == slots.running_build():
+    if manifest["build"] == progress.running_build():
         raise ValueError("this logger runs that release already")
     is_older = _order(version) < _order(VERSION) and not manifest["step_back"]
     if is_older or manifest["release"] <= last_number:

@@ -5,21 +5,22 @@ umbus_start sees to a release that does not get as far as this.
 
 import asyncio
 
-from umbus_logger.store import slots
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports, on_fresh_stack
-from umbus_logger.system.recovery import SECOND_PACK_PATH, on_trial
+from umbus_logger.system.errors import NoRoomError
+from umbus_logger.system.memory import start_task
+from umbus_logger.system.release import RECORD_PATH, on_trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
 
+    from umbus_logger.app.parts import Parts
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.polling.status import Status
     from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.state import UplinkState
     from umbus_logger.system.timekeeper import Timekeeper
 
 _LIMIT_S = 600
@@ -27,7 +28,6 @@ _READ_AGAIN_S = 120
 _SOON_S = 60  # a cycle that is due by then will do
 _VISITS = 3  # of a battery logger, which stays awake for them
 _SESSION_S = 3600
-_GAP_S = 20  # that a restart takes
 _MOST_BORROWED_BLOCKS = 5  # of the log's reserve
 
 
@@ -38,36 +38,24 @@ class Trial:
         bus: "Bus",
         roster: "Roster",
         poller: "Poller",
-        status: "Status",
         time: "Timekeeper",
+        uplink: "UplinkState",
+        notes: dict,
+        trouble: "Callable[[str], str]",
     ) -> None:
+        """`notes` are the receiver's. `trouble` says why a service cannot be reached, if known."""
         self._log = log
         self._bus = bus
         self._roster = roster
         self._poller = poller
-        self._status = status
+        self._uplink = uplink
+        self._notes = notes
+        self._trouble = trouble
         self._time = time
-        self._record = files.load_or_empty(slots.RECORD_PATH)
+        self._record = files.load_or_empty(RECORD_PATH)
         self._way = "broker" if self._record.get("offer") else "page"
         self._first_seq, self._first_cursor = log.end_seq, log.cursor
         self._has_cycle = self._is_room_checked = False
-
-    async def begin(self, record: dict) -> None:
-        """In the old release: restarts between two cycles. Returns if the pack has had to go."""
-        await self._poller.wait_for_gap(_GAP_S)
-        async with self._bus.lock:
-            self._log.save()
-            if not files.size_bytes(SECOND_PACK_PATH):
-                return
-            # Meters that were silent anyway must not keep a logger from being mended.
-            record["had_readings"] = not all(meter.failures for meter in self._roster.meters)
-            record["last_offer"] = record["offer"] or record["last_offer"]
-            slots.save(record)
-            print("update: restarting with", record["version"])
-            with PassingImports():
-                from umbus_start import begin_trial
-            offset_s = self._time.offset_s
-            begin_trial(None if offset_s is None else self._time.uptime_ms() + 1000 * offset_s)
 
     def listen(self, sessions: list) -> "Trial":
         """In the new release, before its first cycle. `sessions` are the page's."""
@@ -86,7 +74,7 @@ class Trial:
             # Only now: the clock has had its chance, so the schedule is known.
             if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
                 read_s = now_s + _READ_AGAIN_S
-                await self._poller.wait_for_gap(_SOON_S)
+                await self._bus.wait_for_gap(_SOON_S)
                 if not (self._has_logged() or self._poller.is_polling()):
                     await self._read(self._patient_meters(), True)
             await self._check_room()
@@ -106,10 +94,10 @@ class Trial:
             elif not self._has_logged():
                 await self._read(self._patient_meters(), True)
             self._bus.power_off()
-            await on_fresh_stack(visit())
+            await start_task(visit())
             if not self._lack():
                 await self._confirm()
-                await on_fresh_stack(visit())  # to say so
+                await start_task(visit())  # to say so
                 go_on()
                 return
             await self._check_room()
@@ -120,8 +108,7 @@ class Trial:
 
     def _lack(self) -> str:
         """What is still to be proved; nothing if all is."""
-        status = self._status
-        why = status.paused.get("mqtt" if self._way == "broker" else "web") or status.uplink_error()
+        why = self._trouble("mqtt" if self._way == "broker" else "web")
         why = f" ({why})" if why else ""
         if not self._is_reached():
             if self._way == "page":
@@ -133,7 +120,7 @@ class Trial:
         return "" if has_uploaded or self._way == "page" else "it uploaded no reading" + why
 
     def _is_reached(self) -> bool:
-        return self._way in (self._status.update_notes or ())
+        return self._way in self._notes
 
     def _expects_readings(self) -> bool:
         return self._record.get("had_readings", True)
@@ -150,7 +137,10 @@ class Trial:
 
     async def _read(self, meters: "list[Meter]", on_request: bool) -> None:
         await self._bus.power_on()
-        await on_fresh_stack(self._poller.poll(meters, on_request))
+        try:
+            await start_task(self._poller.poll(meters, on_request))
+        except NoRoomError:
+            pass  # The trial then lacks its reading, and tries again or rolls back.
 
     async def _check_room(self) -> None:
         if not self._is_room_checked and self._lack():
@@ -166,12 +156,23 @@ class Trial:
             if self._record:
                 # `umbus deploy` removes the verdict, from which this would follow.
                 self._record.update(number=self._record["release"], sessions=[])
-                slots.save(self._record)
+                self._record.pop("crc", None)
+                files.overwrite(RECORD_PATH, self._record)
             self._log.spare_blocks()  # for the status to count anew
-        self._status.note_news()
+        self._uplink.status_due_s = 0
         self._poller.listeners.remove(self._note_cycle)
 
     async def _roll_back(self, reason: str) -> None:
         async with self._bus.lock:
             self._log.save()
             on_trial().roll_back(reason)
+
+
+def begin_listening(parts: "Parts") -> Trial:
+    """Makes the trial of this release, before its first cycle."""
+    trial = Trial(
+        parts.log, parts.bus, parts.roster, parts.poller, parts.time, parts.uplink,
+        parts.update_notes,
+        lambda name: parts.jobs.paused.get(name) or parts.network.error or parts.uplink.error,
+    )  # fmt: skip
+    return trial.listen(parts.login.sessions)

@@ -9,8 +9,8 @@ import time
 
 from umqtt import simple
 
-from umbus_logger.network.errors import NetworkError
 from umbus_logger.network.packets import fill
+from umbus_logger.system.errors import NetworkError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,6 +102,7 @@ class _Spool:
 class Session:
     """One connection to the broker, for one task. After any error, close it and make another."""
 
+    prefix = b""  # of the logger's topics
     has_got_on = False  # says whoever has sent something that need not be sent again
     limit: "SizeLimit | None" = None  # if the broker may have one
     on_retained: "Callable[[bytes, bytes], None] | None" = None  # takes them, also long ones

@@ -1,126 +1,121 @@
-"""Keeps a session with the broker, and publishes the readings and the status on it."""
+"""The MQTT service: keeps a session with the broker, and gives each kind of news its turn on it."""
 
 import asyncio
+import errno
 import os
 
-from umbus_logger.formats.messages import ReadingMessage
 from umbus_logger.formats.text import topic_level
-from umbus_logger.network.errors import NetworkError
+from umbus_logger.network.tls_buffers import reserve
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports, on_fresh_stack
-from umbus_logger.system.recovery import UPDATE_KEY_PATH
-from umbus_logger.uplink.failures import explain, is_lack_of_memory
+from umbus_logger.system.errors import MissingLayoutError, NetworkError, NoRoomError, RanOutError
+from umbus_logger.system.release import UPDATE_KEY_PATH
 from umbus_logger.uplink.mqtt import Session
+from umbus_logger.uplink.news import News
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.board import Board
     from umbus_logger.config.settings import Settings
+    from umbus_logger.network.access import NetworkAccess
     from umbus_logger.network.dialer import Dialer
-    from umbus_logger.polling.status import Status
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.jobs import Jobs
+    from umbus_logger.system.state import UplinkState
     from umbus_logger.system.supervisor import Supervisor
-    from umbus_logger.uplink.alarm_news import AlarmNews
-    from umbus_logger.uplink.backlog import Backlog
-    from umbus_logger.uplink.guest import Guest
-    from umbus_logger.uplink.info_news import InfoNews
-    from umbus_logger.uplink.mqtt import Payload
     from umbus_logger.uplink.size_limit import SizeLimit
 
-_LIMIT_PATH = "/broker.json"  # for a battery logger, which keeps no publisher between visits
+_LIMIT_PATH = "/broker.json"
 _FIRST_BACKOFF_MS = 1000
 _LONGEST_BACKOFF_MS = 300_000
 _LONGEST_IDLE_MS = 10_000
 _IDLE_MS = 250
-_READINGS_PER_TURN = 100  # then the cursor is saved, and the guests have their turn
 _TURN_LIMIT_S = 1800
-_HEAP_TRIES = 3
-_HEAP_WAIT_MS = 1000  # between them, for a paused service's clients to end
+_HANDSHAKE_BYTES = 20 * 1024  # that TLS takes for a while, beside its buffers
 
 
 class Publisher:
+    _session: Session | None = None
+    _limit: "SizeLimit | None" = None  # if the broker may have one
+    _has_got_on = False  # whether the last session has sent anything for good
+
     def __init__(
         self,
         settings: "Settings",
-        dialer: "Dialer",
-        backlog: "Backlog",
-        other_news: "tuple[AlarmNews, InfoNews]",
-        status: "Status",
+        board: "Board",
+        network: "NetworkAccess",
+        bus: "Bus",
+        log: "FlashLog",
+        state: "UplinkState",
+        news: News,
         tasks: "Supervisor",
-        guests: "list[Guest]",
-        load_courier: "Callable[[], Any] | None" = None,
+        jobs: "Jobs",
     ) -> None:
-        self._load_courier = load_courier
-        self._offer = b""  # of a release, until the courier is done with it
         self._settings = settings
-        self._dialer = dialer
-        self._backlog = backlog
-        self._status = status
+        self._board = board
+        self._network = network
+        self._bus = bus
+        self._log = log
+        self._state = state
+        self._news = news
         self._tasks = tasks
-        self._other_news = other_news
-        self._guests = guests
-        self._session: Session | None = None
+        self._jobs = jobs
         self._config = settings.current  # of the session
-        self._prefix = b""  # of its topics
-        self._has_got_on = False
-        self._greeted: list[Guest] = []
-        self._limit: SizeLimit | None = None
-        self._tried_seq = 0  # with its values
-        dialer.reserve(self._config["mqtt"])
+        if files.size_bytes(_LIMIT_PATH) and self._config["mqtt"]:
+            self._load_limit().restore(_LIMIT_PATH, self._config["mqtt"])
 
-    async def run(self, first_guest: "Guest") -> None:
-        """Stays connected for ever."""
-        log, backoff_ms = self._backlog.log, _FIRST_BACKOFF_MS
-        self._guests.insert(0, first_guest)
+    async def run(self) -> None:
+        """Stays connected until the network goes, MQTT is switched off, or the heap is needed."""
+        backoff_ms = _FIRST_BACKOFF_MS
         try:
-            while True:
-                while not self._dialer.is_network_up():
-                    self._hang_up()
-                    await asyncio.sleep_ms(_IDLE_MS)
-                cursor, self._has_got_on = log.cursor, False
-                worked = await self.upload()
-                # A weak link that still gets on is no failure, nor is making room.
-                if worked or log.cursor > cursor or self._has_got_on:
+            while self._network.is_up() and self._settings.current["mqtt"]:
+                cursor, self._has_got_on = self._log.cursor, False
+                has_worked = await self._upload()
+                if has_worked is None:
+                    return
+                # A weak link that still gets on is no failure.
+                if has_worked or self._log.cursor > cursor or self._has_got_on:
                     backoff_ms = _FIRST_BACKOFF_MS
                 # Jitter keeps a fleet from returning all at once.
                 jittered_ms = backoff_ms * (256 + os.urandom(1)[0]) // 512
-                await self._idle(_LONGEST_IDLE_MS if worked else jittered_ms)
-                if not worked:
+                await self._idle(_LONGEST_IDLE_MS if has_worked else jittered_ms)
+                if not has_worked:
                     backoff_ms = min(2 * backoff_ms, _LONGEST_BACKOFF_MS)
+            if self._network.is_up():
+                await self._sign_off()
         finally:
-            self._guests.remove(first_guest)
-            self._status.mqtt_error = ""
-            self._hang_up()
+            await self._end()
 
-    async def visit(self) -> bool:
-        """Connects, sends all there is, and leaves. A slow network needs two tries."""
-        log, tries = self._backlog.log, 2
-        if files.size_bytes(_LIMIT_PATH):
-            self._load_limit().restore(_LIMIT_PATH, self._config["mqtt"])
+    async def visit(self) -> bool | None:
+        """Connects, sends all there is, and signs off. A slow network needs two tries."""
+        tries = 2
         try:
             while True:
-                cursor = log.cursor
-                worked = await self.upload()
-                tries -= log.cursor == cursor
-                if worked or not tries:
+                cursor = self._log.cursor
+                has_worked = await self._upload()
+                tries -= self._log.cursor == cursor
+                if has_worked is not False or not tries:
                     break
-            await self.sign_off()
-            return worked
+            await self._sign_off()
+            return has_worked
         finally:
-            self._hang_up()
-            if self._limit:
-                self._limit.save(_LIMIT_PATH, self._config["mqtt"])
+            await self._end()
 
-    async def upload(self) -> bool:
-        """Sends all there is, connecting if need be. On failure, the status says why."""
-        while True:
+    async def upload_once(self, is_last: bool) -> bool | None:
+        """Sends all there is, and keeps the session open unless this `is_last`."""
+        has_worked = await self._upload()
+        if is_last:
+            await self._sign_off()
+        return has_worked
+
+    async def _upload(self) -> bool | None:
+        """Sends all there is, and returns whether it could. None means that it has had to leave."""
+        while not self._jobs.is_crowded():
             try:
-                while await self._take_turn():
-                    pass
-                return True
-            except (NetworkError, OSError, MemoryError, ValueError) as error:
+                if not await self._take_turn():
+                    return True
+            except (NetworkError, NoRoomError, OSError, ValueError) as error:
                 suspect_bytes = self._session.suspect_bytes() if self._session else 0
                 self._hang_up()
                 await self._note_failure(error)
@@ -128,220 +123,170 @@ class Publisher:
                     return False
             finally:
                 self._tasks.excuse("uplink")
-
-    async def sign_off(self) -> None:
-        """Leaves the whole status behind, where the last will would leave only "offline"."""
-        try:
-            if self._session:
-                await self._publish_status(self._session, online=False)
-                await self._session.disconnect()
-        except (NetworkError, OSError, MemoryError) as error:
-            print("MQTT:", explain(error))
-        finally:
-            self._hang_up()
-
-    def _hang_up(self) -> None:
-        if self._session:
-            self._session.close()
-            self._has_got_on |= self._session.has_got_on
-            self._session, self._greeted = None, []
-            self._status.mqtt_connected = False
-        self._backlog.start_over()
-        self._dialer.reserve(self._settings.current["mqtt"])
-
-    async def _note_failure(self, error: Exception) -> None:
-        if is_lack_of_memory(error):
-            await self._make_room()
-        text = "MQTT: " + explain(error)
-        if text != self._status.mqtt_error:
-            print(text)
-        self._status.mqtt_error = text
-        await self._backlog.save_cursor()
-
-    def _is_worth_retrying(self, error: Exception, suspect_bytes: int) -> bool:
-        """A broker does not say that a message is too large: it hangs up."""
-        was_cut = not (is_lack_of_memory(error) or str(error).startswith("no answer"))
-        try:
-            if self._limit or was_cut and suspect_bytes:
-                return self._load_limit().note_failure(suspect_bytes if was_cut else 0)
-        except MemoryError:
-            pass  # the next failure will tell as much
-        return False
-
-    def _load_limit(self) -> "SizeLimit":
-        if not self._limit:
-            with PassingImports():
-                from umbus_logger.uplink.size_limit import SizeLimit
-            self._limit = SizeLimit()
-        return self._limit
-
-    async def _idle(self, duration_ms: int) -> None:
-        """New settings end it early; so does anything to send or receive, while connected."""
-        config, session = self._settings.current, self._session
-        for _ in range(0, duration_ms, _IDLE_MS):
-            await asyncio.sleep_ms(_IDLE_MS)
-            if config is not self._settings.current or not self._dialer.is_network_up():
-                return
-            if session and (self._has_news() or session.wants_service()):
-                return
-
-    def _has_news(self) -> bool:
-        for sources in (self._other_news, self._guests):
-            for source in sources:
-                if source.has_news():
-                    return True
-        return bool(self._offer) or self._status.is_due()
+        await self._step_aside()
+        return None
 
     async def _take_turn(self) -> bool:
-        """Returns whether there is more to send."""
+        """Connects if need be, and sends some of each kind of news. Returns whether more waits."""
         self._tasks.expect("uplink", _TURN_LIMIT_S)
         if self._config is not self._settings.current:
-            await self.sign_off()
+            await self._sign_off()
             if self._config["mqtt"] != self._settings.current["mqtt"]:
                 self._limit = None
             self._config = self._settings.current
         if not self._config["mqtt"]:
             return False
-        session = self._session or await self._connect()
-        await self._greet_guests(session)
-        await session.service()
         try:
-            more = await self._publish_news(session)
-        except MemoryError:
-            if not session.is_intact() or self._status.heap_failures > _HEAP_TRIES:
+            if not self._session:
+                await self._connect()
+            session = self._session
+            assert session
+            await session.service()
+            has_more = await self._news.publish(session)
+        except NoRoomError as error:
+            if self._session and not self._session.is_intact():
                 raise
-            await self._make_room()  # and the session stays: a new one would need more
-            more = True
-        await session.drain()
-        self._backlog.start_over()
-        if self._limit and not self._limit.is_needed():
-            self._limit = session.limit = None
-        return more or bool(self._offer)
+            if not isinstance(error, MissingLayoutError) or "layouts" in self._jobs.paused:
+                self._state.heap_failures += isinstance(error, (RanOutError, MissingLayoutError))
+                await asyncio.sleep_ms(_IDLE_MS)
+            await asyncio.sleep_ms(_IDLE_MS)
+            has_more = True
+        if self._session:
+            await self._session.drain()
+            if self._limit and not self._limit.is_needed():
+                self._limit = self._session.limit = None
+        self._state.has_more = has_more
+        return has_more
 
-    async def _publish_news(self, session: Session) -> bool:
-        """Readings first, so that nothing else which fails can hold them up."""
-        more = await on_fresh_stack(self._publish_readings(session))
-        for news in self._other_news:
-            if news.has_news():
-                await on_fresh_stack(news.take_turn(session, self._prefix))
-                more = more or news.has_news()
-        for guest in self._greeted:
-            if guest in self._guests:
-                await on_fresh_stack(guest.take_turn(session, self._prefix))
-                more = more or guest.has_news()
-        if self._offer:
-            await on_fresh_stack(self._follow_offer(session, more))
-        if self._status.is_due():
-            await self._publish_status(session, online=True)
-        return more
-
-    async def _follow_offer(self, session: Session, must_wait: bool) -> None:
-        with PassingImports():
-            courier = self._load_courier and self._load_courier()
-        offer = self._offer
-        has_more = courier and await courier.take_turn(session, self._prefix, offer, must_wait)
-        if not has_more and offer is self._offer:
-            self._offer = b""
-
-    async def _make_room(self) -> None:
-        keeps_less = self._backlog.keep_less()
-        self._has_got_on = await self._tasks.make_room("mqtt") or keeps_less
-        if not self._has_got_on:
-            self._status.heap_failures += 1
-            await asyncio.sleep_ms(_HEAP_WAIT_MS)
-
-    async def _connect(self) -> Session:
-        settings, backlog, log = self._config["mqtt"], self._backlog, self._backlog.log
-        self._prefix = b"umbus/%s/" % topic_level(self._config["name"])
-        self._restart_if_heap_is_spent()
-        connection = await on_fresh_stack(self._dialer.dial(settings))
-        session = Session(connection, self._hear, backlog.note_delivery, backlog.give_way)
-        self._session, session.limit = session, self._limit
-        will = (self._prefix + b"status", b'{"online": false}')
-        await session.connect(settings, "umbus-" + log.id, will)
-        self._offer = b""
+    async def _connect(self) -> None:
+        settings, log, state = self._config["mqtt"], self._log, self._state
+        extra_bytes = _HANDSHAKE_BYTES if settings["ca_file"] else 0
+        await self._jobs.run("mqtt.connect", self._open_session, bool(extra_bytes), extra_bytes)
+        session = self._session
+        assert session
         if files.size_bytes(UPDATE_KEY_PATH):
-            await session.subscribe(self._prefix + b"update")
-        self._status.mqtt_connected, self._status.mqtt_error = True, ""
-        self._status.has_connected = True
-        waiting = log.end_seq - log.cursor
-        print(f"MQTT: connected to {settings['host']}:{settings['port']}; {waiting} to send")
-        await self._publish_status(session, online=True)
-        return session
+            await session.subscribe(session.prefix + b"update")
+        if not state.is_connected:
+            waiting = log.end_seq - log.cursor
+            print(f"MQTT: connected to {settings['host']}:{settings['port']}; {waiting} to send")
+        state.is_connected, state.error, state.status_due_s = True, "", 0
+        await self._news.begin(session)
 
-    def _restart_if_heap_is_spent(self) -> None:
-        """What has fitted for an hour and fits no more lacks only a gap, which a restart mends."""
-        status = self._status
-        if status.heap_failures > 2 * _HEAP_TRIES and status.has_connected and status.is_mature():
-            self._tasks.end(MemoryError("no gap is large enough for the uplink"))
-
-    async def _greet_guests(self, session: Session) -> None:
-        greeted, self._greeted = self._greeted, list(self._guests)
-        for guest in self._greeted:
-            if guest not in greeted:
-                await guest.greet(session, self._prefix)
-
-    async def _publish_readings(self, session: Session) -> bool:
-        backlog = self._backlog
-        if not backlog.has_readings():
-            return False
-        if self._limit and backlog.is_rewound():
-            self._limit.doubt()  # perhaps they are asked for again because it has been raised
-        for _ in range(_READINGS_PER_TURN):
-            if not (more := await self._publish_reading(session)):
-                self._status.note_news()
-                break
-        await session.drain()
-        await backlog.save_cursor()
-        return more
-
-    async def _publish_reading(self, session: Session) -> bool:
-        """Returns whether there was one."""
-        if self._backlog.is_disturbed():
-            await session.drain()
-            self._backlog.start_over()
-        if not (reading := await self._backlog.next_reading()):
-            return False
-        topic, payload = await self._compose(session, reading)
-        await session.send(topic, payload, False, reading.seq)
-        if self._status.heap_failures:
-            await session.drain()
-            self._status.heap_failures = 0
-        return True
-
-    async def _compose(self, session: Session, reading: "Reading") -> "tuple[bytes, Payload]":
-        """A reading that cannot be decoded must not block the rest: it goes out raw.
-
-        A heap that is short only for a moment must not cost one its values, so that is tried again.
-        """
-        name, places = self._config["name"], self._backlog.places
-        place, problem = places.place_of(reading), None
-        if self._status.heap_failures >= _HEAP_TRIES and reading.seq == self._tried_seq:
-            problem = "too large for this board"
-        self._tried_seq = reading.seq
+    async def _open_session(self, dialer: "Dialer") -> None:
+        """Runs within the dialer's turn, since TLS's handshake happens in the first write."""
+        settings, prefix = self._config["mqtt"], b"umbus/%s/" % topic_level(self._config["name"])
+        connection = await dialer.dial(settings)
+        session = Session(connection, self._news.hear, self._note_delivery, self._bus.give_way)
+        session.prefix, session.limit = prefix, self._limit
         try:
-            message = ReadingMessage(reading, name, place.key, problem, place.name)
-            payload = await session.measure(message)
-        except MemoryError:
-            raise
-        except Exception:
-            message = ReadingMessage(reading, name, None, "decoder failure", place.name)
-            payload = await session.measure(message)
-        topic = topic_level(places.topic_name(place, reading.address(), message.header.id))
-        topic = b"".join((self._prefix, topic, b"/reading"))
-        if self._limit and (room := self._limit.room(topic, payload)):
-            payload = await session.measure(self._limit.cut_reading(message, reading, place, room))
-        return topic, payload
+            will = (prefix + b"status", b'{"online": false}')
+            await session.connect(settings, "umbus-" + self._log.id, will)
+            self._session = session
+        finally:
+            if not self._session:
+                session.close()
+                self._hang_up()
 
-    async def _publish_status(self, session: Session, online: bool) -> None:
-        pieces = self._status.message(online)
-        if self._limit:
-            pieces[0] = self._limit.status_opening(pieces[0], online)
-        await session.publish(self._prefix + b"status", pieces, True)
+    def _note_delivery(self, seq: int) -> None:
+        """Moves the cursor on, unless a command or a full log has moved it meanwhile."""
+        if self._log.cursor == self._state.last_cursor:
+            self._log.cursor = self._state.last_cursor = seq + 1
 
-    def _hear(self, topic: bytes, payload: bytes, retained: bool) -> None:
-        if topic == self._prefix + b"update":
-            self._offer = payload
-        elif payload and not retained:  # or it would come again with every connection
-            for guest in self._guests:
-                guest.hear(topic, payload)
+    async def _sign_off(self) -> None:
+        """Leaves the whole status behind, where the last will would leave only "offline"."""
+        try:
+            if self._session:
+                await self._news.publish_status(self._session, online=False)
+                await self._session.disconnect()
+        except (NetworkError, NoRoomError, OSError) as error:
+            print("MQTT:", _explain(error))
+        finally:
+            self._hang_up()
+
+    async def _step_aside(self) -> None:
+        """Disconnects properly for another turn. The broker then keeps the logger as online."""
+        try:
+            if self._session:
+                await self._session.disconnect()
+                self._hang_up()
+                self._state.is_connected = True
+        except (NetworkError, OSError):
+            self._hang_up()
+
+    async def _end(self) -> None:
+        """Closes the session, and keeps on flash what has been learnt of the broker's limit."""
+        if self._session:
+            self._hang_up()
+        if self._limit or files.size_bytes(_LIMIT_PATH):
+            async with self._bus.lock:
+                self._load_limit().save(_LIMIT_PATH, self._config["mqtt"])
+
+    def _hang_up(self) -> None:
+        if self._session:
+            self._session.close()
+            self._has_got_on |= self._session.has_got_on
+            self._session = None
+        self._state.is_connected = self._state.has_more = False
+        reserve(self._state.tls_buffers, self._board, self._settings.current["mqtt"])
+
+    async def _note_failure(self, error: Exception) -> None:
+        if _is_lack_of_memory(error):
+            self._jobs.make_room()
+            self._state.heap_failures += isinstance(error, RanOutError)
+        text = "MQTT: " + _explain(error)
+        if text != self._state.error:
+            print(text)
+        self._state.error = text
+        async with self._bus.lock:
+            self._log.save_cursor()
+
+    def _is_worth_retrying(self, error: Exception, suspect_bytes: int) -> bool:
+        """Tells whether a message's size may be the cause, for which a broker just hangs up."""
+        was_cut = not (_is_lack_of_memory(error) or str(error).startswith("no answer"))
+        if self._limit or was_cut and suspect_bytes:
+            return self._load_limit().note_failure(suspect_bytes if was_cut else 0)
+        return False
+
+    def _load_limit(self) -> "SizeLimit":
+        if not self._limit:
+            from umbus_logger.uplink.size_limit import SizeLimit
+
+            self._limit = SizeLimit()
+        return self._limit
+
+    async def _idle(self, duration_ms: int) -> None:
+        """Waits for so long, or until there is something to send, to receive or to react to."""
+        config, session = self._settings.current, self._session
+        for _ in range(0, duration_ms, _IDLE_MS):
+            await asyncio.sleep_ms(_IDLE_MS)
+            if config is not self._settings.current or not self._network.is_up():
+                return
+            if self._jobs.is_crowded():
+                return
+            if session and (self._news.has_news() or session.wants_service()):
+                return
+
+
+def _is_lack_of_memory(error: Exception) -> bool:
+    """mbedTLS has its own ways to say so."""
+    if isinstance(error, OSError):
+        return error.errno == errno.ENOMEM or "ALLOC_FAILED" in str(error)
+    return isinstance(error, NoRoomError)
+
+
+def _explain(error: Exception) -> str:
+    if _is_lack_of_memory(error):
+        return "out of memory"
+    # A rejected certificate is a ValueError, with the reason on lines of its own.
+    return " ".join(str(error).split())
+
+
+def load(parts: "Parts") -> Publisher:
+    news = News(
+        parts.settings, parts.log, parts.roster, parts.places, parts.alarms, parts.network,
+        parts.time, parts.uplink, parts.home_assistant, parts.jobs, parts.page_has_clients,
+    )  # fmt: skip
+    return Publisher(
+        parts.settings, parts.board, parts.network, parts.bus, parts.log, parts.uplink, news,
+        parts.tasks, parts.jobs,
+    )  # fmt: skip

@@ -1,19 +1,27 @@
-"""Takes commands that come over MQTT, and sends the replies."""
+"""Carries out the commands that come over MQTT, and queues their replies."""
 
+import asyncio
 import json
 
 from umbus import Error
 from umbus_logger.config.document import ConfigError, parse
-from umbus_logger.formats.text import json_items
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.polling.roster import names_a_meter
+from umbus_logger.system.errors import NoRoomError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from umbus_logger.config.settings import Settings
-    from umbus_logger.system.supervisor import Supervisor
-    from umbus_logger.uplink.mqtt import Session
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.archive.scheduler import ArchiveScheduler
+    from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.meter import Meter
+    from umbus_logger.polling.poller import Poller
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.polling.scanner import Scanner
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.jobs import Jobs
+    from umbus_logger.system.state import UplinkState
 
 _MAX_RUNNING = 4
 _MAX_REPLIES = 8
@@ -21,62 +29,87 @@ _NAMES = ("read", "resend", "scan", "set", "past")
 
 
 class Remote:
-    """A guest of the publisher."""
+    """Each method that is named after a command takes the request, and returns the reply's rest."""
 
     def __init__(
-        self, load_commands: "Callable[[], object]", settings: "Settings", tasks: "Supervisor"
+        self,
+        bus: "Bus",
+        roster: "Roster",
+        poller: "Poller",
+        scanner: "Callable[[], Scanner]",
+        log: "FlashLog",
+        archives: "ArchiveScheduler",
+        state: "UplinkState",
+        jobs: "Jobs",
     ) -> None:
-        self._load_commands = load_commands
-        self._settings = settings
-        self._tasks = tasks
-        self._topic = b""
+        self._bus = bus
+        self._roster = roster
+        self._poller = poller
+        self._scanner = scanner
+        self._log = log
+        self._archives = archives
+        self._state = state
+        self._jobs = jobs
         self._running = 0
-        self._replies: list[list[bytes]] = []
 
-    async def greet(self, session: "Session", prefix: bytes) -> None:
-        self._topic = prefix + b"command"
-        if (mqtt := self._settings.current["mqtt"]) and mqtt["commands"]:
-            await session.subscribe(self._topic)
-
-    def has_news(self) -> bool:
-        return bool(self._replies)
-
-    async def take_turn(self, session: "Session", prefix: bytes) -> None:
-        while self._replies:
-            reply = self._replies[0]
-            await session.publish(prefix + b"reply", reply)
-            await session.drain()
-            self._replies = [other for other in self._replies if other is not reply]
-
-    def hear(self, topic: bytes, payload: bytes) -> None:
-        """Starts the command. Its reply repeats the request's "id" and "command"."""
-        if topic != self._topic:
-            return
+    async def obey(self, payload: bytes) -> None:
+        """Carries out one command. Its reply repeats the request's "id" and "command"."""
         try:
             request = parse(payload)
         except ConfigError:
-            self._reply({}, {"error": 'expected a JSON object such as {"command": "read"}'})
-            return
-        if self._running >= _MAX_RUNNING:
-            self._reply(request, {"error": "busy with earlier commands; send it again later"})
-        else:
-            self._tasks.spawn(self._run(request), may_run_out=True)
-            self._running += 1
-
-    async def _run(self, request: dict) -> None:
-        name = request.get("command")
+            return self._reply({}, {"error": 'expected a JSON object such as {"command": "read"}'})
+        self._running += 1
         try:
-            if name not in _NAMES:
+            if self._running > _MAX_RUNNING:
+                raise ValueError("busy with earlier commands; send it again later")
+            if request.get("command") not in _NAMES:
                 raise ValueError("unknown command; allowed: " + ", ".join(_NAMES))
-            with PassingImports():
-                command = getattr(self._load_commands(), name)
-            self._reply(request, await command(request))
+            self._reply(request, await getattr(self, request["command"])(request))
         except (Error, ValueError) as error:
             self._reply(request, {"error": str(error)})
-        except MemoryError:
+        except (NoRoomError, MemoryError):
             self._reply(request, {"error": "the board is short of memory; send it again later"})
         finally:
             self._running -= 1
+
+    async def read(self, request: dict) -> dict:
+        meters = [self._meter(request)] if names_a_meter(request) else self._roster.meters
+        await self._poller.poll(meters, on_request=True)
+        results = ({"meter": meter.label(), "result": meter.result} for meter in meters)
+        if any(meter.result != "ok" for meter in meters):
+            return {"meters": results, "error": "not every meter could be read"}
+        return {"meters": results}
+
+    async def scan(self, request: dict) -> dict:
+        scanner = self._scanner()
+        scanner.begin()
+        while scanner.running:
+            await asyncio.sleep_ms(200)
+        meters = map(scanner.describe, scanner.found)
+        return {"meters": meters, "error": scanner.error} if scanner.error else {"meters": meters}
+
+    async def resend(self, request: dict) -> dict:
+        log, seq = self._log, request.get("seq")
+        if request.get("log", log.id) != log.id:
+            raise ValueError(f"this logger's log is {log.id}")
+        if type(seq) is not int or seq < 0:
+            raise ValueError("seq: give a whole number")
+        async with self._bus.lock:
+            log.rewind(seq)
+            log.save_cursor()
+        return {"log": log.id, "seq": log.cursor}
+
+    async def past(self, request: dict) -> dict:
+        return await self._archives.fetch_months(self._meter(request), request.get("months"))
+
+    async def set(self, request: dict) -> dict:
+        return await self._jobs.run("set_meter", lambda job: job.set(request, self._meter))
+
+    def _meter(self, request: dict) -> "Meter":
+        meter = self._roster.asked(request)
+        if meter is None:
+            raise ValueError("meter: give the name or address of one of this logger's meters")
+        return meter
 
     def _reply(self, request: dict, outcome: dict) -> None:
         meters = outcome.pop("meters", None)
@@ -85,8 +118,16 @@ class Remote:
             if isinstance(request.get(field), (str, int)):
                 outcome[field] = request[field]
         pieces = [json.dumps(outcome).encode()]
-        if meters is not None:  # there may be 250
+        if meters is not None:  # There may be 250, which would not fit into one piece.
             pieces = [pieces[0][:-1], b', "meters": [']
-            pieces.extend(json_items(json.dumps(meter).encode() for meter in meters))
+            for index, meter in enumerate(meters):
+                pieces.append(b", " * (index > 0) + json.dumps(meter).encode())
             pieces.append(b"]}")
-        self._replies = self._replies[1 - _MAX_REPLIES :] + [pieces]
+        self._state.replies = self._state.replies[1 - _MAX_REPLIES :] + [pieces]
+
+
+def load(parts: "Parts") -> Remote:
+    return Remote(
+        parts.bus, parts.roster, parts.poller, parts.scanner, parts.log, parts.archives,
+        parts.uplink, parts.jobs,
+    )  # fmt: skip

@@ -1,4 +1,4 @@
-"""Finds out how large a message the broker takes. Loaded only after a connection was cut.
+"""Finds out how large a message the broker takes.
 
 MQTT 3.1.1 has no word for "too large": the broker hangs up, as a weak link does too. So a message
 under suspicion is sent alone, on a link that has just been proved, and its length goes ahead of it.
@@ -8,9 +8,8 @@ A hang-up on the length alone is strong evidence, a later one is weak, and any s
 import asyncio
 import os
 
-from umbus_logger.network.errors import NetworkError
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.errors import NetworkError
 from umbus_logger.uplink.mqtt import packet_bytes
 
 TYPE_CHECKING = False
@@ -19,8 +18,8 @@ if TYPE_CHECKING:
 
     from umbus_logger.formats.messages import ReadingMessage
     from umbus_logger.network.connection import Connection
+    from umbus_logger.places.register import Place
     from umbus_logger.store.reader import Reading
-    from umbus_logger.store.register import Place
     from umbus_logger.uplink.mqtt import Payload
 
 _LEAST_LIMIT_BYTES = 512
@@ -121,15 +120,15 @@ class SizeLimit:
         return True
 
     def cut_object(self, pieces: "Iterable[bytes]", room: int) -> "Iterable[bytes]":
-        with PassingImports():
-            from umbus_logger.uplink.cutting import CutObject
+        from umbus_logger.uplink.cutting import CutObject
+
         return CutObject(pieces, room)
 
     def cut_reading(
         self, message: "ReadingMessage", reading: "Reading", place: "Place", room: int
     ) -> "Iterable[bytes]":
-        with PassingImports():
-            from umbus_logger.uplink.cutting import CutReading
+        from umbus_logger.uplink.cutting import CutReading
+
         return CutReading(message, reading.readout, place.key, room)
 
     def status_opening(self, opening: bytes, online: bool) -> bytes:
@@ -146,13 +145,13 @@ class SizeLimit:
             self._refused_bytes, self._suspect_bytes, self._points = self._saved[2:5]
             self._review_every, self._cuts_to_review = self._saved[5:]
 
-    def save(self, path: str, broker: dict) -> None:
-        state = [broker["host"], broker["port"], self._refused_bytes, self._suspect_bytes]
-        state += [self._points, self._review_every, self._cuts_to_review]
+    def save(self, path: str, broker: dict | None) -> None:
         try:
-            if not self.is_needed():
-                os.remove(path)
-            elif state != self._saved:
+            if not (broker and self.is_needed()):
+                return os.remove(path)
+            state = [broker["host"], broker["port"], self._refused_bytes, self._suspect_bytes]
+            state += [self._points, self._review_every, self._cuts_to_review]
+            if state != self._saved:
                 files.overwrite(path, {"limit": state})
         except OSError:
             pass  # it is found out anew

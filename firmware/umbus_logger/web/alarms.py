@@ -1,15 +1,17 @@
 """The call that lists the alarms."""
 
+from umbus_logger.alarms.history import events
+from umbus_logger.alarms.state import alarms_of
+from umbus_logger.formats.alarm_json import event_json
 from umbus_logger.formats.text import json_text
-from umbus_logger.polling.alarm_history import event_json, events
-from umbus_logger.polling.alarms import alarms_of
 from umbus_logger.web.http import Answer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from umbus_logger.polling.alarms import Alarms
+    from umbus_logger.alarms.state import Alarms
+    from umbus_logger.app.parts import Parts
     from umbus_logger.polling.roster import Roster
     from umbus_logger.web.http import Request
 
@@ -37,3 +39,7 @@ class AlarmCalls:
             yield event_json(event, b", {" if index else b"{")
             yield b""
         yield b"]}"
+
+
+def load(parts: "Parts") -> AlarmCalls:
+    return AlarmCalls(parts.alarms, parts.roster)

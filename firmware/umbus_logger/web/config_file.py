@@ -3,8 +3,8 @@
 import json
 import os
 
-from umbus_logger.config.document import CONFIG_PATH, parse
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.config.document import parse
+from umbus_logger.config.settings import CONFIG_PATH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,8 +21,8 @@ _PIECE_BYTES = 256
 def read_without_meters(path: str, has_modbus: bool) -> dict:
     """The values of "modbus" then stay in the file too, until `write` copies them."""
     if has_modbus:
-        with PassingImports():
-            from umbus_logger.config.long_list import read
+        from umbus_logger.config.long_list import read
+
         return read(path, _parse_without_meters)
     with open(path, "rb") as file:
         return _parse_without_meters(_pieces(file))

@@ -4,9 +4,8 @@ import os
 from binascii import a2b_base64
 
 from umbus_logger.config.document import ConfigError
-from umbus_logger.network.errors import NetworkError
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.system.errors import NetworkError
 
 _PLAIN = ("name", "interval_s", "time_zone", "home_assistant")
 # The first field of each says who gets to see the password.
@@ -112,8 +111,8 @@ def _tls_level(broker: dict) -> str:
 
 
 def _try_out(paths: dict) -> None:
-    with PassingImports():
-        from umbus_logger.network.tls_context import make_context
+    from umbus_logger.network.tls_context import make_context
+
     try:
         make_context(dict({"cert_file": None}, **paths))
     except (NetworkError, ValueError, OSError):

@@ -2,12 +2,14 @@
 
 from umbus.link import BusError, build_frame
 from umbus.master import PATIENT_WINDOW_MS, POINT_TO_POINT, SND_NKE
-from umbus_logger.system.memory import on_fresh_stack
+from umbus_logger.polling.bus_master import master_of, target_of
+from umbus_logger.system.memory import start_task
 from umbus_logger.web.http import meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus.master import Target
+    from umbus_logger.app.parts import Parts
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
     from umbus_logger.web.http import Request
@@ -20,17 +22,17 @@ _RATES = (2400, 9600, 300, 4800, 1200)
 class DiagnosisCalls:
     def __init__(self, roster: "Roster", bus: "Bus") -> None:
         self._roster = roster
-        self._master = bus.master
+        self._master = master_of(bus).master
         self._bus_lock = bus.lock
 
     async def diagnose(self, request: "Request") -> dict:
-        target = meter_asked(self._roster, request.json()).target()
+        target = target_of(meter_asked(self._roster, request.json()))
         # One plain telegram, which changes nothing in the meter.
         target.prepare, target.application_reset = (), False
         target.attempts = target.max_telegrams = 1
         async with self._bus_lock:
             try:
-                await on_fresh_stack(self._master.read(target))
+                await start_task(self._master.read(target))
                 return {"result": "ok"}
             except BusError as error:
                 facts = {
@@ -40,7 +42,7 @@ class DiagnosisCalls:
                     "echoed": error.echoed,
                 }
             if facts["result"] == "silence":
-                facts.update(await on_fresh_stack(self._call_all(target)))
+                facts.update(await start_task(self._call_all(target)))
         return facts
 
     async def _call_all(self, target: "Target") -> dict:
@@ -67,3 +69,7 @@ class DiagnosisCalls:
         except BusError as error:
             return bool(error.heard)
         return True
+
+
+def load(parts: "Parts") -> DiagnosisCalls:
+    return DiagnosisCalls(parts.roster, parts.bus)

@@ -1,58 +1,38 @@
-"""The calls that read the flash log: a value's plot, and the CSV."""
+"""The call that gives a value's plot from the flash log."""
 
-from umbus_logger.formats.messages import Telegrams, add_missing
+from umbus_logger.formats.messages import add_missing
+from umbus_logger.formats.telegrams import telegrams_when_ready
+from umbus_logger.places.register import Stay, is_identifiable, meter_of
 from umbus_logger.store.codec import address_of, each_frame
 from umbus_logger.store.reader import Segment
-from umbus_logger.store.register import Stay, is_identifiable, meter_of
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports
 from umbus_logger.web.http import Answer, HttpError, meter_asked
 from umbus_logger.web.streams import guarded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    import asyncio
-    from collections.abc import Callable, Iterator
+    from collections.abc import Generator, Iterator
 
-    from umbus_logger.config.settings import Settings
-    from umbus_logger.formats.csv_rows import Table
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.places import Places
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.store.reader import Reading
-    from umbus_logger.store.register import Place
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
-    Wants = Callable[[Reading, Place], bool]
-
 _MAX_POINTS = 200  # each costs a decoding
-_CSV_WORKING_BYTES = 16 * 1024  # beside each meter's last read-out
-_CSV = (
-    b"Content-Type: text/csv; charset=UTF-8\r\n"
-    b'Content-Disposition: attachment; filename="readings.csv"\r\n'
-)
 
 
 class HistoryCalls:
     def __init__(
-        self,
-        settings: "Settings",
-        roster: "Roster",
-        log: "FlashLog",
-        places: "Places",
-        time: "Timekeeper",
-        free_heap_bytes: "Callable[[], int]",
-        bus_lock: "asyncio.Lock",
+        self, roster: "Roster", log: "FlashLog", places: "Places", time: "Timekeeper"
     ) -> None:
-        self._bus_lock = bus_lock
-        self._settings = settings
         self._roster = roster
         self._log = log
         self._places = places
         self._time = time
-        self._free_heap_bytes = free_heap_bytes
 
     def get_history(self, request: "Request") -> Answer:
         args = request.args
@@ -64,59 +44,6 @@ class HistoryCalls:
         points = self._points_json(meter, args["key"].encode(), since_s)
         return Answer(guarded(points, {}), reads_log=True)
 
-    async def get_csv(self, request: "Request") -> Answer:
-        if self._free_heap_bytes() < self._log.kept_bytes() + _CSV_WORKING_BYTES:
-            raise HttpError(503, "the board is short of memory; try again, or use `umbus export`")
-        with PassingImports():
-            from umbus_logger.formats.csv_rows import Table, header
-        args = request.args
-        wants, semicolons = self._chooser(args), args.get("semicolons") == "1"
-        async with self._bus_lock:
-            self._log.save_cursor()
-        table = Table(self._settings.current["name"], semicolons)
-        rows = self._csv(header(semicolons).encode(), table, wants, self._log.end_seq)
-        return Answer(guarded(rows, args), _CSV, reads_log=True)
-
-    def _chooser(self, args: dict) -> "Wants":
-        if not any(args.get(name) for name in ("meter", "name", "address", "from", "to")):
-            return lambda reading, place: True
-        with PassingImports():
-            from umbus_logger.billing.choice import chooser
-            from umbus_logger.billing.periods import span_s
-            from umbus_logger.system.zone import Zone
-        first, last = args.get("from"), args.get("to")
-        try:
-            wants = chooser(args, self._places.register, self._roster.named)
-            start_s, end_s = span_s(Zone(self._settings.current["time_zone"]), first, last)
-        except ValueError as error:
-            raise HttpError(400, str(error))
-        if not (first or last):
-            return wants
-        return lambda of, place: start_s <= (of.time_s or -1) < end_s and wants(of, place)
-
-    def _csv(
-        self, header: bytes, table: "Table", wants: "Wants", end_seq: int
-    ) -> "Iterator[bytes]":
-        yield header
-        log, is_damaged = self._log, False
-        for first_seq in log.segments():
-            segment = Segment(log.folder, first_seq)
-            for reading in segment.readings():
-                if reading.seq >= end_seq:
-                    break
-                place = self._places.place_of(reading)
-                if wants(reading, place):
-                    yield from table.rows(reading, place.name, place.key)
-                else:
-                    yield b""
-            if segment.next_seq not in log.segments() and first_seq not in log.segments():
-                raise HttpError(503, "the oldest readings had to make room. Download again.")
-            if segment.damage:
-                is_damaged = True
-                log.report_damage(segment)
-        if is_damaged:
-            raise HttpError(500, "a part of the log is damaged; all other rows are here")
-
     def _points_json(self, meter: "Meter", key: bytes, since_s: int) -> "Iterator[bytes]":
         """[seq, Unix time, value], evenly thinned. Without a clock, all there is."""
         yield b'{"points": ['
@@ -127,7 +54,8 @@ class HistoryCalls:
                 yield b""
             elif reading.seq >= wanted_seq or reading.seq == meter.last_seq:
                 is_recent = (reading.time_s or 0) >= since_s
-                if is_recent and (value := self._value(reading, meter, present, key)):
+                value = is_recent and (yield from self._value(reading, meter, present, key))
+                if value:
                     stride = stride or 1 + log.count(reading.seq, log.end_seq) // _MAX_POINTS
                     wanted_seq = reading.seq + stride
                     time = b"%d" % reading.time_s if reading.time_s else b"null"
@@ -149,8 +77,10 @@ class HistoryCalls:
                 add_missing(addresses, (stay.address,))
         return present, addresses
 
-    def _value(self, reading: "Reading", meter: "Meter", present: str, key: bytes) -> bytes:
-        """Nothing if it is another place's. A place with no name, or a new one, is its meter."""
+    def _value(
+        self, reading: "Reading", meter: "Meter", present: str, key: bytes
+    ) -> "Generator[bytes, None, bytes]":
+        """Returns nothing for another place's. A place with no name, or a new one, is its meter."""
         place = self._places.place_of(reading)
         if not meter.name or place.name != meter.name:
             answered = meter_of(next(each_frame(reading.readout)))
@@ -158,7 +88,7 @@ class HistoryCalls:
             is_own = answered == (present or answered) and (is_here or is_identifiable(answered))
             if not is_own or self._roster.named(place.name):
                 return b""
-        for telegram in Telegrams(reading.readout, place.key):
+        for telegram in (yield from telegrams_when_ready(reading.readout, place.key)):
             if key in telegram.keys:
                 return telegram.json_value(telegram.keys.index(key))
         return b""
@@ -186,3 +116,7 @@ def _starts_by(segment: Segment, utc_s: int) -> bool:
         time_s = next(segment.decode(batch)).time_s
         return time_s is not None and time_s <= utc_s
     return False
+
+
+def load(parts: "Parts") -> HistoryCalls:
+    return HistoryCalls(parts.roster, parts.log, parts.places, parts.time)

@@ -2,12 +2,10 @@
 
 import json
 
-from umbus_logger.config.document import parse
-from umbus_logger.system.memory import PassingImports
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
+    from typing import Any
 
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
@@ -33,6 +31,9 @@ class HttpError(Exception):
 
 class Request:
     body = b""
+    received_ms = 0  # ticks
+    address = ""  # of the meter that the path ends with
+    position: "Any" = None  # A call that answers in parts keeps here where its next part starts.
 
     def __init__(self, head: bytes) -> None:
         """`head` is all up to the empty line."""
@@ -63,6 +64,8 @@ class Request:
         return int(length)
 
     def json(self) -> dict:
+        from umbus_logger.config.document import parse  # which most requests do not need
+
         return parse(self.body or b"{}", True)
 
 
@@ -73,12 +76,14 @@ class Answer:
         headers: bytes = JSON,
         status: int = 200,
         reads_log: bool = False,
+        decodes: bool = False,
     ) -> None:
         """`pieces` is a tuple, or a stream in which an empty piece lets other tasks run."""
         self.pieces = pieces
         self.headers = headers
         self.status = status
         self.reads_log = reads_log
+        self.decodes = decodes or reads_log
 
     def is_stream(self) -> bool:
         return not isinstance(self.pieces, tuple)
@@ -112,8 +117,8 @@ def _unquote(text: bytes) -> str:
         parts[index] = bytes((int(parts[index][:2], 16),)) + parts[index][2:]
     text = b"".join(parts)
     if text and max(text) > 0x7F:
-        with PassingImports():
-            from umbus_logger.config.unicode import mend_text
+        from umbus_logger.config.unicode import mend_text
+
         if mend_text(text.decode()).encode() != text:
             raise ValueError
     return text.decode()

@@ -9,6 +9,7 @@ from umbus_logger.web.http import HttpError, json_answer
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.config.settings import Settings
+    from umbus_logger.system.state import LoginState
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Answer, Request
 
@@ -20,21 +21,18 @@ _SET_COOKIE = b"Set-Cookie: %s%s; Path=/; HttpOnly; SameSite=Strict\r\n"
 
 class Login:
     def __init__(
-        self, settings: "Settings", time: "Timekeeper", log_id: str, sessions: list
+        self, settings: "Settings", time: "Timekeeper", log_id: str, state: "LoginState"
     ) -> None:
-        """`sessions` outlives this. It holds each token's digest, and its last second."""
         self._settings = settings
         self._time = time
         # Cookies ignore ports, so loggers behind one address need names of their own.
         self._cookie = b"umbus_%s=" % log_id.encode()
-        self._sessions: list[tuple[bytes, int]] = sessions
-        self._next_try_ms = 0
-        self._refused: list[bytes] = []  # the digests of the last wrong passwords
+        self._state = state
 
     def admits(self, request: "Request") -> bool:
         """The session counts first: beside it a browser may send a password that it once knew."""
         token = self._token_of(request)
-        for known, ends_s in self._sessions:
+        for known, ends_s in self._state.sessions:
             if token == known and self._time.uptime_s() < ends_s:
                 return True
         scheme, _, credentials = request.headers.get(b"authorization", b"").partition(b" ")
@@ -50,12 +48,12 @@ class Login:
             raise HttpError(401, "wrong password")
         token = binascii.hexlify(os.urandom(16))
         session = (_digest(token + self._password()), self._time.uptime_s() + _SESSION_S)
-        self._sessions[:] = self._sessions[1 - _MAX_SESSIONS :] + [session]
+        self._state.sessions[:] = self._state.sessions[1 - _MAX_SESSIONS :] + [session]
         return json_answer({"ok": True}, _SET_COOKIE % (self._cookie, token))
 
     def log_out(self, request: "Request") -> None:
         token = self._token_of(request)
-        self._sessions[:] = [each for each in self._sessions if each[0] != token]
+        self._state.sessions[:] = [each for each in self._state.sessions if each[0] != token]
 
     def _token_of(self, request: "Request") -> bytes:
         cookies = request.headers.get(b"cookie", b"")
@@ -69,13 +67,13 @@ class Login:
         now_ms, digest = self._time.uptime_ms(), _digest(given)
         is_right = digest == _digest(self._password())
         # A stale tab or script repeats itself. That is no guess, and must not lock others out.
-        if digest in self._refused and not is_right:
+        if digest in self._state.refused and not is_right:
             return False
-        if now_ms < self._next_try_ms:
+        if now_ms < self._state.next_try_ms:
             raise HttpError(429, "too many tries; wait a second")
         if not is_right:
-            self._next_try_ms = now_ms + _PAUSE_AFTER_FAILURE_MS
-            self._refused = self._refused[1 - _MAX_SESSIONS :] + [digest]
+            self._state.next_try_ms = now_ms + _PAUSE_AFTER_FAILURE_MS
+            self._state.refused = self._state.refused[1 - _MAX_SESSIONS :] + [digest]
         return is_right
 
 

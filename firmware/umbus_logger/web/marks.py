@@ -17,21 +17,22 @@ seq that is not archived; the clock's `corrections`; the register's `stays` with
 archives are up to the log's end.
 """
 
-import umbus
-from umbus.master import secondary_address
+from umbus.address import secondary_address
 from umbus_logger.billing.totals import is_counter, totals_in
+from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.formats.text import json_text
+from umbus_logger.store import archive
 from umbus_logger.store.codec import each_frame, only_frame
 from umbus_logger.store.reader import Reading, Segment
-from umbus_logger.system.memory import PassingImports
 from umbus_logger.web.http import Answer, HttpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Iterator
 
     from umbus import Telegram
-    from umbus_logger.polling.places import Places
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.places.lookup import Places
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
@@ -47,6 +48,18 @@ class MarkCalls:
     def __init__(
         self, roster: "Roster", places: "Places", log: "FlashLog", time: "Timekeeper"
     ) -> None:
+        self._parts = (roster, places, log, time)
+
+    def get_marks(self, request: "Request") -> Answer:
+        return _Marks(*self._parts).answer(request)
+
+
+class _Marks:
+    """One answer."""
+
+    def __init__(
+        self, roster: "Roster", places: "Places", log: "FlashLog", time: "Timekeeper"
+    ) -> None:
         self._roster = roster
         self._places = places
         self._log = log
@@ -56,7 +69,7 @@ class MarkCalls:
         self._kind: tuple = ()  # its maker and its medium
         self._indexes: list[int] = []  # of its fields that are sent
 
-    def get_marks(self, request: "Request") -> Answer:
+    def answer(self, request: "Request") -> Answer:
         args = request.args
         addresses, seqs = _listed(args, "addresses"), _listed(args, "seqs")
         try:
@@ -71,9 +84,6 @@ class MarkCalls:
         return Answer(self._json(readings, from_s, to_s, seqs), reads_log=True)
 
     def _archived(self, args: dict, addresses: bytes) -> "Iterator[Reading | None]":
-        """The newest marks go without this import, which leaves them room to work out layouts."""
-        with PassingImports():
-            from umbus_logger.store import archive
         name, root = args["archive"], self._log.folder.rpartition("/")[0] + "/"
         if name == "latest":
             self._segment = archive.lone_segment(root + archive.LATEST)
@@ -98,7 +108,7 @@ class MarkCalls:
             elif from_s <= (reading.time_s or 0) <= to_s:
                 if not seqs or b",%d," % reading.seq in seqs:
                     parts = [opening % (reading.seq, reading.time_s or 0)]
-                    self._describe(reading, parts)
+                    yield from self._describe(reading, parts)
                     yield b"".join(parts)
                     opening = b', {"seq": %d, "time": %d, "address": "'
         is_damaged = self._segment and self._segment.damage
@@ -114,20 +124,18 @@ class MarkCalls:
             if not index % _METERS_PER_TURN:
                 yield None
 
-    def _describe(self, reading: Reading, parts: list[bytes]) -> None:
-        """In `parts` to be joined once, as on a full heap the time goes with the garbage."""
+    def _describe(self, reading: Reading, parts: list[bytes]) -> "Iterator[bytes]":
+        """Adds a mark to `parts`, which are joined once to save garbage. It yields only to wait."""
         readout = reading.readout
         lone_frame = only_frame(readout)
         secondary = secondary_address(lone_frame or next(each_frame(readout)))
         parts += (readout[1 : 1 + readout[0]], b'", "secondary": "', secondary.encode(), b'"')
         if not self._is_brief:
             # Looking a key up takes longer than decoding, so a lone telegram is tried without.
-            lone = next(umbus.decode_each((lone_frame,), None, iter)) if lone_frame else None
-            if lone and not lone.error:
-                telegrams: Iterable[Telegram] = (lone,)
-            else:
+            telegrams = (yield from telegrams_when_ready(readout, None)) if lone_frame else None
+            if not telegrams or telegrams.first.error:
                 key = self._places.place_of(reading).key
-                telegrams = umbus.decode_each(each_frame(readout), key, iter)
+                telegrams = yield from telegrams_when_ready(readout, key)
             opening = b', "telegrams": [{'
             for telegram in telegrams:
                 parts.append(opening)
@@ -166,10 +174,8 @@ class MarkCalls:
         maker, medium = json_text(telegram.manufacturer), json_text(telegram.medium)
         text = b'"maker": %s, "medium": %s, "fields": [%s], ' % (maker, medium, b", ".join(fields))
         if self._with_labels:
-            with PassingImports():
-                from umbus.labels import Labeller
-            label, keys = Labeller(layout).label, telegram.keys
-            labels = [json_text(label(index, keys[index])) for index in totals_in(telegram)]
+            every_label = telegram.labels()
+            labels = [json_text(every_label[index]) for index in totals_in(telegram)]
             text += b'"labels": [%s], ' % b", ".join(labels)
         return text
 
@@ -177,3 +183,7 @@ class MarkCalls:
 def _listed(args: dict, name: str) -> bytes:
     """With a comma on either side of each item; nothing if there is no such list."""
     return b",%s," % args[name].encode() if name in args else b""
+
+
+def load(parts: "Parts") -> MarkCalls:
+    return MarkCalls(parts.roster, parts.places, parts.log, parts.time)

@@ -1,29 +1,24 @@
-"""The calls that show the meters' latest values, read them now, and search for more."""
+"""The calls that show the meters' latest values."""
 
-import json
-
+from umbus_logger.alarms.state import alarms_of
 from umbus_logger.formats.messages import Telegrams, add_missing, json_name
+from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.formats.text import json_text, json_texts
-from umbus_logger.polling.alarms import alarms_of
-from umbus_logger.polling.roster import names_a_meter
 from umbus_logger.web.http import Answer, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterator
 
     from umbus import Telegram
-    from umbus_logger.polling.discovery import Scanner
+    from umbus_logger.app.parts import Parts
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
 _QUOTE = 0x22
-_LABELS_BYTES = 18 * 1024  # free; with less, values go without
-_KEPT_LABEL_BYTES = 64
 _METER = (
     b'{"address": "%s", "name": %s, "interval_s": %s, "result": "%s", "age_s": %s, '
     b'"last_error": %s, "last_error_age_s": %s, "alarms": %s, "leak": %s, '
@@ -45,62 +40,29 @@ _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
 
 class MeterCalls:
-    def __init__(
-        self,
-        roster: "Roster",
-        poller: "Poller",
-        scanner: "Callable[[], Scanner]",
-        log: "FlashLog",
-        time: "Timekeeper",
-        free_heap_bytes: "Callable[[], int]",
-    ) -> None:
-        self._free_heap_bytes = free_heap_bytes
+    def __init__(self, roster: "Roster", log: "FlashLog", time: "Timekeeper") -> None:
         self._roster = roster
-        self._poller = poller
-        self._scanner = scanner
         self._log = log
         self._time = time
 
     def list_meters(self, request: "Request") -> Answer:
-        spare_bytes = self._free_heap_bytes() - _LABELS_BYTES
-        return Answer(self._meters_json(self._roster.meters, spare_bytes))
+        return Answer(self._meters_json(self._roster.meters, True), decodes=True)
 
-    def get_meter(self, request: "Request", address: str) -> Answer:
-        """With labels, for which a service may have to give way, unless `labels` is 0."""
-        meter = meter_asked(self._roster, {"address": address})
-        self._free_heap_bytes()  # lets go of what can be loaded again
-        return Answer(self._meters_json([meter], -1 if request.args.get("labels") == "0" else 0))
+    def get_meter(self, request: "Request") -> Answer:
+        """Gives one meter. With `labels=0` its labels are null."""
+        meter = meter_asked(self._roster, {"address": request.address})
+        return Answer(self._meters_json([meter], request.args.get("labels") != "0"), decodes=True)
 
-    async def read_now(self, request: "Request") -> dict:
-        body, roster = request.json(), self._roster
-        meters = [meter_asked(roster, body)] if names_a_meter(body) else roster.meters
-        await self._poller.poll(meters, on_request=True)
-        return {"ok": all(meter.result == "ok" for meter in meters)}
-
-    def start_scan(self, request: "Request") -> Answer:
-        self._scanner().begin()
-        return self.get_scan(request)
-
-    def get_scan(self, request: "Request") -> Answer:
-        return Answer(self._scan_json())
-
-    def _scan_json(self) -> "Iterator[bytes]":
-        scanner = self._scanner()
-        state = {"running": scanner.running, "permille": scanner.permille, "error": scanner.error}
-        yield json.dumps(state).encode()[:-1] + b', "found": ['
-        for index, found in enumerate(scanner.found):
-            yield (b", " if index else b"") + json.dumps(scanner.describe(found)).encode()
-        yield b"]}"
-
-    def _meters_json(self, meters: "list[Meter]", spare_bytes: int) -> "Iterator[bytes]":
+    def _meters_json(self, meters: "list[Meter]", with_labels: bool) -> "Iterator[bytes]":
         yield b"["
-        labels = _Labels(spare_bytes)
+        labels = _Labels(with_labels)
         for index, meter in enumerate(meters):
             yield b", " if index else b""
             readout = self._log.look_up(meter.last_seq, meter.last)
             yield self._state_json(meter)
             if readout:
-                yield from _values_json(Telegrams(readout, meter.key()), labels)
+                telegrams = yield from telegrams_when_ready(readout, meter.key())
+                yield from _values_json(telegrams, labels)
             else:
                 yield b'], "flags": [], "faults": []}'
         yield b"]"
@@ -144,26 +106,19 @@ def _values_json(telegrams: Telegrams, labels: "_Labels") -> "Iterator[bytes]":
 
 
 class _Labels:
-    """As JSON. Each layout's are kept while there is room, and the last one's in any case."""
+    """Gives labels as JSON. The last ones are kept, since most buses have runs of one kind."""
 
-    def __init__(self, spare_bytes: int) -> None:
-        """With less than no `spare_bytes`, each label is null."""
-        self._spare_bytes = spare_bytes
-        self._has_room = spare_bytes >= 0
-        self._kept: list[tuple[object, list[bytes]]] = []  # each with the keys that they are for
+    def __init__(self, is_on: bool) -> None:
+        self._is_on = is_on
+        self._keys: object = None
+        self._texts: list[bytes] = []
 
     def of(self, telegram: "Telegram") -> list[bytes]:
-        for keys, texts in self._kept:
-            if keys is telegram.keys:
-                return texts
-        if self._spare_bytes < 0:
-            del self._kept[-1:]
-        texts = [b"null"] * len(telegram.keys)
-        if self._has_room:
-            texts = [json_text(label) for label in telegram.labels()]
-        self._spare_bytes -= _KEPT_LABEL_BYTES * len(texts)
-        self._kept.append((telegram.keys, texts))
-        return texts
+        if telegram.keys is not self._keys:
+            self._keys, self._texts = telegram.keys, [b"null"] * len(telegram.keys)
+            if self._is_on:
+                self._texts = [json_text(label) for label in telegram.labels()]
+        return self._texts
 
 
 def _put_value(parts: list[bytes], telegram: "Telegram", index: int, value: bytes) -> None:
@@ -178,3 +133,7 @@ def _put_value(parts: list[bytes], telegram: "Telegram", index: int, value: byte
 
 def _json_number(number: int | None) -> bytes:
     return b"null" if number is None else b"%d" % number
+
+
+def load(parts: "Parts") -> MeterCalls:
+    return MeterCalls(parts.roster, parts.log, parts.time)

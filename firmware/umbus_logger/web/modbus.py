@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from umbus_logger.app.parts import Parts
     from umbus_logger.config.modbus_map import Value
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.roster import Roster
@@ -52,3 +53,7 @@ class ModbusCalls:
             yield separator + json.dumps(dict(row, address=address)).encode()
             separator = b", "
         yield b"]}"
+
+
+def load(parts: "Parts") -> ModbusCalls:
+    return ModbusCalls(parts.settings, parts.roster)

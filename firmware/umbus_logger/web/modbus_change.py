@@ -3,6 +3,7 @@
 import json
 import os
 
+from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
 from umbus_logger.config.modbus_map import (
     BLOCK_REGISTERS,
@@ -12,12 +13,13 @@ from umbus_logger.config.modbus_map import (
     stored_values,
     write_map,
 )
-from umbus_logger.system.memory import PassingImports
+from umbus_logger.web import settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable, Iterable, Iterator
 
+    from umbus_logger.app.parts import Parts
     from umbus_logger.web.http import Request
 
 _DRAFT_PATH = MAP_PATH + ".draft"
@@ -50,8 +52,6 @@ class _Change:
         self._changes = changes
         self._feed_watchdog = feed_watchdog
         self.texts: Iterable[bytes] = ()
-        with PassingImports():
-            from umbus_logger.config.check import check
         self._added: list[Value] = check({"modbus": {"values": self._entries}})["modbus"]["values"]
 
     def make(self, document: dict) -> None:
@@ -95,3 +95,7 @@ class _Change:
 
 def _text(entry: dict) -> bytes:
     return json.dumps(entry).encode()
+
+
+def load(parts: "Parts") -> ModbusChangeCalls:
+    return ModbusChangeCalls(settings.load(parts).edit, parts.board.feed_watchdog)

@@ -2,8 +2,8 @@
 
 import json
 
+from umbus_logger.alarms.state import alarms_of
 from umbus_logger.formats.text import json_text, json_texts
-from umbus_logger.polling.alarms import alarms_of
 from umbus_logger.store import archive
 from umbus_logger.store.reader import read_corrections
 from umbus_logger.system import files
@@ -13,12 +13,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.archive.scheduler import ArchiveScheduler
     from umbus_logger.config.settings import Settings
-    from umbus_logger.polling.books import Books
+    from umbus_logger.places.register import Register
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.store.register import Register
     from umbus_logger.web.http import Request
 
 _SHOWN_OF_A_STAY = 5  # its key comes after these
@@ -30,13 +31,13 @@ class OverviewCalls:
         settings: "Settings",
         roster: "Roster",
         register: "Register",
-        books: "Books",
+        archives: "ArchiveScheduler",
         log: "FlashLog",
     ) -> None:
         self._settings = settings
         self._roster = roster
         self._register = register
-        self._books = books
+        self._archives = archives
         self._log = log
 
     def list_places(self, request: "Request") -> Answer:
@@ -45,13 +46,10 @@ class OverviewCalls:
     def describe_archives(self, request: "Request") -> Answer:
         return Answer(self._archives_json())
 
-    async def update_archives(self, request: "Request") -> None:
-        await self._books.update_now()
-
     def _archives_json(self) -> "Iterator[bytes]":
         facts = {
             "time_zone": self._settings.current["time_zone"],
-            "cursor": self._books.state.get("cursor", 0),
+            "cursor": self._archives.state.get("cursor", 0),
             "corrections": read_corrections(self._log.folder),
         }
         yield json.dumps(facts).encode()[:-1]
@@ -99,3 +97,9 @@ def _json_list(opening: bytes, items: "Iterable[bytes]", closing: bytes) -> "Ite
         yield item
         separator = b", "
     yield closing
+
+
+def load(parts: "Parts") -> OverviewCalls:
+    return OverviewCalls(
+        parts.settings, parts.roster, parts.places.register, parts.archives, parts.log
+    )

@@ -3,16 +3,19 @@
 import asyncio
 import time
 
+from umbus_logger.layouts import pending
 from umbus_logger.network.packets import fill
-from umbus_logger.system.memory import on_fresh_stack
-from umbus_logger.web.http import HttpError, Request, error_answer
+from umbus_logger.system.errors import ConfigError, MissingLayoutError, NoRoomError
+from umbus_logger.web.http import Answer, HttpError, Request, error_answer, json_answer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any
 
-    from umbus_logger.web.http import Answer
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.archive.scheduler import ArchiveScheduler
+    from umbus_logger.system.jobs import Jobs
 
 _MAX_CLIENTS = 8
 _MAX_LOG_READERS = 2
@@ -20,16 +23,15 @@ _MAX_HEAD_BYTES = 2048
 _MAX_HEAD_LINES = 40
 _REQUEST_LIMIT_MS = 5000
 _WRITE_LIMIT_MS = 10_000
+_HURRY = 3  # times as soon, while a poll waits for the heap
 _WAIT_MS = 10
 _SEND_BYTES = 1200
 _CHUNK_HEAD_BYTES = 5  # three hex digits and a line's end
 # Of the network's buffers, an answer leaves this to the uplink; and a long one, to short ones too.
 _SHORT_ANSWER_LEAVES_BYTES = 1000
 _LONG_ANSWER_LEAVES_BYTES = 2800
-_NO_MEMORY = (  # takes none to send
-    b"HTTP/1.1 503 Error\r\nRetry-After: 2\r\nContent-Type: application/json\r\n"
-    b'Content-Length: 52\r\n\r\n{"error": "the board is short of memory; try again"}'
-)
+_MOST_MISSING_LAYOUTS = 100  # for one answer
+_BUSY = "the logger is busy with other requests; try again"
 
 
 class _GoneError(Exception):
@@ -37,9 +39,13 @@ class _GoneError(Exception):
 
 
 class _Client:
-    def __init__(self, socket: "Any", can_send: "Callable[[int], bool]") -> None:
-        self.has_spoken = self.is_answered = False
-        self.is_evicted = False
+    has_spoken = is_answered = is_evicted = in_chunks = False
+
+    def __init__(
+        self, socket: "Any", can_send: "Callable[[int], bool]", must_leave: "Callable[[], bool]"
+    ) -> None:
+        """If it `must_leave`, a client that is silent or takes nothing is not waited for long."""
+        self._must_leave = must_leave
         self._socket = socket
         self._can_send = can_send
         self._began_ms = time.ticks_ms()
@@ -56,25 +62,29 @@ class _Client:
         length, data = request.body_length(), body
         while len(data) < length:
             data += await self._read()
-        request.body = data[:length]
+        request.body, request.received_ms = data[:length], time.ticks_ms()
         return request
 
     async def send(
-        self, answer: "Answer", request: Request | None, give_way: "Callable[[], Awaitable]"
+        self, answer: Answer, request: Request | None, give_way: "Callable[[], Awaitable]"
     ) -> None:
-        """In chunks where the client takes them: only so can it tell a cut stream from a whole."""
-        in_chunks = answer.is_stream() and request is not None and request.takes_chunks
+        """Sends an answer, or its next part if the request has a `position`.
+
+        A stream goes in chunks where the client takes them, so that it can tell if one is cut.
+        """
         buffer = memoryview(bytearray(_CHUNK_HEAD_BYTES + _SEND_BYTES + 2))
-        head = memoryview(answer.head(in_chunks))
-        self.is_answered = True
-        await self._write(head)
+        if not self.is_answered:
+            self.in_chunks = answer.is_stream() and request is not None and request.takes_chunks
+            head = memoryview(answer.head(self.in_chunks))
+            self.is_answered = True
+            await self._write(head)
         if request and request.method == "HEAD":
             return
         if answer.reads_log:
             self._leaves_bytes = _LONG_ANSWER_LEAVES_BYTES
         for count in fill(buffer[_CHUNK_HEAD_BYTES:-2], answer.pieces):
             end = _CHUNK_HEAD_BYTES + count
-            if count and in_chunks:
+            if count and self.in_chunks:
                 buffer[:_CHUNK_HEAD_BYTES] = b"%03x\r\n" % count
                 buffer[end : end + 2] = b"\r\n"
                 await self._write(buffer[: end + 2])
@@ -83,7 +93,7 @@ class _Client:
             await give_way()
             if self.is_evicted:
                 raise _GoneError
-        if in_chunks:
+        if self.in_chunks and not (request and request.position):
             await self._write(memoryview(b"0\r\n\r\n"))
 
     async def _write(self, data: memoryview) -> None:
@@ -105,6 +115,8 @@ class _Client:
 
     async def _wait(self, limit_ms: int) -> None:
         waited_ms = time.ticks_diff(time.ticks_ms(), self._began_ms)
+        if self._must_leave():
+            limit_ms //= _HURRY
         if self.is_evicted or waited_ms > limit_ms:
             raise _GoneError
         await asyncio.sleep_ms(_WAIT_MS + min(waited_ms >> 3, 100))
@@ -114,39 +126,32 @@ class Server:
     def __init__(
         self,
         can_send: "Callable[[int], bool]",
-        answer: "Callable[[Request], Awaitable[Answer]]",
         give_way: "Callable[[], Awaitable]",
-        find_heap: "Callable[[str], object]",
+        jobs: "Jobs",
+        archives: "ArchiveScheduler",
+        rehearses: bool,
     ) -> None:
-        """`find_heap` pauses a service that ranks below the one named, for the next request."""
-        self._find_heap = find_heap
+        """A server `rehearses` on a board that cannot work out a layout beside an answer."""
         self._can_send = can_send
-        self._answer = answer
         self._give_way = give_way
+        self._jobs = jobs
+        self._archives = archives
+        self._rehearses = rehearses
         self._clients: list[_Client] = []
         self._log_readers = 0
 
-    def close(self) -> None:
-        for client in self._clients:
-            client.is_evicted = True
-
     async def serve(self, socket: "Any") -> None:
-        client = _Client(socket, self._can_send)
+        """Answers the one request of a connection."""
+        client = _Client(socket, self._can_send, lambda: self._jobs.is_crowded("poll"))
         self._clients.append(client)
         try:
-            if len(self._clients) <= 3 * _MAX_CLIENTS:
-                await self._converse(client, self._make_room())
+            await self._converse(client, self._evict_silent_client())
         except _GoneError:
             pass
-        except MemoryError:
-            if not client.is_answered and self._can_send(len(_NO_MEMORY)):
-                socket.write(_NO_MEMORY)
-            if len(self._clients) == 1:  # or it is enough that they come one at a time
-                self._find_heap("web")
         finally:
             self._clients.remove(client)
 
-    def _make_room(self) -> bool:
+    def _evict_silent_client(self) -> bool:
         """The oldest client that has not said anything yet gives way to a new one."""
         staying = [client for client in self._clients if not client.is_evicted]
         if len(staying) <= _MAX_CLIENTS:
@@ -160,15 +165,78 @@ class Server:
     async def _converse(self, client: _Client, has_room: bool) -> None:
         request = None
         try:
-            # Read even if it is refused: closing on unread data would wipe out the answer.
+            # A request is read even if it is refused: closing on unread data would lose the answer.
             request = await client.read_request()
-            answer = await self._answer(request) if has_room else None
-            if not answer or answer.reads_log and self._log_readers >= _MAX_LOG_READERS:
-                raise HttpError(503, "the logger is busy with other requests; try again")
+            if not has_room:
+                raise HttpError(503, _BUSY)
+            return await self._answer(client, request)
         except HttpError as error:
             answer = error_answer(*error.args)
+        except ConfigError as error:
+            answer = error_answer(400, str(error))
+        except NoRoomError:
+            answer = error_answer(503, "the board is short of memory; try again")
+        if not client.is_answered:
+            await client.send(answer, request, self._give_way)
+
+    async def _answer(self, client: _Client, request: Request) -> None:
+        """Gives the request's call as many turns as it needs. Other work gets in between them."""
+        jobs, missing_layouts = self._jobs, 0
+        row, call = await jobs.run("web.routes", lambda routes: routes.find(request))
+        if row == "web.billing":
+            await self._archives.update_now()
+        while not client.is_answered or request.position:
+            try:
+                await jobs.run(row, lambda calls: self._take_turn(client, request, calls, call))
+            except MissingLayoutError:
+                missing_layouts += 1
+                if not self._rehearses or missing_layouts > _MOST_MISSING_LAYOUTS:
+                    raise
+                await pending.wait_for_layout()
+            while request.position and jobs.is_crowded("poll"):
+                await asyncio.sleep_ms(10 * _WAIT_MS)
+
+    async def _take_turn(self, client: _Client, request: Request, calls: object, call: str) -> None:
+        answer = await _call(calls, call, request)
+        if answer.decodes and self._rehearses:
+            await self._rehearse(answer, request)
+            answer = await _call(calls, call, request)
+        if answer.reads_log and self._log_readers >= _MAX_LOG_READERS and not client.is_answered:
+            raise HttpError(503, _BUSY)
         self._log_readers += answer.reads_log
         try:
-            await on_fresh_stack(client.send(answer, request, self._give_way))
+            await client.send(answer, request, self._give_way)
         finally:
             self._log_readers -= answer.reads_log
+
+    async def _rehearse(self, answer: Answer, request: Request) -> None:
+        """Goes through an answer without sending it, and raises if a layout is missing."""
+        position = request.position
+        try:
+            for piece in answer.pieces:
+                if pending.wanted:
+                    raise MissingLayoutError
+                if not piece:
+                    await asyncio.sleep_ms(0)
+        except OSError:
+            pass  # The answer breaks off, and says why when it is sent.
+        finally:
+            request.position, answer.pieces = position, ()
+
+
+async def _call(calls: object, call: str, request: Request) -> Answer:
+    try:
+        outcome = getattr(calls, call)(request)
+        outcome = await outcome if hasattr(outcome, "send") else outcome
+    except Exception as error:
+        if isinstance(error, (HttpError, ConfigError, NoRoomError, MemoryError)):
+            raise
+        # No request may restart the logger.
+        raise HttpError(500, "internal error: " + type(error).__name__)
+    return outcome if isinstance(outcome, Answer) else json_answer(outcome or {"ok": True})
+
+
+def load(parts: "Parts") -> Server:
+    return Server(
+        parts.board.can_send, parts.bus.give_way, parts.jobs, parts.archives, parts.is_small
+    )

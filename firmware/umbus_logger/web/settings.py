@@ -1,20 +1,24 @@
-"""The calls that show and change the configuration, as far as the page may, and set the clock."""
+"""The calls that show and change the configuration, as far as the page may."""
 
 import asyncio
 
-from umbus_logger.config.document import CONFIG_PATH, LAST_GOOD_PATH, ConfigError
+from umbus_logger.config.check import check
+from umbus_logger.config.document import ConfigError
+from umbus_logger.config.ids import typed_address
+from umbus_logger.config.settings import CONFIG_PATH, LAST_GOOD_PATH
 from umbus_logger.polling.roster import DISCOVERED_PATH
 from umbus_logger.system import files
-from umbus_logger.system.memory import PassingImports, compactly
-from umbus_logger.system.recovery import on_trial
-from umbus_logger.system.timekeeper import is_plausible
+from umbus_logger.system.memory import compactly
+from umbus_logger.system.release import on_trial
+from umbus_logger.web import config_file, connections
 from umbus_logger.web.http import HttpError, meter_asked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Callable
     from typing import Any
 
+    from umbus_logger.app.parts import Parts
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
@@ -32,30 +36,32 @@ class SettingsCalls:
         settings: "Settings",
         roster: "Roster",
         bus_lock: "asyncio.Lock",
-        set_utc: "Callable[[int], Awaitable]",
+        tls_refusal: str,
     ) -> None:
         self._settings = settings
         self._roster = roster
         self._bus_lock = bus_lock
-        self._set_utc = set_utc
+        self._tls_refusal = tls_refusal
 
     def get_settings(self, request: "Request") -> dict:
-        return _load("connections").shown(self._settings.current)
+        return connections.shown(self._settings.current)
 
     async def put_settings(self, request: "Request") -> dict:
         changes = request.json()
         async with self._bus_lock:
             document = self._stored()
-            uploaded, set_aside = _load("connections").make_change(document, changes)
-            config = _check(document)
-            _load("connections").put_in_place(uploaded, set_aside)
+            uploaded, set_aside = connections.make_change(document, changes)
+            config = check(document)
+            if self._tls_refusal and (config["mqtt"] or {}).get("ca_file"):
+                raise ConfigError("tls: " + self._tls_refusal)
+            connections.put_in_place(uploaded, set_aside)
             self._apply(document, config)
-            _load("connections").tidy_up(set_aside)
+            connections.tidy_up(set_aside)
         return self.get_settings(request)
 
     async def put_certificate(self, request: "Request") -> None:
         async with self._bus_lock:
-            _load("connections").store_upload(request.json())
+            connections.store_upload(request.json())
 
     async def put_password(self, request: "Request") -> None:
         """It ends every session, since those are tied to the password."""
@@ -65,9 +71,9 @@ class SettingsCalls:
             raise HttpError(403, "the present password is wrong")
         await self.edit(lambda document: document["web"].update(password=body.get("new") or ""))
 
-    async def put_meter(self, request: "Request", address: str) -> None:
+    async def put_meter(self, request: "Request") -> None:
         """One that `replaces` another gets its name and options, but not what was its own."""
-        change, old = dict(request.json(), address=address), None
+        change, old = dict(request.json(), address=request.address), None
         if "replaces" in change:
             old = meter_asked(self._roster, {"address": change.pop("replaces")})
             change = dict(dict(old.entry(), key=None, fabrication_number=None), **change)
@@ -79,24 +85,18 @@ class SettingsCalls:
             raise ConfigError('meters: give a list, such as [{"address": 5, "name": "flat-3"}]')
         await self._change_meters(changes)
 
-    async def delete_meter(self, request: "Request", address: str) -> None:
-        roster = self._roster
+    async def delete_meter(self, request: "Request") -> None:
+        roster, address = self._roster, request.address
         meter = roster.find(address.upper()) or meter_asked(roster, {"name": address})
         async with self._bus_lock:
             self._save_meters([other for other in roster.meters if other is not meter], True)
-
-    async def put_time(self, request: "Request") -> None:
-        utc_s = request.json().get("utc_s", 0)
-        if not isinstance(utc_s, int) or not is_plausible(utc_s):
-            raise HttpError(400, "utc_s: give today's Unix time, in seconds")
-        await self._set_utc(utc_s * 1000)
 
     async def edit(self, change: "Callable[[dict], None]") -> None:
         """`change` is given the stored configuration but for its meters. That is then applied."""
         async with self._bus_lock:
             document = self._stored()
             change(document)
-            self._apply(document, _check(document))
+            self._apply(document, check(document))
 
     async def _change_meters(self, changes: list[dict], old: "Meter | None" = None) -> None:
         """Adds or changes them. Discovered meters become configured ones."""
@@ -126,22 +126,20 @@ class SettingsCalls:
                 self._save_meters(entries, may_end_alarms or bool(old))
 
     def _checked_entries(self, changes: list[dict]) -> list[dict]:
-        with PassingImports():
-            from umbus_logger.config.ids import typed_address
         for index, change in enumerate(changes):
             try:
                 if known := self._roster.find(str(typed_address(change.get("address", "")))):
                     changes[index] = dict(known.entry(), **change)
             except ValueError:
                 pass  # the check says what is allowed
-        return _check({"meters": changes})["meters"]
+        return check({"meters": changes})["meters"]
 
     def _stored(self) -> dict:
         """To be changed. The old release may not know all that this one would save."""
         if on_trial():
             raise ConfigError("an update is on trial; save this again in a few minutes")
         path = LAST_GOOD_PATH if self._settings.error else CONFIG_PATH
-        return _load("config_file").read_without_meters(path, self._settings.current["modbus"])
+        return config_file.read_without_meters(path, self._settings.current["modbus"])
 
     def _save_meters(self, entries: "Entries", may_end_alarms: bool) -> None:
         document = self._stored()
@@ -164,18 +162,9 @@ class SettingsCalls:
 
     def _write(self, document: dict, entries: "Any") -> None:
         each_entry = (each if isinstance(each, dict) else each.entry() for each in entries)
-        _load("config_file").write(document, each_entry)
+        config_file.write(document, each_entry)
         self._settings.error = ""
 
 
-def _check(document: dict) -> dict:
-    with PassingImports():
-        from umbus_logger.config.check import check
-
-        return check(document)
-
-
-def _load(name: str) -> "Any":
-    """A module of this room. Each is loaded only for its step, as the heap may not hold all."""
-    with PassingImports():
-        return __import__("umbus_logger.web." + name, None, None, ["*"])
+def load(parts: "Parts") -> SettingsCalls:
+    return SettingsCalls(parts.settings, parts.roster, parts.bus.lock, parts.board.tls_refusal)

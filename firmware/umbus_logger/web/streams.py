@@ -2,12 +2,14 @@
 
 import errno
 
+from umbus_logger.system.errors import NoRoomError
 from umbus_logger.web.http import HttpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+END_LINE = b"END\r\n"
 _PADDING = b"                                        "
 _PADDINGS = 30  # fill a packet: the server sends no other before the end
 
@@ -20,16 +22,19 @@ def guarded(pieces: "Iterator[bytes]", request_args: dict) -> "Iterator[bytes]":
     try:
         yield from pieces
         if request_args.get("end") == "1":
-            yield b"END\r\n"
+            yield END_LINE
         return
-    except MemoryError:
-        reason = b"the board ran short of memory. Download again."
-    except HttpError as error:
-        reason = error.args[1].encode()
     except Exception as error:
-        reason = b"internal error: " + type(error).__name__.encode()
+        failure = error
+    is_short = isinstance(failure, (MemoryError, NoRoomError))
     yield b"INCOMPLETE: "
-    yield reason
+    if is_short:
+        yield b"the board ran short of memory. Download again."
+    elif isinstance(failure, HttpError):
+        yield failure.args[1].encode()
+    else:
+        yield b"internal error: " + type(failure).__name__.encode()
     for _ in range(_PADDINGS):
         yield _PADDING
-    raise OSError(errno.ECONNABORTED)  # closes this connection, and nothing else
+    # Either closes this connection and nothing else, and the first also has room made.
+    raise MemoryError if isinstance(failure, MemoryError) else OSError(errno.ECONNABORTED)

@@ -3,23 +3,23 @@
 import asyncio
 from binascii import a2b_base64
 
+from umbus_logger.update import receiver as receiving
 from umbus_logger.web.http import HttpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from umbus_logger.system.supervisor import Supervisor
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.system.jobs import Jobs
     from umbus_logger.web.http import Request
 
 _ANSWER_MS = 1500  # for the last answer to leave
 
 
 class UpdateCalls:
-    def __init__(self, receiver: "Any", sessions: list, tasks: "Supervisor") -> None:
+    def __init__(self, receiver: receiving.Receiver, sessions: list, jobs: "Jobs") -> None:
         self._receiver = receiver
         self._sessions = sessions
-        self._tasks = tasks
+        self._jobs = jobs
 
     def get_update(self, request: "Request") -> dict:
         try:
@@ -44,13 +44,11 @@ class UpdateCalls:
             await self._receiver.check(None)
         except ValueError as error:
             raise HttpError(400, str(error))
-        try:
-            self._tasks.spawn(self._restart(), may_run_out=True)
-        except MemoryError:
-            self._receiver.notes["is_installing"] = False
-            raise
+        self._jobs.start("web.update", "restart")
 
-    async def _restart(self) -> None:
+    async def restart(self) -> None:
+        """Begins the trial of the release that `install` has checked."""
+        self._receiver.report("page")
         await asyncio.sleep_ms(_ANSWER_MS)
         await self._receiver.install(self._sessions)
 
@@ -65,3 +63,7 @@ def _piece_in(request: "Request") -> tuple[int, bytes]:
     except ValueError:
         pass
     raise HttpError(400, "give the piece's offset in the file, and its data in base64")
+
+
+def load(parts: "Parts") -> UpdateCalls:
+    return UpdateCalls(receiving.load(parts), parts.login.sessions, parts.jobs)

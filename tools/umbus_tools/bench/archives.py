@@ -16,12 +16,12 @@ _SCRIPT = """
 import json, sys
 import ram_flash
 from frames import FRAMES
-from umbus_logger.billing.archiver import Archiver
-from umbus_logger.billing.shelves import Shelves
+from umbus_logger.archive.selection import Archiver
+from umbus_logger.archive.writer import ArchiveWriter
 from umbus_logger.store import archive
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.lending import missing_bytes
-from umbus_logger.system.zone import Zone, month_of
+from umbus_logger.store.update_room import missing_bytes
+from umbus_logger.clock.zone import Zone, month_of
 
 meters, blocks, program_bytes, spare_bytes, other_bytes, pack_bytes = map(int, sys.argv[1:])
 ram_flash.formatted(blocks, program_bytes)
@@ -40,7 +40,7 @@ def main():
         log.commit()
         log.cursor = log.end_seq
         if done != (done := (time_s // 86400, log.newest_first_seq())):
-            shelves = Shelves(log, meters)
+            shelves = ArchiveWriter(log, meters)
             archiver = Archiver(log, shelves, Zone("UTC0"), lambda reading: None, bool)
             for _ in archiver.steps(log.end_seq, None, 1):
                 pass

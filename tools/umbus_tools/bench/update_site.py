@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from umbus_logger import VERSION
 from umbus_logger.store.flash_log import FlashLog
-from umbus_tools.deployment import bundle, flash_image, pack
+from umbus_tools.deployment import bundle, flash_image
 from umbus_tools.deployment.micropython import compile_sources
 from umbus_tools.errors import CommandError
 from umbus_tools.host.broker import free_port
@@ -41,7 +41,7 @@ def owner_key() -> rsa.RSAPrivateKey:
 def changed_pack(board: str, version: str = NEWER, spoiled: str = "") -> bytes:
     """The firmware with another version. `spoiled` is code that runs as it is imported."""
     start = compile_sources({"umbus_logger/__init__.py": f"VERSION = {version!r}\n{spoiled}"})
-    return pack.build(bundle.packed_modules(board, True) | start)
+    return bundle.build_pack(board, bundle.packed_modules(board, True) | start)
 
 
 def signed(content: bytes, board: str, number: int = NUMBER, **manifest: Any) -> release.Release:

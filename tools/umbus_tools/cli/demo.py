@@ -22,7 +22,7 @@ from rich.text import Text
 
 from umbus_logger.billing.consumption import Query
 from umbus_logger.billing.periods import Periods
-from umbus_logger.system.zone import Zone
+from umbus_logger.clock.zone import Zone
 from umbus_tools.deployment import bundle, flash_image, flash_store
 from umbus_tools.deployment.micropython import interpreter_command
 from umbus_tools.errors import CommandError

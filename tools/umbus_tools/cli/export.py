@@ -11,14 +11,14 @@ from umbus_logger.billing.choice import chooser
 from umbus_logger.billing.consumption import Query
 from umbus_logger.billing.periods import Periods, span_s
 from umbus_logger.billing.rows import RowFormat
+from umbus_logger.clock.zone import Zone
 from umbus_logger.config.document import ConfigError
 from umbus_logger.formats import csv_rows, messages
 from umbus_logger.formats.csv_text import text_cell
 from umbus_logger.formats.text import iso_time
+from umbus_logger.places.register import Stay
 from umbus_logger.store.reader import Segment
-from umbus_logger.store.register import Stay
 from umbus_logger.system import files
-from umbus_logger.system.zone import Zone
 from umbus_tools.commissioning import csv_output
 from umbus_tools.configuration import values
 from umbus_tools.deployment import flash_image, flash_store

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from umbus_logger.config.modbus_map import meter_for
 from umbus_logger.polling.roster import Roster
-from umbus_logger.store.slots import needs_page
+from umbus_logger.update.progress import needs_page
 
 _ANY_METER = ("254", "F" * 8, "F" * 16)
 _LEAST_WIFI_PASSWORD = 8

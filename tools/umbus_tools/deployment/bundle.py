@@ -1,5 +1,6 @@
 """The firmware as the files that a board is handed."""
 
+import functools
 import hashlib
 import logging
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.deployment import pack
 from umbus_tools.deployment.cache import cache_folder, write_atomically
+from umbus_tools.deployment.imports import in_place_modules, resident_modules
 from umbus_tools.deployment.micropython import compile_module, compile_sources
 from umbus_tools.deployment.sources import firmware_sources, package_folder
 from umbus_tools.deployment.sources import web_pages as web_pages
@@ -32,11 +34,21 @@ _PAGE_FOLDER = "umbus_logger/web/"  # left out, its flash goes to the log
 def board_files(board: str, with_page: bool = True) -> dict[str, bytes]:
     """All that a board needs but its configuration, by path. None needs one that follows it."""
     return {
-        PACK: pack.build(packed_modules(board, with_page)),
+        PACK: build_pack(board, packed_modules(board, with_page)),
         LOADER: _compile_start_file(LOADER),
         **frozen_board_files(board),
         BOOT: _start_file(BOOT).read_bytes(),
     }
+
+
+def build_pack(board: str, modules: dict[str, bytes]) -> bytes:
+    """Packs what `packed_modules` gives. Only a Pico runs modules in place."""
+    return pack.build(modules, _in_place() if BOARDS[board].port == "rp2" else ())
+
+
+@functools.cache
+def _in_place() -> set[str]:
+    return in_place_modules(firmware_sources("rp2"))
 
 
 def packed_modules(board: str, with_page: bool) -> dict[str, bytes]:
@@ -58,7 +70,8 @@ def frozen_board_files(board: str) -> dict[str, bytes]:
 
 def library_files(port: str) -> dict[str, bytes]:
     """The modules of a port, "esp32", "rp2" or "host", by paths such as "umbus/link.mpy"."""
-    files = compile_sources(firmware_sources(port))
+    sources = firmware_sources(port)
+    files = compile_sources(sources, resident_modules(sources))
     return files | {"umqtt/simple.mpy": compile_module(umqtt_source(), "umqtt/simple.py")}
 
 

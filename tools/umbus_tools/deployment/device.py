@@ -47,7 +47,10 @@ timekeeper = sys.modules.get('umbus_logger.system.timekeeper')
 if getattr(timekeeper, 'running', None) and timekeeper.running[0].untimed_from_seq:
     log, clock = timekeeper.running
     utc_ms = {utc_ms} - clock.uptime_ms()
-    from umbus_logger.polling.witnesses import offer_time
+    try:
+        from umbus_logger.clock.step_check import offer_time
+    except ImportError:  # The board runs an earlier release.
+        from umbus_logger.polling.witnesses import offer_time
     offer_time(log, clock, utc_ms + clock.uptime_ms(), False)
 """
 # mpremote trips over its own assertions and short reads when a board goes away.

@@ -10,10 +10,11 @@ from umbus_logger.billing.accounts import Row
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
+from umbus_logger.places.register import Place, Register, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.store import archive
-from umbus_logger.store.log_state import ARCHIVES_STATE, first_unarchived
+from umbus_logger.store.archive import first_unarchived
+from umbus_logger.store.flash_log import ARCHIVES_STATE
 from umbus_logger.store.reader import Reading, Segment, follow, read_time_steps
-from umbus_logger.store.register import Place, Register, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.system import files
 from umbus_tools.deployment.micropython import write_tree
 

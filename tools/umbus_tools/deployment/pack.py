@@ -1,12 +1,13 @@
 """Writes the pack that firmware/umbus_loader.py imports from. docs/formats.md has the format."""
 
-import re
 import struct
 import zlib
 from collections import Counter
+from collections.abc import Container
 from pathlib import PurePosixPath
 
 from umbus_tools.deployment.interning import read_names
+from umbus_tools.deployment.sources import module_name
 from umbus_tools.errors import CommandError
 
 _MAGIC = b"UMB1"
@@ -22,20 +23,15 @@ _STORED_BLOCK = struct.Struct("<BHH")  # of deflate: not the last; its length, a
 _BYTECODE = b"M\x06"
 # Inflating takes 3 kB of heap for a moment; and on a Pico 3 ms, and 4.5 ms for each kB.
 _LEAST_SAVING_BYTES = 30
-# What a Pico runs in place; and what a running logger loads again and again, and would shrink
-# least: the rare functions, the code that works out a layout, and parts of the status and the page.
-_NEVER_DEFLATED = re.compile(
-    r"/umbus/(__init__|link|master)"
-    r"|/umbus_logger/((formats|network|polling|store|system)/__init__|budget)"
-    r"|/_r\d*|/umbus/(vif|key.*|columns|formats|labels|models|profile_rules|meters/__init__)"
-    r"|/umbus_logger/(store/slots|web/(routes|streams))"
-)
 
 
-def build(modules: dict[str, bytes]) -> bytes:
-    """From bytecode by paths such as "umbus/link.mpy". The same modules give the same bytes."""
+def build(modules: dict[str, bytes], undeflated: Container[str] = ()) -> bytes:
+    """Packs bytecode given by paths such as "umbus/link.mpy". The same input gives the same bytes.
+
+    The modules named in `undeflated` are stored as they are, so that they can run in place.
+    """
     dictionary = _common_names(modules)
-    entries = _entries(modules, dictionary)
+    entries = _entries(modules, dictionary, undeflated)
     opening = _STORED_BLOCK.pack(0, len(dictionary), len(dictionary) ^ 0xFFFF) + dictionary
     home_rows = round(_ROWS_PER_NAME * len(entries))
     table = _place(list(entries), home_rows)
@@ -63,10 +59,18 @@ def _common_names(modules: dict[str, bytes]) -> bytes:
     return spelled[-_DICTIONARY_BYTES:].rjust(_DICTIONARY_BYTES, b"\0")
 
 
-def _entries(modules: dict[str, bytes], dictionary: bytes) -> dict[str, tuple[int, bytes]]:
+def _entries(
+    modules: dict[str, bytes], dictionary: bytes, undeflated: Container[str]
+) -> dict[str, tuple[int, bytes]]:
     """Kind and content by the loader's names: "/umbus/link", and the folder "/umbus"."""
-    contents = {"/" + path.removesuffix(".mpy"): content for path, content in modules.items()}
-    entries = {name: _compress(name, content, dictionary) for name, content in contents.items()}
+    entries = {
+        "/" + path.removesuffix(".mpy"): (
+            (_STORED, content)
+            if module_name(path) in undeflated
+            else _compress(content, dictionary)
+        )
+        for path, content in modules.items()
+    }
     folders = {
         str(folder): (_FOLDER, b"") for name in entries for folder in PurePosixPath(name).parents
     }
@@ -78,11 +82,11 @@ def _entries(modules: dict[str, bytes], dictionary: bytes) -> dict[str, tuple[in
     return dict(sorted((entries | folders).items()))
 
 
-def _compress(name: str, content: bytes, dictionary: bytes) -> tuple[int, bytes]:
+def _compress(content: bytes, dictionary: bytes) -> tuple[int, bytes]:
     # Names and bytecode are so unlike that in a long module each pays for a code of its own.
     names_end = read_names(content)[1] if content.startswith(_BYTECODE) else 0
     deflated = min((_deflate(content, at, dictionary) for at in (0, names_end)), key=len)
-    if _NEVER_DEFLATED.fullmatch(name) or len(content) - len(deflated) < _LEAST_SAVING_BYTES:
+    if len(content) - len(deflated) < _LEAST_SAVING_BYTES:
         return _STORED, content
     return _DEFLATED, deflated
 

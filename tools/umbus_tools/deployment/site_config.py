@@ -9,7 +9,7 @@ from pathlib import Path
 from umbus_boards.models import choose_pins
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
-from umbus_logger.store.slots import needs_page
+from umbus_logger.update.progress import needs_page
 from umbus_tools.configuration import cleaning, review
 from umbus_tools.configuration.text_files import LineError
 from umbus_tools.deployment.time_zones import rule_for

@@ -3,8 +3,8 @@
 import difflib
 from importlib import resources
 
+from umbus_logger.clock.zone import Zone
 from umbus_logger.config.document import ConfigError
-from umbus_logger.system.zone import Zone
 
 
 def rule_for(text: str) -> str:

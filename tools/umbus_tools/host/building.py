@@ -10,12 +10,12 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from umbus_logger.billing.archiver import Archiver
-from umbus_logger.billing.shelves import Shelves
+from umbus_logger.archive.selection import Archiver
+from umbus_logger.archive.writer import ArchiveWriter
+from umbus_logger.clock.zone import Zone, first_day, month_of
+from umbus_logger.places.register import Stay, meter_of
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.register import Stay, meter_of
 from umbus_logger.system import files
-from umbus_logger.system.zone import Zone, first_day, month_of
 from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.simulator import Meter, demo_meters
 from umbus_tools.simulator.coding import long_frame
@@ -75,7 +75,7 @@ def past_flash(meters: list[Meter], config: dict) -> dict[str, bytes]:
                     files.append_row(folder + "/register", stay)
         log.commit()
         log.cursor = log.end_seq  # the broker has them all
-        archiver = Archiver(log, Shelves(log, len(meters)), zone, lambda reading: None, bool)
+        archiver = Archiver(log, ArchiveWriter(log, len(meters)), zone, lambda reading: None, bool)
         list(archiver.steps(log.end_seq, now_s, 1))
         log.save()
         paths = [path for path in Path(folder).rglob("*") if path.is_file()]

@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import padding, rsa
 from umbus_boards.models import BOARDS
 from umbus_logger import VERSION
 from umbus_logger.store.reader import FORMAT_VERSION
-from umbus_tools.deployment import bundle, pack
+from umbus_tools.deployment import bundle
 from umbus_tools.errors import UsageError
 from umbus_tools.updating import keys
 
@@ -140,6 +140,6 @@ class Source:
         with_page = with_page and not self._drops_page
         kind = BOARDS[board].port, with_page
         if kind not in self._packs:
-            self._packs[kind] = pack.build(bundle.packed_modules(board, with_page))
+            self._packs[kind] = bundle.build_pack(board, bundle.packed_modules(board, with_page))
         manifest = describe(self._packs[kind], board, with_page) | {"drops_page": self._drops_page}
         return sign(manifest, self._packs[kind], self._key, number, self._step_back)

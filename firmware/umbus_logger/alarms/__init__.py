@@ -1,0 +1,1 @@
+"""Alarms: which are on, their history, and what raises them."""

@@ -1,0 +1,151 @@
+"""Starts the logger: divides the RAM, reads the configuration, and makes the core.
+
+The order matters on a small board. The radio gets its RAM before Python's heap can grow into it,
+and the configuration's check is unloaded before the core is loaded. This module is unloaded too.
+"""
+
+import os
+import struct
+import sys
+
+from umbus_logger import VERSION
+from umbus_logger.app.table import CORE, TABLE
+from umbus_logger.config.settings import CONFIG_PATH, LAST_GOOD_PATH, Settings
+from umbus_logger.system import files, memory, timekeeper
+from umbus_logger.system.errors import ConfigError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.board import Board
+    from umbus_logger.system.timekeeper import Timekeeper
+
+_LOG_FOLDER = "/log"
+_KIB_BYTES = 1024
+_KIB_BYTES_ON_64_BITS = 1792
+_KIB_BYTES_IF_FROZEN = 640  # bytecode, texts and names then stay on flash
+_NAMES_BEFORE_GROWTH = 1260
+_BOARD_TABLE = "umbus_boards.models"  # only the start needs it
+
+
+def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list[str]) -> "Parts":
+    """Returns the core with its tasks spawned. `resident` has the modules loaded beforehand."""
+    resident = [name for name in resident if name != _BOARD_TABLE]
+    settings = _open_board(board)
+    memory.unload_unused(("umbus_logger.app.table", "umbus_logger.config.settings"), resident)
+    config = settings.current
+    has_page = _serves_page(config)
+    if board.wifi and (config["wifi"] and not config["battery"] or has_page):
+        board.wifi.prepare()
+    mode = "cycles" if cycles is not None else "battery" if config["battery"] else "mains"
+    for name in CORE:
+        __import__(name)
+    routine = memory.import_module("umbus_logger.app." + mode)
+    resident = list(sys.modules)
+    __import__(TABLE["poll"].module)
+    # Bytecode can be moved to flash only before any coroutine of its module exists, and while none
+    # of its functions is running. That leaves out the package `app`, and this unloaded module.
+    is_in_place = board.run_in_place([name for name in sys.modules if name != "umbus_logger.app"])
+    if is_in_place:
+        memory.unload_unused((TABLE["poll"].module,), resident)
+        resident = list(sys.modules)
+    _grow_table_of_names()
+    memory.unload_unused((), resident)
+    parts = _make_core(board, settings, time)
+    parts.has_page = has_page
+    parts.jobs.resident, parts.jobs.pinned = resident, "poll" if is_in_place else ""
+    print(f"umbus {VERSION} on {board.name}: {len(parts.roster.meters)} meters, log {parts.log.id}")
+    _plan_heap(parts)
+    routine.start(parts, cycles)
+    return parts
+
+
+def _open_board(board: "Board") -> Settings:
+    """Divides the RAM by a look at the files' bytes, since checking them would grow the heap."""
+    needs_radio = needs_tls = False
+    for path in (CONFIG_PATH, LAST_GOOD_PATH):
+        text = files.read_bytes(path).replace(b"\0", b"")  # It may be in UTF-16.
+        needs_radio = needs_radio or b'"ssid"' in text or b'"password"' in text
+        needs_tls = needs_tls or b'"ca_file"' in text
+    del text
+    board.claim_heap(needs_radio, needs_tls)
+    return Settings(*memory.import_module("umbus_logger.config.startup").open_board(board))
+
+
+def _serves_page(config: dict) -> bool:
+    """A release may leave the page out, to fit beside its predecessor."""
+    try:
+        if "/pack" in sys.path:
+            os.stat("/pack/umbus_logger/web")
+    except OSError:
+        return False
+    return bool(config["web"] and config["web"]["password"] and not config["battery"])
+
+
+def _make_core(board: "Board", settings: Settings, time: "Timekeeper") -> "Parts":
+    from umbus_logger.alarms.history import restore
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.layouts.files import use_stored_layouts
+    from umbus_logger.polling.recall import Recall
+    from umbus_logger.polling.roster import Roster
+    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.system.recovery import last_error
+
+    use_stored_layouts()
+    roster = Roster(settings.current.pop("meters"))
+    log = FlashLog(_LOG_FOLDER, Recall(roster).take)
+    parts = Parts(board, settings, time, roster, log, _kib_bytes())
+    parts.last_error = last_error()
+    restore(parts.alarms, roster)
+    parts.uplink.status_alarm = parts.alarms.last_number
+    parts.archives.start(is_wake=board.reset_cause() == "deep_sleep")
+    timekeeper.running[:] = (log, time)
+    if timekeeper.handed_over:
+        from umbus_logger.clock.step_check import offer_time
+
+        offer_time(log, time, timekeeper.take_handed_over_ms(), False)
+    return parts
+
+
+def _kib_bytes() -> int:
+    if struct.calcsize("P") > 4:
+        return _KIB_BYTES_ON_64_BITS
+    return _KIB_BYTES if "/pack" in sys.path else _KIB_BYTES_IF_FROZEN
+
+
+def _plan_heap(parts: "Parts") -> None:
+    """Sets aside what TLS and the largest turn will need, and refuses a bus that cannot be read."""
+    config, jobs = parts.settings.current, parts.jobs
+    if config["mqtt"]:
+        from umbus_logger.network.tls_buffers import reserve
+
+        reserve(parts.uplink.tls_buffers, parts.board, config["mqtt"], is_first=True)
+    parts.large_turn = ("mqtt",) * bool(config["mqtt"])
+    parts.large_turn += ("web", "web.billing") if parts.has_page else ("layouts",)
+    jobs.make_room()
+    if not jobs.pinned and jobs.spare_bytes_beside(("poll",)) < 0:
+        raise ConfigError(
+            f"meters: this board lacks the RAM to read {len(parts.roster.meters)}; "
+            "docs/memory.md says how many fit"
+        )
+    parts.is_small = jobs.spare_bytes_beside(("web", "web.billing", "layouts")) < 0
+    parts.share_heap()
+
+
+def _grow_table_of_names() -> None:
+    """Makes up names until MicroPython's table of them has taken its next step.
+
+    The table grows after 1260 names, by 9 kB in one piece. A logger would come to that at any
+    moment, when its heap may have no such gap. The `id` of a name rises evenly with its place in
+    the table, and the loader's name is among the first.
+    """
+
+    def place(name: str) -> int:
+        hasattr(place, name)  # makes the text a name
+        return id(name[:1] + name[1:])
+
+    if "/pack" in sys.path:
+        first = place("~%x" % 4096)
+        step = place("~%x" % 4097) - first
+        for number in range(_NAMES_BEFORE_GROWTH - (first - place("umbus_loader")) // step):
+            place("~%x" % number)

@@ -1,0 +1,1 @@
+"""Day ends and month ends, which are copied from the log and outlast it."""

@@ -1,0 +1,1 @@
+"""The transparent TCP gateway, and undoing what its clients have told a meter."""

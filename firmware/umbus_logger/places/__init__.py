@@ -1,0 +1,1 @@
+"""Which meter stands in which flat, and since when."""

@@ -1,0 +1,191 @@
+"""Starts each service and job once the heap that it needs is free. `app/table.py` lists them.
+
+A *turn* is one use of a row of that table. Before a turn, the free heap must cover the row's code,
+the working heap of this turn and of all running ones, and a margin. If it does not:
+
+1. The rows that are loaded and idle are unloaded.
+2. The turn waits for running jobs to end. A job is never stopped, so it keeps its turns short.
+3. The services are asked to leave. A service looks at `is_crowded` wherever it can stop safely,
+   and starts again later.
+4. The turn is refused with NoRoomError, and the status shows its service as paused.
+
+For example, a classic ESP32 cannot hold MQTT and the poll together. When a poll is due, MQTT ends
+its message and disconnects. It connects again once the readings are on flash.
+"""
+
+import asyncio
+import gc
+
+from umbus_logger.system import memory
+from umbus_logger.system.errors import NoRoomError, RanOutError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Container
+    from typing import Any
+
+    from umbus_logger.app.parts import Parts
+    from umbus_logger.app.table import Row
+
+_MARGIN_KIB = 7  # for garbage, for gaps too small to use, and for modules that few turns need
+_COMFORT_KIB = 20  # with less than this to spare, the collector would take most of the time
+_LOOK_EVERY_MS = 50
+_WAIT_FOR_JOBS_S = 15  # after this the services are asked to leave, even if a job may yet end
+_WAIT_FOR_SERVICES_S = 20
+_LONGEST_WAIT_S = 300
+_PAUSE_S = 30
+
+
+class Jobs:
+    def __init__(self, table: "dict[str, Row]", parts: "Parts", kib_bytes: int) -> None:
+        """`kib_bytes` is what one of the table's KiB takes on this build of MicroPython."""
+        self.paused: dict[str, str] = {}  # by service: why
+        self.waiting: list[str] = []  # the rows whose turn cannot start yet
+        self.resident: Container[str] = ()  # the modules that are never unloaded
+        self.pinned = ""  # a row among those, whose working heap is always kept free
+        self.on_shortage: Callable[[], object] = bool  # gives up caches after a MemoryError
+        self._table = table
+        self._parts = parts
+        self._kib_bytes = kib_bytes
+        self._loaded: dict[str, Any] = {}  # by row: what its module's `load` has returned
+        self._turns: list[str] = []
+        self._borrowed: dict[str, int] = {}  # by row: bytes beyond its working heap
+        self._asking: list[str] = []  # the waiting rows that ask the services to leave
+        self._ended = 0  # counts the turns
+        self._retry_s: dict[str, int] = {}  # by refused row: the uptime of its next try
+
+    async def run(
+        self, name: str, work: "Callable[[Any], Any]", may_wait: bool = True, extra_bytes: int = 0
+    ) -> "Any":
+        """Takes a turn of a row, and returns what `work` returns, after awaiting it if need be.
+
+        `work` gets the object that the row's module has made. The services are also asked for
+        `extra_bytes`, but the turn starts without those if they cannot be had. Raises NoRoomError.
+        """
+        if name != self.pinned or extra_bytes:
+            await self._wait_for_room(name, may_wait, extra_bytes)
+        self._turns.append(name)
+        try:
+            return await memory.start_task(self._take_turn(name, work))
+        except MemoryError:
+            pass  # The failed turn's heap is free only once this block is left.
+        finally:
+            self._turns.remove(name)
+            self._ended += 1
+            if name not in self._turns:
+                self._borrowed.pop(name, None)
+        self.make_room()
+        raise RanOutError(self._pause(name, "it ran out"))
+
+    def start(self, name: str, method: str, *arguments: object) -> None:
+        """Takes a turn in the background, and drops it if there is no room.
+
+        The method is given by name, since a function would keep the caller's module in the heap.
+        """
+        self._parts.tasks.spawn(self.run(name, lambda job: getattr(job, method)(*arguments)))
+
+    def is_crowded(self, by: str = "") -> bool:
+        """Tells a service whether to leave: for any waiting row, or only for the row `by`."""
+        return by in self._asking if by else bool(self._asking)
+
+    def is_resting(self, name: str) -> bool:
+        """Tells whether a row was refused so lately that another try would be in vain."""
+        return self._parts.time.uptime_s() < self._retry_s.get(name, 0)
+
+    def borrow(self, name: str, wanted_bytes: int) -> int:
+        """Reserves spare heap until the running row's turn ends, and returns how much it got."""
+        spare_bytes = self._spare_bytes(wanted_bytes + _COMFORT_KIB * self._kib_bytes, name)
+        granted_bytes = max(0, min(wanted_bytes, spare_bytes * 3 // 4))
+        self._borrowed[name] = self._borrowed.get(name, 0) + granted_bytes
+        return granted_bytes
+
+    def spare_bytes_beside(self, names: "tuple[str, ...]") -> int:
+        """Estimates what would be free if these rows were running, and no others were loaded."""
+        kib = sum(self._table[name].code_kib for name in self._loaded if name != self.pinned)
+        kib -= sum(self._table[name].code_kib + self._table[name].work_kib for name in names)
+        return self.collect() + (kib - _MARGIN_KIB) * self._kib_bytes
+
+    def collect(self) -> int:
+        """Collects the garbage, and returns the free bytes."""
+        gc.collect()
+        free_bytes = self._parts.board.free_heap_bytes()
+        memory.pace_collector(free_bytes)
+        return free_bytes
+
+    def make_room(self) -> None:
+        """Frees all that can be had again. Every MemoryError of a running logger leads here."""
+        self.on_shortage()
+        self._unload_idle("")
+        self.collect()
+
+    async def _take_turn(self, name: str, work: "Callable[[Any], Any]") -> "Any":
+        if name not in self._loaded:
+            module = memory.compactly(memory.import_module, self._table[name].module)
+            self._loaded[name] = module.load(self._parts)
+        self.paused.pop(name.split(".")[0], None)
+        outcome = work(self._loaded[name])
+        return await outcome if hasattr(outcome, "send") else outcome
+
+    async def _wait_for_room(self, name: str, may_wait: bool, extra_bytes: int) -> None:
+        began_s = busy_s = now_s = self._parts.time.uptime_s()
+        self.waiting.append(name)
+        try:
+            while (missing_bytes := self._missing_bytes(name, extra_bytes)) > 0:
+                is_busy = any(not self._table[each].is_service for each in self._turns)
+                busy_s = now_s if is_busy else busy_s
+                is_late = now_s > min(busy_s + _WAIT_FOR_SERVICES_S, began_s + _LONGEST_WAIT_S)
+                if is_late or not (may_wait and (self._turns or self._asking)):
+                    if missing_bytes <= extra_bytes:
+                        return
+                    if is_busy and not may_wait:
+                        raise NoRoomError("other work has the heap")
+                    raise NoRoomError(
+                        self._pause(name, f"it lacks {1 + missing_bytes // 1024} KiB")
+                    )
+                may_ask = not is_busy or name == "poll" or now_s > began_s + _WAIT_FOR_JOBS_S
+                if may_ask and name not in self._asking:
+                    self._asking.append(name)
+                ended = self._ended
+                while ended == self._ended and now_s == self._parts.time.uptime_s():
+                    await asyncio.sleep_ms(_LOOK_EVERY_MS)
+                now_s = self._parts.time.uptime_s()
+        finally:
+            self.waiting.remove(name)
+            if name in self._asking:
+                self._asking.remove(name)
+
+    def _missing_bytes(self, name: str, extra_bytes: int) -> int:
+        row = self._table[name]
+        if row.is_service and "poll" in self._asking:
+            return 1  # Otherwise a stream of new clients could keep the poll waiting for ever.
+        is_loaded = name in self._loaded or name == self.pinned
+        need_bytes = (row.work_kib + (0 if is_loaded else row.code_kib)) * self._kib_bytes
+        need_bytes += extra_bytes
+        comfort_bytes = 0 if is_loaded else _COMFORT_KIB * self._kib_bytes
+        return need_bytes - self._spare_bytes(need_bytes + comfort_bytes, name)
+
+    def _spare_bytes(self, wanted_bytes: int, name: str) -> int:
+        """Returns the free heap that no turn counts on. It frees more if `wanted_bytes` lack."""
+        running = self._turns + [self.pinned] * (self.pinned not in self._turns + [name, ""])
+        kib = _MARGIN_KIB + sum(self._table[each].work_kib for each in running)
+        promised_bytes = kib * self._kib_bytes + sum(self._borrowed.values())
+        wanted_bytes += promised_bytes
+        free_bytes = self._parts.board.free_heap_bytes()
+        if free_bytes < wanted_bytes and (free_bytes := self.collect()) < wanted_bytes:
+            self._unload_idle(name)
+            free_bytes = self.collect()
+        return free_bytes - promised_bytes
+
+    def _unload_idle(self, spared: str) -> None:
+        in_use = self._turns + [spared, self.pinned]
+        self._loaded = {name: job for name, job in self._loaded.items() if name in in_use}
+        memory.unload_unused([self._table[name].module for name in self._loaded], self.resident)
+
+    def _pause(self, name: str, reason: str) -> str:
+        """Shows the row's service as paused, and returns the reason in full."""
+        service, reason = name.split(".")[0], "short of memory: " + reason
+        if service not in self.paused:
+            print(service, "is paused;", reason)
+        self.paused[service] = reason
+        self._retry_s[name] = self._parts.time.uptime_s() + _PAUSE_S
+        return reason
