@@ -1,9 +1,8 @@
 """The master: addresses a meter, repeats what fails, and collects a read-out's telegrams."""
 
-from binascii import hexlify
-
 from umbus.address import parse_address
 from umbus.decoding.frame import manufacturer_name
+from umbus.decoding.frame import secondary_address as secondary_address
 from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
 from umbus.records import more_records_follow
 
@@ -42,29 +41,16 @@ TIMINGS = {
 _RSP_UD = 0x08
 _NOT_ACD_OR_DFC = 0xCF  # the bits of a reply's C field that tell its kind
 
-# Offsets in a long frame, and sizes of whole ones
+# Offsets in a long frame
 _C_AT = 4
 _A_AT = 5
 _CI_AT = 6
-_LEAST_SIZE_WITH_HEADER = 21
-_FIXED_STRUCTURE_SIZE = 25
-_CI_FIXED = 0x73
-_CI_FIXED_MSB_FIRST = 0x77
 
 _BUSY = 0x08  # application errors
 _TOO_MANY_READOUTS = 0x09
 
-# By CI field: where an application error has its code, and a header its secondary address.
+# By CI field: where an application error has its code.
 _ERROR_CODE_OFFSETS = {0x70: 7, 0x6E: 11, 0x6F: 19}
-_LSB_FIRST = b"\x0a\x09\x08\x07\x0b\x0c\x0d\x0e"
-_MSB_FIRST = b"\x07\x08\x09\x0a\x0c\x0b\x0d\x0e"
-_ADDRESS_OFFSETS = {
-    0x6F: _LSB_FIRST,
-    0x72: _LSB_FIRST,
-    0x73: _LSB_FIRST,
-    0x76: _MSB_FIRST,
-    0x77: _MSB_FIRST,
-}
 
 
 class Target:
@@ -319,17 +305,6 @@ def selection(secondary: str, fabrication_number: int | str | None = None) -> by
     if fabrication_number is None:
         return payload
     return payload + b"\x0c\x78" + id_bytes(fabrication_number)
-
-
-def secondary_address(frame: bytes) -> str:
-    """The 16 characters that a telegram's header names, F where it has none; "" if no header."""
-    offsets = _ADDRESS_OFFSETS.get(frame[_CI_AT]) if len(frame) >= _LEAST_SIZE_WITH_HEADER else None
-    if not offsets:
-        return ""
-    if len(frame) == _FIXED_STRUCTURE_SIZE and frame[_CI_AT] in (_CI_FIXED, _CI_FIXED_MSB_FIRST):
-        offsets = offsets[:4]  # it has only the id
-    digits = hexlify(bytes([frame[at] for at in offsets])).upper()
-    return (digits + b"FFFFFFFF")[:16].decode()
 
 
 def matches(mask: str, secondary: str) -> bool:

@@ -3,7 +3,7 @@
 from collections import namedtuple
 
 from umbus_logger.billing.totals import values_of
-from umbus_logger.formats.messages import Telegrams
+from umbus_logger.formats.telegrams import Telegrams
 from umbus_logger.system import files
 
 TYPE_CHECKING = False

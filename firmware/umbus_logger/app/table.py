@@ -13,7 +13,7 @@ from collections import namedtuple
 Row = namedtuple("Row", ("module", "code_kib", "work_kib", "is_service"))
 
 # These modules, and all that they import at their top, stay in RAM.
-CORE = ("umbus_logger.app.parts",)
+CORE = ("umbus_logger.app.parts", "umbus_logger.layouts.files")
 
 TABLE = {
     "poll": Row("umbus_logger.polling.job", 20, 1, False),

@@ -5,7 +5,7 @@ or regains its value.
 """
 
 import umbus
-from umbus import structure
+from umbus.decoding import structure
 from umbus_logger.billing.totals import has_advanced, is_less, values_of
 from umbus_logger.places.register import header_of
 from umbus_logger.store.codec import each_frame

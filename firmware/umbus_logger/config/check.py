@@ -165,7 +165,7 @@ def _convert(value: "Any", field: tuple, path: str) -> "Any":
 
         return check_values(value, _section)
     if kind == "requests":
-        from umbus.requests import parse_requests
+        from umbus.read_options import parse_requests
 
         return parse_requests(value)
     if kind == "wake_up":

@@ -3,7 +3,7 @@
 from binascii import hexlify
 
 import umbus
-from umbus_logger.formats.telegrams import INCOMPLETE, Telegrams
+from umbus_logger.formats.telegrams import INCOMPLETE, Telegrams, add_missing
 from umbus_logger.formats.text import format_time, json_members, json_text, json_texts
 from umbus_logger.store.codec import CUT_SHORT, each_frame, ending_of
 
@@ -129,12 +129,6 @@ def _members_in_pieces(keys: "Sequence[bytes]", values: "Sequence[bytes]") -> "I
     for start in range(0, len(keys), _MEMBERS_PER_PIECE):
         end = start + _MEMBERS_PER_PIECE
         yield json_members(keys[start:end], values[start:end], True)
-
-
-def add_missing(items: list, more: "Iterable") -> None:
-    for item in more:
-        if item not in items:
-            items.append(item)
 
 
 def reading_json(

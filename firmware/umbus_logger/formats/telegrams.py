@@ -74,3 +74,10 @@ def _is_cut_short(readout: bytes, key: bytes | None) -> bool:
     for frame in each_frame(readout):
         last = frame
     return more_records_follow(last, key)
+
+
+def add_missing(items: list, more: "Iterable") -> None:
+    """Appends those of `more` that are not in `items` yet."""
+    for item in more:
+        if item not in items:
+            items.append(item)

@@ -5,7 +5,7 @@ import os
 from umbus.commands.base import variant
 from umbus.link import BusError
 from umbus.master import SND_NKE, SND_UD, is_ack, manufacturer_of, matches, secondary_address
-from umbus.steps import send_steps
+from umbus.read_options import send_steps
 from umbus_logger.system import files
 
 TYPE_CHECKING = False

@@ -1,6 +1,6 @@
 """The job that works out what Home Assistant has yet to be told. devices.py tells it."""
 
-from umbus_logger.formats.messages import add_missing
+from umbus_logger.formats.telegrams import add_missing
 from umbus_logger.home_assistant.devices import Devices
 from umbus_logger.system.memory import start_task
 

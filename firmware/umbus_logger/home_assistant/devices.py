@@ -4,7 +4,8 @@ import asyncio
 from binascii import crc32
 
 from umbus_logger.alarms.state import alarms_of
-from umbus_logger.formats.messages import Telegrams, add_missing, value_members
+from umbus_logger.formats.messages import value_members
+from umbus_logger.formats.telegrams import Telegrams, add_missing
 from umbus_logger.formats.text import json_texts, topic_level
 from umbus_logger.home_assistant.entities import (
     announcements,

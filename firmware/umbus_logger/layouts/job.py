@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from asyncio import Lock
 
     from umbus.decoding.layout import Kind
+    from umbus_logger.app.parts import Parts
 
 _MOST_FILE_BYTES = 63 * 1024  # which is 16 blocks, with the pointers that littlefs adds
 _MOST_UNSAVED_BYTES = 12 * 1024
@@ -114,3 +115,7 @@ def _keep_in_ram(entry: bytes) -> None:
 
 def _sealed(content: bytes, seed: int) -> bytes:
     return pack("<I", crc32(content, seed)) + content
+
+
+def load(parts: "Parts") -> LayoutJob:
+    return LayoutJob(parts.bus.lock)

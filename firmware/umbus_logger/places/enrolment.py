@@ -1,6 +1,6 @@
 """Enters a meter in the register when it, its name or its key is new."""
 
-from umbus.records import is_readable
+from umbus.records import records_of
 from umbus_logger.places.register import Place, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.system import files
 
@@ -129,4 +129,4 @@ def _last(stays: "list[Stay]") -> "Stay | None":
 
 def _working_key(frame: bytes, key: bytes | None) -> str | None:
     """A mistyped key is not kept, so that the right one opens the earlier readings too."""
-    return key.hex() if key and is_readable(frame, key) else None
+    return key.hex() if key and records_of(frame, key) else None

@@ -2,7 +2,7 @@
 
 from collections import namedtuple
 
-from umbus.address import secondary_address
+from umbus.decoding.frame import secondary_address
 from umbus_logger.store.codec import each_frame
 from umbus_logger.system import files
 

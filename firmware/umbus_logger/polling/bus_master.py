@@ -4,7 +4,6 @@ import asyncio
 import time
 
 from umbus.master import Master, Target
-from umbus.steps import deselect
 from umbus_logger.system import files
 from umbus_logger.system.memory import start_task
 
@@ -91,6 +90,8 @@ class BusMaster:
             if len(meter.address) > _PRIMARY_DIGITS
         }
         for meter in last_at_rate.values():
+            from umbus.read_options import deselect
+
             await deselect(self.master, target_of(meter))
 
 

@@ -1,6 +1,6 @@
 """Takes from the log, at the start, what a restart would make the roster forget."""
 
-from umbus.address import manufacturer_of, secondary_address
+from umbus.master import manufacturer_of, secondary_address
 from umbus_logger.polling.roster import SMALL_FROM_S
 from umbus_logger.store.codec import each_frame
 

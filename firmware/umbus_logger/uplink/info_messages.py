@@ -3,7 +3,7 @@
 import json
 from binascii import crc32
 
-from umbus_logger.formats.messages import Telegrams
+from umbus_logger.formats.telegrams import Telegrams
 from umbus_logger.formats.text import json_text, topic_level
 from umbus_logger.store.reader import Reading
 

@@ -1,7 +1,6 @@
 """The call that gives a value's plot from the flash log."""
 
-from umbus_logger.formats.messages import add_missing
-from umbus_logger.formats.telegrams import telegrams_when_ready
+from umbus_logger.formats.telegrams import add_missing, telegrams_when_ready
 from umbus_logger.places.register import Stay, is_identifiable, meter_of
 from umbus_logger.store.codec import address_of, each_frame
 from umbus_logger.store.reader import Segment

@@ -17,7 +17,7 @@ seq that is not archived; the clock's `corrections`; the register's `stays` with
 archives are up to the log's end.
 """
 
-from umbus.address import secondary_address
+from umbus.decoding.frame import secondary_address
 from umbus_logger.billing.totals import is_counter, totals_in
 from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.formats.text import json_text

@@ -1,8 +1,8 @@
 """The calls that show the meters' latest values."""
 
 from umbus_logger.alarms.state import alarms_of
-from umbus_logger.formats.messages import Telegrams, add_missing, json_name
-from umbus_logger.formats.telegrams import telegrams_when_ready
+from umbus_logger.formats.messages import json_name
+from umbus_logger.formats.telegrams import Telegrams, add_missing, telegrams_when_ready
 from umbus_logger.formats.text import json_text, json_texts
 from umbus_logger.web.http import Answer, meter_asked
 

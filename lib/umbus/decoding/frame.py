@@ -1,5 +1,7 @@
 """Checks a frame, and splits a reply into its CI field, header and body."""
 
+from binascii import hexlify
+
 from umbus.decoding.values import reverse
 from umbus.errors import DecodeError
 
@@ -15,6 +17,21 @@ _CI_AT = 6
 _HEADER_AT = 7
 
 _CI_MSB_FIRST = 0x76
+_LEAST_SIZE_WITH_HEADER = 21
+_FIXED_STRUCTURE_SIZE = 25
+_CI_FIXED = 0x73
+_CI_FIXED_MSB_FIRST = 0x77
+
+# By CI field: the offsets of a secondary address's bytes, in the order in which it is written.
+_LSB_FIRST = b"\x0a\x09\x08\x07\x0b\x0c\x0d\x0e"
+_MSB_FIRST = b"\x07\x08\x09\x0a\x0c\x0b\x0d\x0e"
+_ADDRESS_OFFSETS = {
+    0x6F: _LSB_FIRST,
+    0x72: _LSB_FIRST,
+    0x73: _LSB_FIRST,
+    0x76: _MSB_FIRST,
+    0x77: _MSB_FIRST,
+}
 
 _MOST_MAKERS = 16
 _MAKERS: dict[int, str] = {}  # by code, so that all meters of a maker share one str
@@ -99,3 +116,14 @@ def manufacturer_name(code: int) -> str:
         if len(_MAKERS) < _MOST_MAKERS:
             _MAKERS[code] = name
     return name
+
+
+def secondary_address(frame: bytes) -> str:
+    """Returns the 16 characters that a header names, with F for what it lacks, or else ""."""
+    offsets = _ADDRESS_OFFSETS.get(frame[_CI_AT]) if len(frame) >= _LEAST_SIZE_WITH_HEADER else None
+    if not offsets:
+        return ""
+    if len(frame) == _FIXED_STRUCTURE_SIZE and frame[_CI_AT] in (_CI_FIXED, _CI_FIXED_MSB_FIRST):
+        offsets = offsets[:4]  # it has only the id
+    digits = hexlify(bytes([frame[at] for at in offsets])).upper()
+    return (digits + b"FFFFFFFF")[:16].decode()
