@@ -165,7 +165,7 @@ def _convert(value: "Any", field: tuple, path: str) -> "Any":
 
         return check_values(value, _section)
     if kind == "requests":
-        from umbus.requests import parse_requests
+        from umbus.read_options import parse_requests
 
         return parse_requests(value)
     if kind == "wake_up":
@@ -193,7 +193,7 @@ def _text(text: str, field: tuple) -> str:
         return text
     text = text.strip()
     if kind == "zone":
-        from umbus_logger.system.zone import Zone
+        from umbus_logger.clock.zone import Zone
 
         text = "UTC0" if text == "UTC" else text
         Zone(text)
