@@ -26,7 +26,7 @@ class Telegrams:
         self.only_frame = frame = only_frame(readout)  # empty if there are several
         try:
             # The log has made this frame's checksum, so the time for checking it is saved.
-            first = read_telegram(frame, key, iter) if len(frame) >= _LEAST_FRAME_SIZE else None
+            first = read_telegram(frame, key, list) if len(frame) >= _LEAST_FRAME_SIZE else None
         except umbus.Error:
             first = None
         self.first = first = first or next(umbus.decode_each(self.frames(), key, iter))

@@ -71,12 +71,14 @@ def iso_time(utc_s: int | None) -> str | None:
 
 def format_time(pattern: bytes, utc_s: int) -> bytes:
     """`pattern` takes year to second. `time.gmtime` would count from 2000 on some boards."""
-    days, second = utc_s // 86400, utc_s % 86400
+    days, second = divmod(utc_s, 86400)  # once, since on a board this number is a slow long one
     # Counted from 1968-03-01, so that a leap day ends its year. Right until 2100.
-    year, day = divmod(4 * (days + 671) + 3, 1461)
-    month, day = divmod(5 * (day // 4) + 2, 153)
-    year, month = 1968 + year + (month > 9), (month + 2) % 12 + 1
-    return pattern % (year, month, day // 5 + 1, second // 3600, second // 60 % 60, second % 60)
+    quarter_days = 4 * (days + 671) + 3
+    fifth_days = quarter_days % 1461 // 4 * 5 + 2  # since 1 March; five months have 153 days
+    month = fifth_days // 153
+    year, month = 1968 + quarter_days // 1461 + (month > 9), (month + 2) % 12 + 1
+    day = fifth_days % 153 // 5 + 1
+    return pattern % (year, month, day, second // 3600, second // 60 % 60, second % 60)
 
 
 def _escape(text: str, marks: str, pattern: str) -> bytes:

@@ -38,6 +38,7 @@ class Telegram:
     body = b""  # what follows the header, decrypted
     layout = Layout((0, False, b""), b"")  # has no fields
     keys: "Sequence[bytes]" = ()
+    _keep: "Callable" = list
     _records: "list[Record] | None" = None
 
     def __init__(self, keep: "Callable" = list) -> None:
@@ -45,7 +46,8 @@ class Telegram:
         self.flags: list[str] = []
         self.faults: list[str] = []
         self.details: dict[str, str | int] = {}
-        self._keep = keep
+        if keep is not list:  # each attribute that is not set saves a board time
+            self._keep = keep
 
     def add_flag(self, name: str, is_fault: bool = True) -> None:
         if name not in self.flags:

@@ -9,8 +9,8 @@ The bytes hold these parts, one after the other:
    the pattern, which is the body under that mask. Then the error at the records' end, if any.
 3. The sections that `unpack` names, with SECTION between them. A section that lists texts has
    ITEM between them. Neither byte occurs in UTF-8 or among a body's offsets. Each distinct unit and
-   FORMAT is listed once, and a column gives each field's index in that list. The FORMATs are binary,
-   and so come last.
+   FORMAT is listed once, and a column gives each field's index in that list. The FORMATs are
+   binary, and so come last.
 """
 
 from struct import unpack_from
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 HEAD = "7B"
 # The reader's letter, its changes (see rare_values.py), the size, the index in values.KINDS, the
-# factor, the exponent, whether the value is a number, and the field's index if a profile corrects it.
+# factor, the exponent, whether the value is a number, and the field's index if it is corrected.
 FORMAT = "<4Bih2B"
 SECTION = b"\xff"
 ITEM = b"\xfe"
@@ -116,8 +116,11 @@ class Layout:
         for index in indexes:
             form = forms[index]
             try:
-                value = form.read(body, offsets[index], form)
-                found.append(value if form.is_number else values.quote(value))
+                read = form.read
+                value = read(body, offsets[index], form)
+                if not form.is_number:
+                    value = b'"%s"' % value if read in values.DATE_READERS else values.quote(value)
+                found.append(value)
             except ValueError:
                 found.append(b"null")
         return found

@@ -215,7 +215,7 @@ def text(data: bytes) -> str:
 
 
 def quote(value: bytes) -> bytes:
-    """What a reader returned, as a JSON string. Dates and hex are spared the way through a str."""
+    """Returns what a reader gave as a JSON string. Digits and hex need not be turned into a str."""
     if value.strip(_NEEDS_NO_ESCAPE):
         return to_json(value.decode()).encode()
     return b'"' + value + b'"'
@@ -247,3 +247,4 @@ READERS = {
     "x": read_raw,
     "-": read_nothing,
 }
+DATE_READERS = (read_date, read_date_time)  # whose text needs no escaping in JSON

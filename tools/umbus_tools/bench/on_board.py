@@ -56,17 +56,22 @@ def _used_bytes() -> int:
     return gc.mem_alloc()
 
 
-def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS) -> None:
-    """Prints the mean time and garbage. Collections are left out: they depend on the heap."""
+def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS, run: int = 1) -> None:
+    """Prints the mean time and garbage of `work`, which is done `run` times after each collection.
+
+    The collections' own time is left out. Work is slowest just after one, when the free heap is
+    in many small pieces.
+    """
     time_us = garbage_bytes = 0
     for _ in range(rounds):
         used_bytes = _used_bytes()
         began_us = time.ticks_us()
-        work()
+        for _ in range(run):
+            work()
         time_us += time.ticks_diff(time.ticks_us(), began_us)
         garbage_bytes += gc.mem_alloc() - used_bytes
-    tenths_ms = time_us // rounds // 100
-    print(f"{name}: {tenths_ms // 10}.{tenths_ms % 10} ms, {garbage_bytes // rounds} bytes")
+    tenths_ms, garbage_bytes = time_us // (rounds * run) // 100, garbage_bytes // (rounds * run)
+    print(f"{name}: {tenths_ms // 10}.{tenths_ms % 10} ms, {garbage_bytes} bytes")
 
 
 def _measure_import(name: str, module: str) -> None:
@@ -122,9 +127,13 @@ def _measure_messages(reading: "Reading") -> None:
         message_by_flash()
     except MissingLayoutError:
         _measure("working out and storing a layout", add_layout, 1)
+    umbus.forget_tables()  # as the logger does after the job
+    umbus.cache.unload("umbus.meters")
     message()
     _measure("a telegram to its message, with its layout in RAM", message)
+    _measure("the same, ten in a row", message, 3, 10)
     _measure("a telegram to its message, with its layout on flash", message_by_flash)
+    _measure("the same, four in a row", message_by_flash, 3, 4)
     table = Table("benchmark", False)
     _measure("a telegram to its 14 rows of CSV", lambda: list(table.rows(reading, None, None)))
 
@@ -144,6 +153,7 @@ def _feed_watchdog() -> "machine.Timer":
 
 
 _timer = _feed_watchdog()
+gc.threshold(-1)  # a logger that was running has had garbage collected early
 print(os.uname().machine + ", MicroPython", os.uname().release)
 try:
     _remove_folder()
