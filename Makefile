@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 LINK := from multiprocessing import Pool; from umbus_tools.deployment import bundle, sources; \
 	Pool().map(bundle.library_files, sources.PORTS)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench package clean
 
 demo: .venv/sim
 	$(BIN)/umbus demo
@@ -25,6 +25,10 @@ lint: .venv/dev $(STUBS)
 
 bench: .venv/dev
 	$(BIN)/python -m umbus_tools.bench $(ONLY)
+
+# After a change in lib/umbus: compiles the library for `mpremote mip install package.json`.
+package: .venv/dev
+	$(BIN)/python -m umbus_tools.deployment.package
 
 clean:
 	rm -rf .venv

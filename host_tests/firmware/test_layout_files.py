@@ -40,7 +40,6 @@ def path(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "PATH", str(tmp_path / "layouts.bin"))
     monkeypatch.setattr(files, "unsaved", [])
     monkeypatch.setattr(pending, "wanted", [])
-    monkeypatch.setattr(job, "_unload_tables", lambda: None)  # which only takes time on a PC
     umbus.forget_layouts()
     files.use_stored_layouts()
     return tmp_path / "layouts.bin"
@@ -144,7 +143,7 @@ def test_on_a_full_flash_a_readout_stays_in_ram(path, monkeypatch):
     for number in range(60):
         add(page(number))
     assert all(stored(page(number)).keys for number in range(44, 60))
-    assert sum(map(len, files.unsaved)) <= 12 * 1024
+    assert sum(len(data) for _, data in files.unsaved) <= 12 * 1024
 
 
 @pytest.mark.parametrize(("error", "is_on_flash"), [(KeyError, True), (ImportError, False)])

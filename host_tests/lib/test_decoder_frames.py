@@ -5,7 +5,7 @@ import pytest
 import umbus
 from support.replies import decode_content, only_record, parse_json, reply
 from umbus.decoding.frame import manufacturer_name
-from umbus.decoding.media import medium_name
+from umbus.models import medium_name
 from umbus.records import more_records_follow
 from umbus_tools.bench.decoder import long_frame
 

@@ -6,7 +6,8 @@ import pytest
 
 import umbus
 from support.replies import json_under_micropython, only_record, parse_json, reply
-from umbus import meters
+from umbus import meters, models
+from umbus.meters.profile import Profile
 from umbus_logger.billing.totals import is_counter, totals_in
 
 
@@ -317,11 +318,14 @@ def test_a_reserved_mode_before_plain_records_is_junk():
 
 
 def test_every_listed_model_has_its_module():
-    for line in meters._MODELS.strip().splitlines():
+    for line in models._MODELS.strip().splitlines():
         maker, name, *versions = line.split()
         for version in versions or ["FE"]:
-            assert meters.find_profile(maker, int(version, 16)).__name__ == "umbus.meters." + name
-    assert meters.find_profile("ABB", 8) is meters.find_profile(None) is None
+            module, _, constant = name.partition(".")
+            found = models.find_profile(maker, int(version, 16))
+            assert found is getattr(getattr(meters, module), constant or "PROFILE")
+            assert isinstance(found, Profile)
+    assert models.find_profile("ABB", 8) is models.find_profile(None) is None
 
 
 def test_micropython_gives_the_same_bytes(micropython, tmp_path):
@@ -332,16 +336,13 @@ def test_micropython_gives_the_same_bytes(micropython, tmp_path):
     assert found == [umbus.decode(frame).to_json() for frame in frames]
 
 
-def test_labels_need_no_code_tables_and_are_forgotten_with_them(micropython):
+def test_labels_and_records_need_no_code_tables(micropython):
     script = f"""
 import sys, umbus
 telegram = umbus.decode({reply("81 80 40 2B 01", **ABB)!r})
 umbus.forget_tables()
 before = set(sys.modules)
-print(*telegram.labels(), *sorted(set(sys.modules) - before))
-umbus.forget_tables()
-print(set(sys.modules) == before)
+print(*telegram.labels(), set(sys.modules) == before)
+print(telegram.record(0).quantity, *sorted(set(sys.modules) - before))
 """
-    assert micropython(script) == "Reactive power %s\nTrue\n" % " ".join(
-        ["umbus.analysis", "umbus.analysis.key_parts", "umbus.analysis.labels"]
-    )
+    assert micropython(script) == "Reactive power True\nreactive_power umbus.decoding.record\n"

@@ -1,6 +1,7 @@
 """`mpremote mip install package.json` gives a board the whole of lib/umbus."""
 
 import json
+import math
 import os
 import tomllib
 from pathlib import Path
@@ -10,16 +11,38 @@ from mpremote import mip
 
 from support.replies import reply
 from umbus_tools.deployment.micropython import run_script
+from umbus_tools.deployment.package import package_files
 
 ROOT = Path(__file__).parents[2]
 
 
-def test_it_lists_every_file_and_the_version():
+def test_it_lists_every_module_and_the_version():
     package = json.loads((ROOT / "package.json").read_text())
-    names = sorted(path.relative_to(ROOT / "lib").as_posix() for path in ROOT.glob("lib/**/*.py"))
-    assert package["urls"] == [[name, f"lib/{name}"] for name in names]
+    sources = (path.relative_to(ROOT / "lib") for path in ROOT.glob("lib/umbus/**/*.py"))
+    names = sorted(path.with_suffix(".mpy").as_posix() for path in sources)
+    names.remove("umbus/cpython.mpy")
+    assert package["urls"] == [[name, f"lib/compiled/{name}"] for name in names]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert package["version"] == project["version"]
+
+
+def test_the_compiled_library_is_up_to_date():
+    found = {
+        path.relative_to(ROOT).as_posix(): path.read_bytes()
+        for path in [*ROOT.glob("lib/compiled/**/*.mpy"), ROOT / "package.json"]
+    }
+    wanted = package_files(ROOT)
+    stale = [name for name in found | wanted if found.get(name) != wanted.get(name)]
+    assert not stale, "run `make package`"
+
+
+def test_it_takes_no_more_flash_than_the_manual_says():
+    """littlefs gives a file of over 512 bytes whole blocks, and counts four for a folder."""
+    paths = list(ROOT.glob("lib/compiled/**/*"))
+    sizes = [path.stat().st_size for path in paths if path.is_file()]
+    folders = len(paths) - len(sizes) + 1  # with /lib
+    blocks = 4 * folders + sum(math.ceil(size / 4092) for size in sizes if size > 512)
+    assert blocks * 4 <= 264
 
 
 def test_what_mip_installs_works_alone(tmp_path):

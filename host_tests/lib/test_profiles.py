@@ -4,8 +4,10 @@ import pytest
 
 import umbus
 from support.replies import only_record, reply
-from umbus import meters
+from umbus import models
 from umbus.master import Target
+from umbus.meters import kamstrup
+from umbus.meters.profile import Profile
 
 ZENNER = {"maker": "ZR_", "version": 0x60, "medium": 0x0C}
 LANDIS_GYR = {"maker": "LUG", "version": 4, "medium": 4}
@@ -154,7 +156,7 @@ def test_timing_needs():
     assert (zenner("REST_MS"), zenner("ATTEMPTS")) == (20, 4)
     assert Target(1, manufacturer="LUG").need("SETTLE_MS") == 2000
     assert Target(1, manufacturer="KAM").need("REST_MS") == 0
-    assert meters.find_profile("KAM") is None
+    assert models.find_profile("KAM") is None
 
 
 def test_nothing_is_loaded_before_it_is_needed(micropython):
@@ -163,8 +165,27 @@ def test_nothing_is_loaded_before_it_is_needed(micropython):
     before, after = (set(line.split()) for line in micropython(script).splitlines())
     decoding = {"decoding", "decoding.frame", "decoding.layout", "decoding.values"}
     assert before == {"cache", "errors", "records"} | decoding
-    assert after - before == {
-        *("analysis", "analysis.fields", "analysis.meaning", "analysis.vif_tables"),
-        *("analysis.profile_rules", "meters", "meters.profile", "meters.zpm"),
-        *("decoding.structure", "decoding.media", "decoding.flags"),
-    }
+    # The analysis and the profile have come and gone.
+    assert after - before == {"decoding.structure", "decoding.flags"}
+
+
+def test_a_profile_with_functions_of_its_own(monkeypatch):
+    profile = Profile(
+        media=("heat_return",),
+        signs="\npower 5\n",
+        block_bits="\n1 door_open\n",
+        read_block=lambda block: (sum(block), {"size": len(block)}),
+        correct=lambda key, text: text + "0" if key == "power" else text,
+    )
+    monkeypatch.setattr(kamstrup, "MULTICAL", profile)
+    frame = reply(
+        "01 2B 05  01 2B 06  01 3E 07  0F 01 01 00", status=0x20, maker="KAM", version=8, medium=4
+    )
+    telegram = umbus.decode(frame)
+    assert telegram.json_values() == [b"-50", b"-60", b"7"]
+    assert (telegram.faults, telegram.details) == (["door_open"], {"size": 3})
+
+
+def test_a_profile_refuses_an_unknown_argument():
+    with pytest.raises(TypeError, match="no lables"):
+        Profile(media=("water",), lables="")

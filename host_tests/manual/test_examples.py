@@ -18,7 +18,7 @@ import umbus
 from support.books import Store, exported, kwh
 from support.certificates import certificate
 from support.manual import PAGES, ROOT, Block, blocks, commands, is_shown_as
-from umbus import meters
+from umbus import meters, models
 from umbus_tools import cli
 from umbus_tools.cli import deploy, simulate
 from umbus_tools.configuration import flats
@@ -87,8 +87,8 @@ class Reader:
     def _add_to_library(self, block):
         """As if the file were in the checkout, and the next command a new process."""
         name = Path(block.name).stem
-        if name == "__init__":
-            self._patch(meters, "_MODELS", meters._MODELS + block.text)
+        if name == "models":
+            self._patch(models, "_MODELS", models._MODELS + block.text)
         else:
             Path(f"{name}.py").write_text(block.text, "utf-8")
             self._patch(meters, "__path__", [*meters.__path__, str(Path.cwd())])

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
     from umbus.decoding.layout import Kind, Layout
 
-# A board keeps only what a reading needs, and works out the rest again when it is asked for.
+# A board keeps only what a reading needs, and loads the rest again for each new layout.
 HAS_ROOM = sys.implementation.name != "micropython"
 
 # A layout itself takes as much heap as a few fields, and so do the masks of a long body.
@@ -28,8 +28,14 @@ def unload(prefix: str, kept: str = "") -> None:
 
 def _work_out(kind: "Kind", body: bytes, status: int) -> "Layout":
     from umbus.analysis import work_out
+    from umbus.decoding.layout import Layout
 
-    return work_out(kind, body, status)
+    try:
+        return Layout(kind, b"".join(work_out(kind, body, status))).unpack()
+    finally:
+        if not HAS_ROOM:
+            unload("umbus.analysis")
+            unload("umbus.meters")
 
 
 class Cache:
@@ -82,4 +88,4 @@ def _weight(layout: "Layout") -> int:
     return len(layout.keys) + _FIELDS_FOR_A_LAYOUT + layout.end // _BODY_BYTES_FOR_A_FIELD
 
 
-LAYOUTS = Cache(5000 if HAS_ROOM else 300)
+LAYOUTS = Cache(5000 if HAS_ROOM else 64)

@@ -7,11 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-__all__ = ["Clock", "UartLine"]
-
 _EVEN = 0
-# The defaults hold less than a frame, and ESP32 hides bytes unless timeout_char is 0.
-_OPTIONS = {"bits": 8, "stop": 1, "rxbuf": 1024, "txbuf": 512, "timeout": 0, "timeout_char": 0}
 
 _time: "Any" = time  # these functions exist on MicroPython only
 _asyncio: "Any" = asyncio
@@ -25,7 +21,11 @@ class UartLine:
         self._setting: tuple[int, bool] | None = None
 
     def configure(self, baud: int, parity: bool = True) -> None:
-        self._uart.init(baudrate=baud, parity=_EVEN if parity else None, **_OPTIONS)
+        # Default buffers hold less than a frame, and ESP32 hides bytes unless timeout_char is 0.
+        self._uart.init(
+            baudrate=baud, bits=8, parity=_EVEN if parity else None, stop=1,
+            rxbuf=1024, txbuf=512, timeout=0, timeout_char=0,
+        )  # fmt: skip
         self._setting = (baud, parity)
 
     def restore(self) -> None:

@@ -18,7 +18,7 @@ PATH = "/layouts.bin"
 INDEX_BYTES = 510
 _FIELD_BYTES = 150  # the heap that a layout takes for each field, with its label
 
-unsaved: list[bytes] = []  # the entries for which the flash had no room
+unsaved: "list[tuple[Kind, bytes]]" = []  # the layouts for which the flash had no room
 
 
 def use_stored_layouts(cache_bytes: int = 3000) -> None:
@@ -34,29 +34,28 @@ def tag_of(kind: "Kind") -> int:
     return crc32(repr(kind).encode(), BUILD) & 0x3FFFFFFF | 1
 
 
-def checked(data: bytes, seed: int) -> bytes:
-    """Returns what follows the checksum at the start of `data`, or nothing if that is wrong."""
-    content = data[4:]
-    return content if data.startswith(pack("<I", crc32(content, seed))) else b""
+def read_checked(file: "BinaryIO", size: int, seed: int) -> bytes:
+    """Reads a checksum and its content, `size` bytes in all. Returns nothing if they disagree."""
+    checksum, content = file.read(4), file.read(size - 4)
+    return content if checksum == pack("<I", crc32(content, seed)) else b""
 
 
 def read_index(file: "BinaryIO") -> bytes:
     """Returns the index, or nothing if it is damaged or from another build."""
     file.seek(-INDEX_BYTES, 2)
-    return checked(file.read(INDEX_BYTES), BUILD)
+    return read_checked(file, INDEX_BYTES, BUILD)
 
 
 def _load(kind: "Kind", body: bytes, status: int) -> Layout:
     tag, number = tag_of(kind), int.from_bytes(body, "little")
 
-    def fitting(entry: bytes) -> Layout | None:
-        data = checked(entry, tag)
+    def fitting(data: bytes) -> Layout | None:
         layout = Layout(kind, data)
         return layout if data and layout.fits(body, number, status) else None
 
     found = None
-    for entry in unsaved:
-        found = found or fitting(entry)
+    for its_kind, data in unsaved:
+        found = found or fitting(data if its_kind == kind else b"")
     try:
         with open(PATH, "rb") as file:
             index, at = read_index(file), 0
@@ -64,7 +63,7 @@ def _load(kind: "Kind", body: bytes, status: int) -> Layout:
                 if at % 4 == 3:  # otherwise the two bytes are not a tag
                     start, _, end = unpack_from("<3H", index, at - 3)
                     file.seek(start)
-                    found = fitting(file.read(end - start))
+                    found = fitting(read_checked(file, end - start, tag))
     except OSError:
         pass
     return found.unpack() if found else pending.ask_for_layout(kind, body, status)

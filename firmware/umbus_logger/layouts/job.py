@@ -12,19 +12,18 @@ The file is only a cache. If it is full, damaged or from another build, it is st
 layouts that are still in use are asked for again.
 """
 
-import gc
 import os
 from binascii import crc32
 from struct import pack, unpack_from
 
-from umbus.analysis import Draft
-from umbus.cache import unload
+from umbus.analysis import Draft, work_out
 from umbus_logger.layouts import files
 from umbus_logger.layouts.build import BUILD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from asyncio import Lock
+    from typing import BinaryIO
 
     from umbus.decoding.layout import Kind
     from umbus_logger.app.parts import Parts
@@ -41,9 +40,9 @@ class LayoutJob:
 
     async def add(self, kind: "Kind", body: bytes, status: int) -> None:
         """Works out and stores the layout that `pending.ask_for_layout` was called for."""
-        tag, is_lasting = files.tag_of(kind), True
+        is_lasting = True
         try:
-            layout = _work_out(Draft(kind, body, status))
+            layout = work_out(kind, body, status)
         except MemoryError:
             raise  # which is no fault of the telegram
         except Exception as error:
@@ -51,46 +50,41 @@ class LayoutJob:
             print("a kind of telegram cannot be decoded: %r" % error)
             draft = Draft(kind, body, status)
             draft.give_up("cannot be decoded: " + type(error).__name__)
-            layout = draft.to_bytes()
+            layout = draft.to_pieces()
             is_lasting = not isinstance(error, (ImportError, OSError))  # those may pass
-        entry = _sealed(layout, tag)
         async with self._bus_lock:  # a write to flash during a meter's reply would lose bytes
-            if not (is_lasting and _store(entry, tag)):
-                _keep_in_ram(entry)
+            if not (is_lasting and _store(layout, files.tag_of(kind))):
+                _keep_in_ram(kind, b"".join(layout))
 
 
-def _work_out(draft: Draft) -> bytes:
-    """Returns the layout's bytes. The code tables and the labels are in RAM one after the other."""
-    gc.collect()  # so that the tables are loaded side by side, and not amid garbage
-    draft.add_fields()
-    _unload_tables()
-    draft.add_labels()
-    _unload_tables()
-    return draft.to_bytes()
-
-
-def _unload_tables() -> None:
-    unload("umbus.analysis.")
-    gc.collect()
-
-
-def _store(entry: bytes, tag: int) -> bool:
-    """Adds an entry to the file. Returns False if the flash is full."""
+def _store(layout: list[bytes], tag: int) -> bool:
+    """Adds a layout to the file. Returns False if the flash is full."""
     index = _used_index()
     start = unpack_from("<H", index, len(index) - 2)[0]
+    size = _CRC_BYTES + sum(map(len, layout))
     has_slot = len(index) + 4 <= files.INDEX_BYTES - _CRC_BYTES
     try:
-        if not has_slot or start + len(entry) + files.INDEX_BYTES > _MOST_FILE_BYTES:
+        if not has_slot or start + size + files.INDEX_BYTES > _MOST_FILE_BYTES:
             os.remove(files.PATH)  # first, so that its blocks are free for the new file
             index, start = _EMPTY_INDEX, 0
-        index += pack("<2H", tag & 0xFFFF, start + len(entry))
+        index += pack("<2H", tag & 0xFFFF, start + size)
+        index += bytes(files.INDEX_BYTES - _CRC_BYTES - len(index))
         with open(files.PATH, "r+b" if start else "wb") as file:
             file.seek(start)
-            file.write(entry)
-            file.write(_sealed(index + bytes(files.INDEX_BYTES - _CRC_BYTES - len(index)), BUILD))
+            _write_checked(file, layout, tag)
+            _write_checked(file, [index], BUILD)
     except OSError:
         return False
     return True
+
+
+def _write_checked(file: "BinaryIO", pieces: list[bytes], checksum: int) -> None:
+    """Writes what `files.read_checked` reads. `checksum` is the seed."""
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
+    file.write(pack("<I", checksum))
+    for piece in pieces:
+        file.write(piece)
 
 
 def _used_index() -> bytes:
@@ -106,15 +100,11 @@ def _used_index() -> bytes:
     return index[:size] or _EMPTY_INDEX
 
 
-def _keep_in_ram(entry: bytes) -> None:
+def _keep_in_ram(kind: "Kind", layout: bytes) -> None:
     unsaved = files.unsaved
-    while unsaved and sum(map(len, unsaved)) + len(entry) > _MOST_UNSAVED_BYTES:
+    unsaved.append((kind, layout))
+    while len(unsaved) > 1 and sum(len(data) for _, data in unsaved) > _MOST_UNSAVED_BYTES:
         unsaved.pop(0)
-    unsaved.append(entry)
-
-
-def _sealed(content: bytes, seed: int) -> bytes:
-    return pack("<I", crc32(content, seed)) + content
 
 
 def load(parts: "Parts") -> LayoutJob:

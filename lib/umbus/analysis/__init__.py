@@ -3,41 +3,60 @@
 Nothing in this folder is needed to read a telegram whose layout is known.
 """
 
+import gc
 from struct import calcsize, pack
 
-from umbus.cache import HAS_ROOM
-from umbus.decoding.layout import FORMAT, HEAD, ITEM, SECTION, Layout
+from umbus.cache import HAS_ROOM, unload
+from umbus.decoding.layout import FORMAT, HEAD, ITEM, SECTION
 from umbus.decoding.structure import walk
-from umbus.meters import identify, profile_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from umbus.analysis.meaning import Meaning
     from umbus.decoding.layout import Kind
     from umbus.meters.profile import Profile
 
 
-def work_out(kind: "Kind", body: bytes, status: int) -> Layout:
-    """Returns the layout of a body. Its labels are left until someone asks for them."""
-    draft = Draft(kind, body, status)
-    draft.add_fields()
-    layout = Layout(kind, draft.to_bytes()).unpack()
-    if HAS_ROOM:
-        layout.meanings = draft.meanings
-    return layout
+def work_out(kind: "Kind", body: bytes, status: int) -> list[bytes]:
+    """Returns the bytes of a body's layout, in pieces: the heap may have no gap for the whole.
+
+    A small board has no room for all the code at once. So each step imports its own, which the
+    board unloads after that step.
+    """
+    try:
+        draft = Draft(kind, body, status)
+        draft.find_profile()
+        if not HAS_ROOM:
+            _free("umbus.models", "umbus.meters.")
+            draft.look_up_codes()
+            _free("umbus.analysis.vif_tables")
+        draft.add_fields()
+        _free("umbus.analysis.")
+        draft.add_labels()
+    finally:
+        _free("umbus.analysis.", "umbus.models", "umbus.meters.")
+    return draft.to_pieces()
+
+
+def _free(*prefixes: str) -> None:
+    """Unloads modules on a board. It collects garbage too, so that the next ones lie together."""
+    if not HAS_ROOM:
+        for prefix in prefixes:
+            unload(prefix, "umbus.meters.profile")
+        gc.collect()
 
 
 class Draft:
-    """A layout while it is being worked out. It starts with the records' places, and no fields.
+    """A layout while it is being worked out. It starts with the records' places, and no fields."""
 
-    Its steps import their own code, so that a small board can unload the code tables between
-    `add_fields` and `add_labels`.
-    """
+    profile: "Profile | None" = None
 
     def __init__(self, kind: "Kind", body: bytes, status: int) -> None:
+        from umbus.models import identify
+
         self.kind, self.body, self.status = kind, body, status
+        self.manufacturer, _, self.medium = identify(kind)
         self.spans, self.end, self.error, self.text_first = walk(body)
         self.needs_walk = bool(self.error or self.text_first)
         self._mask = bytearray(b"\xff" * min(self.end + 1, len(body)))
@@ -49,31 +68,49 @@ class Draft:
         self.starts, self.offsets, self.current = bytearray(), bytearray(), bytearray()
         self.formats, self.keys, self.units = bytearray(), bytearray(), bytearray()
         self.errors = bytearray()  # why a field's header rules out a value
-        self.meanings: "list[Meaning]" = []
+        self.meanings = bytearray()  # what a whole record has beyond the other columns
         # The fields that hold present error flags, and the offsets of all their bytes.
         self.error_fields, self.error_bytes = bytearray(), bytearray()
         self._rules = self._labels = (b"", b"")
 
+    def find_profile(self) -> None:
+        from umbus.models import profile_of
+
+        self.profile = profile_of(self.kind)
+
+    def look_up_codes(self) -> None:
+        """Looks up each code of the body, so that `add_fields` does not need the code tables."""
+        from umbus.analysis.meaning import Meaning, look_up
+
+        for start, data, _ in self.spans:
+            Meaning(self.body[start:data], self.text_first, self.kind[1], self.medium)
+        if self.profile and self.profile.vifes:
+            for vife in self.profile.vifes.values():
+                look_up("VIFE", vife)
+
     def add_fields(self) -> None:
-        """Works out each record by the code tables and the profile."""
+        """Works out each record by the standard and the profile."""
         from umbus.analysis.fields import add_fields
 
         add_fields(self)
-        if profile := profile_of(self.kind):
-            self._rules = self._flag_tables(profile), _block_reader(profile)
+        if self.profile:
+            self._rules = self._flag_tables(self.profile), _block_reader(self.profile)
 
     def add_labels(self) -> None:
-        """Works out the labels, after `add_fields`."""
+        """Works out the labels, which is the last use of the profile."""
         from umbus.analysis.labels import label_sections
 
-        self._labels = label_sections(self.kind, _texts(self.keys), bytes(self.starts))
+        keys, starts = _texts(self.keys), bytes(self.starts)
+        self._labels = label_sections(self.medium, self.profile, keys, starts)
+        self.profile = None
 
     def give_up(self, reason: str) -> None:
         """Turns a fresh draft into a layout that decodes nothing, with `reason` as its error."""
         self.end, self.needs_walk = 0, False
         self.error = reason if self.body else ""
 
-    def to_bytes(self) -> bytes:
+    def to_pieces(self) -> list[bytes]:
+        """Returns the bytes that decoding/layout.py describes."""
         mask, error, keys, natural_keys = (
             bytes(self._mask),
             self.error.encode(),
@@ -89,17 +126,19 @@ class Draft:
             self.sign_bits, self.status & self.sign_bits, len(mask), len(error),
         )  # fmt: skip
         pattern = bytes(byte & bits for byte, bits in zip(self.body, mask))
-        manufacturer, _, medium = identify(self.kind)
         size, formats = calcsize(FORMAT), bytes(self.formats)
+        each_format = (formats[at : at + size] for at in range(0, len(formats), size))
+        format_indexes, formats = _indexed(each_format, b"")
+        pieces = [head, mask, pattern, error, formats]
         sections: tuple = (
-            head + mask + pattern + error + manufacturer.encode(), medium.encode(),
+            self.manufacturer.encode(), self.medium.encode(),
             self.starts, self.offsets, self.current, ITEM.join(keys), ITEM.join(natural_keys),
             self.errors[1:] if len(self.errors) > len(keys) else b"",
-            self.error_fields, self.error_bytes,
+            self.meanings[1:], self.error_fields, self.error_bytes,
         ) + self._rules + self._labels  # fmt: skip
-        sections += _indexed(_texts(self.units), ITEM)
-        sections += _indexed((formats[at : at + size] for at in range(0, len(formats), size)), b"")
-        return SECTION.join([each if type(each) is bytes else bytes(each) for each in sections])
+        for section in sections + _indexed(_texts(self.units), ITEM) + (format_indexes,):
+            pieces += (SECTION, bytes(section))
+        return pieces
 
     def _flag_tables(self, profile: "Profile") -> bytes:
         """Returns the profile's tables of flags, without those that no field of this body needs."""

@@ -3,15 +3,12 @@
 from struct import pack
 
 from umbus.analysis.meaning import Meaning
-from umbus.cache import HAS_ROOM
 from umbus.decoding.layout import FORMAT, ITEM
 from umbus.decoding.values import KINDS
-from umbus.meters import identify, profile_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus.analysis import Draft
-    from umbus.decoding.layout import Kind, Layout
 
 _TYPE_G_SIZE = 2
 _TYPE_F_SIZE = 4
@@ -29,9 +26,9 @@ _TOTALS = ("energy", "reactive_energy", "apparent_energy", "volume", "mass", "hc
 class Interpreter:
     """Says what record headers mean in one kind of telegram."""
 
-    def __init__(self, kind: "Kind", text_first: bool) -> None:
-        self._text_first, self._msb_first, self._medium = text_first, kind[1], identify(kind)[2]
-        self.profile = profile_of(kind)
+    def __init__(self, draft: "Draft") -> None:
+        self._context = draft.text_first, draft.kind[1], draft.medium
+        self.profile = draft.profile
         if self.profile:
             from umbus.analysis.profile_rules import Rules
 
@@ -43,7 +40,7 @@ class Interpreter:
 
     def interpret(self, header: bytes) -> Meaning:
         """Returns what a header means by the standard alone."""
-        return Meaning(header, self._text_first, self._msb_first, self._medium)
+        return Meaning(header, *self._context)
 
     def field(self, header: bytes, is_derived: bool = False) -> tuple[str, Meaning]:
         """Returns the key and the meaning of a record, or of the record derived from it."""
@@ -53,15 +50,9 @@ class Interpreter:
         return key, meaning
 
 
-def meaning_of(layout: "Layout", body: bytes, index: int, is_derived: bool) -> Meaning:
-    """Works out again all that one field's header says. A layout keeps only a part of that."""
-    header = body[layout.starts[index] : layout.offsets[index]]
-    return Interpreter(layout.kind, layout.text_first).field(header, is_derived)[1]
-
-
 def add_fields(draft: "Draft") -> None:
     """Adds a field for each record, and after them the fields that the profile derives."""
-    interpreter, body = Interpreter(draft.kind, draft.text_first), draft.body
+    interpreter, body = Interpreter(draft), draft.body
     paired = interpreter.rules.paired_names(body, draft.spans) if interpreter.profile else {}
     sources = []  # the spans of the records that another is derived from
     volume_exponent = None
@@ -108,8 +99,19 @@ def _add_field(
     draft.keys.extend(ITEM + key.encode())
     draft.units.extend(ITEM + meaning.unit.encode())
     draft.errors.extend(ITEM + (meaning.error or "").encode())
-    if HAS_ROOM:
-        draft.meanings.append(meaning)
+    draft.meanings.extend(ITEM + _meaning_text(key, meaning))
+
+
+def _meaning_text(key: str, meaning: Meaning) -> bytes:
+    """Returns storage, tariff, subunit, function and quantity, as decoding/record.py reads them.
+
+    What is usual is left empty: a number 0, "instantaneous", and a quantity equal to the key.
+    """
+    numbers = (meaning.storage, meaning.tariff, meaning.subunit)
+    words = [b"%d" % number if number else b"" for number in numbers]
+    words.append(b"" if meaning.function == "instantaneous" else meaning.function.encode())
+    words.append(b"" if meaning.quantity == key else meaning.quantity.encode())
+    return b" ".join(words).rstrip()
 
 
 def _kind_of(meaning: Meaning) -> str:

@@ -1,14 +1,13 @@
 """Makes labels, the names for people, from a record's key, the medium and the profile."""
 
-from umbus.analysis import key_parts
 from umbus.decoding.layout import ITEM
-from umbus.meters import identify, profile_of
+from umbus.meters.profile import match_row, split_key, text_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from umbus.decoding.layout import Kind
+    from umbus.meters.profile import Profile
 
 # docs/profiles.md describes the rows. A key with none is put into words as it is.
 _ANY_MEDIUM = b"""
@@ -51,13 +50,15 @@ _TOTALS = (b"energy", b"reactive_energy", b"apparent_energy", b"volume", b"mass"
 _IN_CAPITALS = (b"cop", b"hca", b"co2", b"voc")
 
 
-def label_sections(kind: "Kind", keys: "Sequence[bytes]", starts: bytes) -> tuple[bytes, bytes]:
+def label_sections(
+    medium: str, profile: "Profile | None", keys: "Sequence[bytes]", starts: bytes
+) -> tuple[bytes, bytes]:
     """Returns the two sections of a layout that hold labels. `keys` have no numbers yet.
 
     The first lists each field's label. The second lists key and label in turns, for the numbered
     duplicates that the profile labels, such as `power_2`. A read-out may number any field.
     """
-    labeller, texts, numbered = _Labeller(kind), bytearray(), []
+    labeller, texts, numbered = _Labeller(medium, profile), bytearray(), []
     for index in range(len(keys)):
         derived = starts.rfind(starts[index : index + 1])
         text = labeller.in_words(keys[derived])
@@ -70,8 +71,7 @@ def label_sections(kind: "Kind", keys: "Sequence[bytes]", starts: bytes) -> tupl
 class _Labeller:
     """Puts keys into words for one kind of telegram."""
 
-    def __init__(self, kind: "Kind") -> None:
-        medium, profile = identify(kind)[2], profile_of(kind)
+    def __init__(self, medium: str, profile: "Profile | None") -> None:
         # Beside a profile's pair of energies, the plain one is the heat on any medium.
         tables = (
             [_COOLING] if medium.startswith("cooling") and not (profile and profile.pairs) else []
@@ -97,8 +97,8 @@ class _Labeller:
         return found
 
     def in_words(self, key: bytes) -> bytes:
-        parts = key_parts.split(key)
-        text, left = key_parts.match(self._rows_about(parts[0]), parts)
+        parts = split_key(key)
+        text, left = match_row(self._rows_about(parts[0]), parts)
         text = text or _name_in_words(parts[0])
         for part in left:
             word = self._word_in_table(part) or _part_in_words(part, parts[0])
@@ -114,9 +114,9 @@ class _Labeller:
         return table[first : table.find(b"\n", table.rfind(wanted) + 1) + 1] if first >= 0 else b""
 
     def _word_in_table(self, part: bytes) -> bytes | None:
-        word = key_parts.text_of(self._part_rows, b"+" + part)
+        word = text_of(self._part_rows, b"+" + part)
         if word is None and part.startswith(b"storage_") and part[8:].isdigit():
-            if series := key_parts.text_of(self._part_rows, b"+storage"):
+            if series := text_of(self._part_rows, b"+storage"):
                 first, last, pattern = series.split(None, 2)
                 if int(first) <= int(part[8:]) <= int(last):
                     return pattern.replace(b"{}", b"%d" % (int(part[8:]) - int(first) + 1))

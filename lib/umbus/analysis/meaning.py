@@ -1,9 +1,5 @@
 """Says what a record's header means: its DIF and DIFEs, and its VIF and VIFEs by vif_tables.py."""
 
-import sys
-
-from umbus.analysis import vif_tables
-from umbus.cache import HAS_ROOM, unload
 from umbus.decoding import structure, values
 
 _AFTER_FC = 0x80  # added to an unknown VIFE's number, to tell the two tables apart
@@ -13,8 +9,9 @@ _FD_TABLE_FOLLOWS = 0xFD
 _FC_TABLE_FOLLOWS = 0xFC
 _NON_METRIC = 0x3D
 
-# By the start of a table's name: the module with the codes that vif_tables.py lacks.
-_RARE_TABLES = {"FB": "vif_fb", "FD": "vif_fd", "VI": "vif_vife"}
+# The rows that have been looked up, each as a line "TABLE:CODE ROW". With them here, a board can
+# unload the tables before it loads the code that applies a profile.
+_rows_met = bytearray(b"\n")
 
 # By the DIF's function field: its name, and its word in a key.
 _FUNCTIONS = (("instantaneous", ""), ("maximum", "_max"), ("minimum", "_min"), ("error", "_error"))
@@ -45,36 +42,17 @@ _REPLACEMENTS = {"date": "time", "count": "unsigned", "duration": "unsigned", "b
 
 
 def look_up(table: str, code: int) -> tuple[str, str, str, int]:
-    """A code's name, kind or effect, unit and exponent. All are empty if it is reserved."""
-    found = _search(vif_tables.TABLES.get(table, b""), code)
-    if not found and table != "primary":
-        path = "umbus.analysis." + _RARE_TABLES[table[:2]]
-        if path not in sys.modules:
-            if not HAS_ROOM:  # a board holds one of the rare tables at a time
-                unload("umbus.analysis.vif_", "umbus.analysis.vif_tables")
-            __import__(path)
-        found = _search(sys.modules[path].TABLES.get(table, b""), code)
-    return found or ("", "", "", 0)
+    """Returns a code's name, kind or effect, unit and exponent. All are empty if it is reserved."""
+    start = b"\n%s:%02X " % (table.encode(), code)
+    if start not in _rows_met:
+        from umbus.analysis.vif_tables import find_row
 
-
-def _search(rows: bytes, code: int) -> tuple[str, str, str, int] | None:
-    # Bisects the text for the last row that starts at or before the code.
-    wanted, found = b"%02X" % code, 0
-    digits = wanted[0] << 8 | wanted[1]  # as a number, which spares a slice at each step
-    low, high = rows.find(b"\n") + 1, len(rows)
-    while low < high:
-        start = rows.rfind(b"\n", 0, (low + high) // 2) + 1
-        end = rows.find(b"\n", start)
-        if rows[start] << 8 | rows[start + 1] <= digits:
-            found, low = start, end + 1
-        else:
-            high = start
-    if not found:
-        return None
-    row = rows[found : low - 1]
-    first, last, name, kind, unit, exponent = row.split(b",")
-    if wanted > (last or first):
-        return None
+        _rows_met.extend(start[1:] + find_row(table, code) + b"\n")
+    at = _rows_met.find(start) + len(start)
+    row = bytes(_rows_met[at : _rows_met.find(b"\n", at)])
+    if not row:
+        return "", "", "", 0
+    first, _, name, kind, unit, exponent = row.split(b",")
     step = code - int(first, 16)
     if b" " in unit:
         unit, step = unit.split()[step], 0

@@ -1,7 +1,7 @@
 """Amends the standard's meaning of a record by a profile's tables."""
 
 from umbus.decoding.structure import skip_chain
-from umbus.meters.profile import row
+from umbus.meters.profile import match_row, row, split_key, text_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,11 +27,10 @@ class Rules:
 
     def standard_header(self, header: bytes) -> bytes:
         """Returns a record's header with the standard's VIFE in the place of the vendor's."""
-        has_one_vife = (
-            header[-1] in self._profile.vifes and skip_chain(header, 0) == len(header) - 2
-        )
-        if has_one_vife and _EXTENDED <= header[-2] < _FIRST_TABLE_VIF:
-            return header[:-1] + bytes((self._profile.vifes[header[-1]],))
+        vifes = self._profile.vifes
+        if vifes and header[-1] in vifes and skip_chain(header, 0) == len(header) - 2:
+            if _EXTENDED <= header[-2] < _FIRST_TABLE_VIF:
+                return header[:-1] + bytes((vifes[header[-1]],))
         return header
 
     def paired_names(self, body: bytes, spans: list) -> dict[int, str]:
@@ -68,15 +67,13 @@ class Rules:
             return derived(meaning)
         if "\n" + meaning.quantity not in derived:  # which spares most records the search
             return None
-        from umbus.analysis import key_parts
-
         table = derived.encode()
-        text, left = key_parts.match(table, key_parts.split(meaning.key().encode()))
+        text, left = match_row(table, split_key(meaning.key().encode()))
         if not text:
             return None
         key, quantity, exponent, *unit = text.split()
         for part in left:
-            word = b"_" + (key_parts.text_of(table, b"+" + part) or part)
+            word = b"_" + (text_of(table, b"+" + part) or part)
             if not key.endswith(word):
                 key += word
         return key.decode(), quantity.decode(), int(exponent), b"".join(unit).decode()

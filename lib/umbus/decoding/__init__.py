@@ -71,7 +71,7 @@ class Telegram:
         return self._records
 
     def record(self, index: int) -> "Record":
-        """Builds one record anew. This loads the code tables."""
+        """Builds one record anew."""
         from umbus.decoding.record import Record
 
         return Record(self, index)

@@ -67,7 +67,7 @@ def _read_block(telegram: "Telegram") -> int:
 
         word, details = read_block(block)
     else:  # a function cannot be stored in a layout, so its profile has to be loaded
-        from umbus.meters import profile_of
+        from umbus.models import profile_of
 
         word, details = profile_of(telegram.layout.kind).read_block(block)
     telegram.details.update(details)

@@ -7,10 +7,10 @@ The bytes hold these parts, one after the other:
    and the size of the error.
 2. The mask, which has FF for each byte of a record's header and 00 for each byte of data. Then
    the pattern, which is the body under that mask. Then the error at the records' end, if any.
-3. The sections that `unpack` names, with SECTION between them. A section that lists texts has
-   ITEM between them. Neither byte occurs in UTF-8 or among a body's offsets. Each distinct unit and
-   FORMAT is listed once, and a column gives each field's index in that list. The FORMATs are
-   binary, and so come last.
+3. One FORMAT for each distinct way of reading a field.
+4. The sections that `unpack` names, with SECTION before each. A section that lists texts has ITEM
+   between them. Neither byte occurs in UTF-8 or among a body's offsets. Each distinct unit is
+   listed once, and two sections give each field's index among the units and among the formats.
 """
 
 from struct import unpack_from
@@ -20,8 +20,6 @@ from umbus.decoding import values
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
-
-    from umbus.analysis.meaning import Meaning
 
     # What a layout depends on besides the record headers and the signs: the body's size, whether
     # it comes most significant byte first, and the model. The model is the long header's four bytes
@@ -49,14 +47,13 @@ class Layout:
     fields that a profile derives come last, each with the start and offset of its source.
     """
 
-    starts = offsets = current = b""
+    starts = offsets = current = _labels = _numbered_labels = b""
     formats: "Sequence[values.Format]" = ()
     units: "Sequence[str]" = ()
     keys: tuple[bytes, ...] = ()
     natural_keys = keys
     used_at = 0  # for cache.py
-    # Only a PC has room to keep these two, which record.py uses.
-    meanings: "list[Meaning] | None" = None
+    # For record.py, on a PC: what stands before and after each value in a record's JSON.
     json_templates: list[tuple[bytes, bytes]] | None = None
 
     def __init__(self, kind: "Kind", data: bytes) -> None:
@@ -82,12 +79,12 @@ class Layout:
 
     def unpack(self) -> "Layout":
         """Reads the columns, lets go of the bytes, and returns the layout."""
-        at = _HEAD_SIZE + 2 * self._head[-2] + self._head[-1]
         (
-            manufacturer, medium, self.starts, self.offsets, self.current, keys, natural_keys,
-            self._errors, self.error_fields, self.error_bytes, self.flag_tables, self.block_reader,
-            self._labels, self._numbered_labels, unit_indexes, units, format_indexes, formats,
-        ) = self._data[at:].split(SECTION, _SECTIONS - 1)  # fmt: skip
+            binary, manufacturer, medium, self.starts, self.offsets, self.current, keys,
+            natural_keys, self._errors, self.meanings, self.error_fields, self.error_bytes,
+            self.flag_tables, self.block_reader, self._labels, self._numbered_labels,
+            unit_indexes, units, format_indexes,
+        ) = self._data.rsplit(SECTION, _SECTIONS)  # fmt: skip
         self._data = b""
         self.manufacturer, self.medium = manufacturer.decode() or None, medium.decode() or None
         if keys:
@@ -95,7 +92,8 @@ class Layout:
             self.natural_keys = tuple(natural_keys.split(ITEM)) if natural_keys else self.keys
             texts = [unit.decode() for unit in units.split(ITEM)]
             self.units = tuple([texts[index] for index in unit_indexes])
-            forms = [self._format(formats, at) for at in range(0, len(formats), _FORMAT_SIZE)]
+            first = _HEAD_SIZE + 2 * self._head[-2] + self._head[-1]
+            forms = [self._format(binary, at) for at in range(first, len(binary), _FORMAT_SIZE)]
             self.formats = tuple([forms[index] for index in format_indexes])
         return self
 
@@ -139,14 +137,6 @@ class Layout:
 
         A duplicate gets its number, so `power_2` is "Power (2)", unless the profile labels it.
         """
-        if not self.keys:
-            return []
-        if not self._labels:  # only a layout that is made to be stored brings its labels along
-            from umbus.analysis.labels import label_sections
-
-            self._labels, self._numbered_labels = label_sections(
-                self.kind, self.natural_keys, self.starts
-            )
         texts, numbered, found = self._labels.split(ITEM), self._numbered_labels.split(ITEM), []
         for index, key in fields:
             text, natural = texts[index], self.natural_keys[index]

@@ -58,7 +58,7 @@ def make_reader(letter: str, changes: int, kind: "Kind", key: bytes) -> "Reader"
         if changes & _NEGATIVE and value != b"0":
             value = b"-" + value.lstrip(b"-")
         if changes & _CORRECTED:  # a layout cannot store a function, so the profile is loaded
-            from umbus.meters import profile_of
+            from umbus.models import profile_of
 
             value = profile_of(kind).correct(key.decode(), value.decode()).encode()
         return value

@@ -1,11 +1,8 @@
-"""Whole records, a read-out as one telegram, and the JSON of both.
-
-A record has its quantity, storage and the like, which a layout lacks. So a board loads the code
-tables to build one, and a program that is short of heap uses `Telegram.json_values` instead.
-"""
+"""Whole records, a read-out as one telegram, and the JSON of both."""
 
 from umbus.cache import HAS_ROOM
 from umbus.decoding import Telegram
+from umbus.decoding.layout import ITEM
 from umbus.decoding.values import to_hex, to_json
 
 TYPE_CHECKING = False
@@ -26,21 +23,18 @@ class Record:
         source = layout.starts.find(layout.starts[index : index + 1])
         if source != index:  # a derived field has the same start as its source
             self.source = telegram.keys[source].decode()
-        if layout.meanings:
-            meaning = layout.meanings[index]
-        else:
-            from umbus.analysis.fields import meaning_of
-
-            meaning = meaning_of(layout, body, index, source != index)
         self._layout, self._index = layout, index
         self.key, self.current = telegram.keys[index].decode(), bool(layout.current[index])
-        self.quantity, self.unit, self.function = meaning.quantity, meaning.unit, meaning.function
-        self.storage, self.tariff, self.subunit = meaning.storage, meaning.tariff, meaning.subunit
+        self.unit = layout.units[index]
+        words = (layout.meanings.split(ITEM, index + 1)[index] + b"    ").split(b" ")
+        self.storage, self.tariff, self.subunit = [int(word or 0) for word in words[:3]]
+        self.function = words[3].decode() or "instantaneous"
+        self.quantity = (words[4] or layout.natural_keys[index]).decode()
         self.error: str | None = None
         try:
             self._text, self.is_number = form.read(body, at, form).decode(), bool(form.is_number)
-        except ValueError as error:
-            self.error, self.is_number = meaning.error or str(error), False
+        except ValueError:
+            self.error, self.is_number = layout.error_of(body, index), False
             self._text = to_hex(body[at : at + form.size])
 
     @property

@@ -1,9 +1,9 @@
-"""Danfoss SonoMeter 40."""
+"""Profiles of Danfoss's heat meter, and of Axioma's meters, which are built like it."""
 
 from umbus.meters.profile import THERMAL, Profile
 
 # Any heating that stands idle has the two states.
-ERROR_BITS = """
+_ERROR_BITS = """
 2 hardware_error_02
 3 hardware_error_03
 4 battery_end_of_life
@@ -27,7 +27,8 @@ ERROR_BITS = """
 31 hardware_error_37
 """
 
-PROFILE = Profile(
+# Danfoss SonoMeter 40.
+SONOMETER_40 = Profile(
     versions=(0x0B,),
     media=THERMAL,
     names="""
@@ -61,7 +62,7 @@ vendor_09 device_configuration
         ("storage", 109, 109, "hour_log"),
     ),
     vifes={0x6D: 0x6F},  # the time of a minimum or maximum, where the standard has "overflow"
-    error_bits=ERROR_BITS,
+    error_bits=_ERROR_BITS,
     # The CRC cannot be checked, since its start value is not published.
     traits="""
 yearly_set_day yearly
@@ -70,5 +71,35 @@ crc unsigned
 test_mode unsigned
 device_mode unsigned
 device_configuration unsigned
+""",
+)
+
+# Axioma Qalcosonic heat meters and their Apator twin, which are built like the SonoMeter 40.
+AXIOMA_HEAT = Profile(
+    media=THERMAL,
+    vifes={0x6D: 0x6F},  # the time of a minimum or maximum, where the standard has "overflow"
+    traits="""
+date_future_storage_1 yearly current
+date_future_storage_16 monthly current
++7F unsigned
+""",
+    labels="""
+energy_forward Heat energy
+energy_backward Cooling energy
+date_time_error Start of the error
+date_future_storage_1 Yearly set day
+date_future_storage_16 Monthly set day
+vendor Checksum
++last_end_date time
++storage_16 at month end
+""",
+    error_bits=_ERROR_BITS,
+)
+
+# Axioma Qalcosonic W1 water meter. Its battery's life is in percent, though its VIF says days.
+AXIOMA_W1 = Profile(
+    media=("water", "warm_water"),
+    traits="""
+battery_left percent
 """,
 )

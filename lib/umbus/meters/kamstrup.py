@@ -1,8 +1,9 @@
-"""Kamstrup Multical 303, 402, 403, 601, 602, 603 and 803."""
+"""Profiles of Kamstrup's heat meters."""
 
 from umbus.meters.profile import THERMAL, Profile
 
-PROFILE = Profile(
+# Kamstrup Multical 303, 402, 403, 601, 602, 603 and 803.
+MULTICAL = Profile(
     media=THERMAL,
     # E8 and E9 count in steps of 100 °C times the volume's step. A 602 gives them the wrong VIF.
     traits="""
@@ -85,4 +86,24 @@ vendor_22 Info code
 14 reverse_flow
 15 reverse_flow_v2
 """,
+)
+
+_INFO_CODE = """
+0 supply_interrupted
+1 reverse_flow
+2 temperature_t2_out_of_range
+3 temperature_t1_out_of_range
+4 flow_sensor_air
+5 temperature_difference_wrong_sign
+7 battery_low
+"""
+
+# Kamstrup Multical 302, whose info code has bits of its own.
+MULTICAL_302 = Profile(
+    media=THERMAL,
+    traits=MULTICAL.traits + "+FF21 flags\n",
+    derived=MULTICAL.derived,
+    labels=MULTICAL.labels + "vendor_21 Info code\n",
+    vendor_bits=_INFO_CODE,
+    error_bits=_INFO_CODE,
 )

@@ -1,8 +1,9 @@
-"""Landis+Gyr UH50 with the M-Bus module of generation 4, and generation 2, which that imitates."""
+"""Profiles of Landis+Gyr's heat and gas meters."""
 
 from umbus.meters.profile import THERMAL, Profile
 
-PROFILE = Profile(
+# Landis+Gyr UH50 with the M-Bus module of generation 4, and generation 2, which that imitates.
+UH50 = Profile(
     versions=(2, 4),
     media=THERMAL,
     names="""
@@ -54,4 +55,42 @@ temperature_difference 7
 0 soiling_warning
 """,
     read_block="uh50",
+)
+
+# Landis+Gyr T230 and T330, and Siemens 2WR5: the UH50's places, under the standard's keys.
+T230 = Profile(
+    media=THERMAL,
+    traits="""
+date_storage_1 yearly current
+date_time_storage_510 yearly current
+date_time_storage_511 monthly current
+""",
+    labels="""
+operating_time Flow time
+averaging_time_tariff_1 Averaging time of the maxima
+date_storage_1 Yearly set day
+date_time_storage_510 Yearly set day
+date_time_storage_511 Monthly set day
++tariff_1 maximum
++tariff_2 tariff 1
++tariff_3 tariff 2
++tariff_4 tariff 3
++last_end_date time
++storage_1 previous year
++storage 2 61 previous month {}
+""",
+)
+
+# Landis+Gyr G350 gas meter. It has its only volume in storage 1, with a time stamp.
+G350 = Profile(
+    media=("gas",),
+    traits="""
+volume_storage_1 current
+volume_uncorrected_storage_1 current
+date_time_storage_1 current
+""",
+    labels="""
+date_time_storage_1 Time of the reading
++storage_1 -
+""",
 )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from umbus.decoding.frame import manufacturer_name
-from umbus.decoding.media import medium_name
+from umbus.models import medium_name
 from umbus_logger.billing.choice import chooser
 from umbus_logger.billing.consumption import Query
 from umbus_logger.billing.periods import Periods, span_s

@@ -6,6 +6,7 @@ from rich import box
 from rich.table import Table
 
 from umbus import Telegram
+from umbus.analysis import Draft
 from umbus.analysis.fields import Interpreter
 from umbus.analysis.meaning import Meaning
 from umbus.decoding import structure, values
@@ -120,13 +121,15 @@ def _fixed(data: bytes, telegram: Telegram) -> Iterator[Row]:
 
 def _body(body: bytes, telegram: Telegram) -> Iterator[Row]:
     position, layout = 0, telegram.layout
+    draft = Draft(layout.kind, telegram.body, 0)
+    draft.find_profile()
+    interpreter = Interpreter(draft)
     derived = {record.source: record for record in telegram.records if record.source}
     for index, record in enumerate(record for record in telegram.records if not record.source):
         start, data = layout.starts[index], layout.offsets[index]
         end = data + layout.formats[index].size
         yield body[position:start], "filler"
         # A profile may have put the standard's VIFE in the place of the vendor's.
-        interpreter = Interpreter(layout.kind, layout.text_first)
         header = interpreter.standard_header(body[start:data])
         for field, meaning in _record_header(header, interpreter):
             yield body[start : start + len(field)], meaning

@@ -3,7 +3,7 @@
 from umbus.commands.base import variant
 from umbus.link import BusError, build_frame
 from umbus.master import PATIENT_WINDOW_MS, POINT_TO_POINT, SND_NKE, Master, Target, is_ack
-from umbus.probing import SLOWEST_MS, listen
+from umbus.search import SLOWEST_MS, listen
 
 _CALL_ALL = build_frame(SND_NKE, POINT_TO_POINT)
 _MOST_BYTES_SHOWN = 24
