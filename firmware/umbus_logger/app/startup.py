@@ -44,8 +44,10 @@ def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list
     resident = list(sys.modules)
     __import__(TABLE["poll"].module)
     # Bytecode can be moved to flash only before any coroutine of its module exists, and while none
-    # of its functions is running. That leaves out the package `app`, and this unloaded module.
-    is_in_place = board.run_in_place([name for name in sys.modules if name != "umbus_logger.app"])
+    # of its functions is running. That leaves out the package `app` and the board's modules.
+    movable = [name for name in sys.modules if name.split(".")[0] in ("umbus", "umbus_logger")]
+    movable.remove("umbus_logger.app")
+    is_in_place = board.run_in_place(movable)
     if is_in_place:
         memory.unload_unused((TABLE["poll"].module,), resident)
         resident = list(sys.modules)
