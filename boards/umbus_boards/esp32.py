@@ -2,13 +2,11 @@
 
 import gc
 import struct
-import sys
 import time
 from binascii import crc32
 
 import esp32
 import machine
-import network
 
 from umbus_boards.microcontroller import Microcontroller
 from umbus_boards.wifi import Wifi
@@ -18,13 +16,6 @@ if TYPE_CHECKING:
     from umbus_boards.models import Model
 
 _MEMORY_HEAD = "<Iq"  # checksum of the rest, RTC milliseconds at falling asleep
-# What must stay outside Python's heap. A system heap that runs dry ends in an abort.
-_SYSTEM_BYTES = 15 * 1024  # the UART's driver, and a margin
-_RADIO_BYTES = 14 * 1024  # beyond the driver's buffers: joining, and the packets under way
-_TLS_BYTES = 35 * 1024
-_LEAST_HEAP_BYTES = 120 * 1024  # that the logger needs, unless its modules are frozen
-_ANCHOR_ITEMS = 5  # of a list that takes two blocks
-_MOST_CLAIMED_BYTES = 192 * 1024  # with PSRAM, more would only slow the collector
 _BATTERY_VALID_MS = 600_000
 
 
@@ -42,34 +33,17 @@ class Port(Microcontroller):
         self._adc2_pins = model.adc2_pins
         self._quiet_mv: int | None = None  # of the battery, read while the radio was off
         self._quiet_ms = time.ticks_ms()
-        self._reserve_bytes = _SYSTEM_BYTES
+        self._reserve_bytes = 0  # that the system's heap has to keep
         self._claimed_bytes = 0  # the size of Python's heap, if the system can spare no more
 
     def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
-        """Grows Python's heap once, by all that the system can spare.
+        from umbus_boards.esp32_heap import claim  # It is unloaded after the start.
 
-        Left alone the heap doubles, and next takes the system's largest block, whoever needs that.
-        """
-        if for_radio:
-            network.WLAN(network.WLAN.IF_STA)  # The driver takes 41 kB, and does not transmit yet.
-        own_bytes, system_bytes, largest_bytes = _heap_sizes()
-        heap_bytes = gc.mem_alloc() + own_bytes
-        self._reserve_bytes += for_radio * _RADIO_BYTES
-        left_by_tls_bytes = heap_bytes + system_bytes - self._reserve_bytes - _TLS_BYTES
-        if left_by_tls_bytes < _LEAST_HEAP_BYTES and "/pack" in sys.path:
-            self.tls_refusal = "this board lacks the RAM for TLS; take one with PSRAM, or a Pico W"
-        elif for_tls:
-            self._reserve_bytes += _TLS_BYTES
-        size = min(system_bytes - self._reserve_bytes, largest_bytes, _MOST_CLAIMED_BYTES)
-        if size > heap_bytes:
-            # The heap grows by just what a request needs, with 2.6 % for its tables. MicroPython
-            # gives an area back unless a block beyond its first is in use. So the list is shrunk
-            # in its place, to two blocks.
-            self._anchor: list = [None] * (size * 243 // 1000)
-            self._anchor.clear()
-            for _ in range(_ANCHOR_ITEMS):
-                self._anchor.append(None)
+        self.anchor, self._reserve_bytes, has_room_for_tls = claim(for_radio, for_tls, _heap_sizes)
+        if self.anchor:
             self._claimed_bytes = gc.mem_alloc() + _heap_sizes()[0]
+        if not has_room_for_tls:
+            self.tls_refusal = "this board lacks the RAM for TLS; take one with PSRAM, or a Pico W"
 
     def open(self, pins: dict, baud: int) -> None:
         super().open(pins, baud)
@@ -77,7 +51,7 @@ class Port(Microcontroller):
 
     def battery_mv(self) -> int | None:
         """A pin of ADC2 fails or lies while the radio is on, so an earlier value stands in."""
-        if self._pins.get("battery_pin") not in self._adc2_pins:
+        if self.pins.get("battery_pin") not in self._adc2_pins:
             return super().battery_mv()
         if not self.wifi.is_on():
             self._quiet_mv, self._quiet_ms = super().battery_mv(), time.ticks_ms()
@@ -101,9 +75,9 @@ class Port(Microcontroller):
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         content = struct.pack("<q", _rtc_ms()) + memory
         machine.RTC().memory(struct.pack("<I", crc32(content)) + content)
-        if self._power:
+        if self.power_pin:
             # A pin floats in deep sleep, which could switch the bus on.
-            self._power.init(machine.Pin.OUT, value=0, hold=True)  # type: ignore[call-arg]
+            self.power_pin.init(machine.Pin.OUT, value=0, hold=True)  # type: ignore[call-arg]
             if hasattr(esp32, "gpio_deep_sleep_hold"):  # for pins that the RTC does not serve
                 esp32.gpio_deep_sleep_hold(True)
         machine.deepsleep(duration_ms)
@@ -116,13 +90,13 @@ class Port(Microcontroller):
         checksum, asleep_ms = struct.unpack_from(_MEMORY_HEAD, kept)
         return (kept[size:], _rtc_ms() - asleep_ms) if checksum == crc32(kept[4:]) else None
 
-    def _output(self, pin: int | str) -> machine.Pin:
+    def output(self, pin: int | str) -> machine.Pin:
         return machine.Pin(pin, machine.Pin.OUT, value=0, hold=False)  # type: ignore[call-arg]
 
-    def _adc(self, pin: int) -> machine.ADC:
+    def adc(self, pin: int) -> machine.ADC:
         return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)
 
-    def _read_mv(self, adc: machine.ADC) -> int:
+    def read_mv(self, adc: machine.ADC) -> int:
         return adc.read_uv() // 1000
 
 

@@ -37,8 +37,8 @@ _HAS_CHILDREN = 4
 _KIND_BITS = 3
 
 
-def run_in_place(module_names: list[str], flash: "Any") -> bool:
-    """Points these modules' functions at the pack, and returns whether any module came from it.
+def run_in_place(module_names: list[str], flash: "Any") -> None:
+    """Points these modules' functions at the pack.
 
     `flash` is the buffer that holds the file system, and the pack on it must stay as it is.
     None of the modules' functions may be running or waiting, as a generator or coroutine does.
@@ -47,7 +47,7 @@ def run_in_place(module_names: list[str], flash: "Any") -> bool:
     modules = [sys.modules[name] for name in module_names]
     modules = [each for each in modules if getattr(each, "__file__", "").startswith("/pack/")]
     if not modules:
-        return False
+        return
     packs = [mounted for mounted, at in vfs.mount() if at == "/pack"]  # type: ignore[call-arg]
     pack = _MappedFile(flash, packs[0].path)
     heap_bytes = gc.mem_alloc() + gc.mem_free()
@@ -60,7 +60,6 @@ def run_in_place(module_names: list[str], flash: "Any") -> bool:
                 original = originals.get(uctypes.bytes_at(copy_at, _HEAD_BYTES))
                 if original and uctypes.bytes_at(copy_at, len(original)) == original:
                     struct.pack_into("P", field, 0, uctypes.addressof(original))
-    return True
 
 
 def _functions(module: "Any") -> "Iterator[object]":

@@ -34,62 +34,44 @@ class Microcontroller:
         self.name = name
         self.wifi = wifi
         self._watchdog: machine.WDT | None = None
-        self._power: machine.Pin | None = None
-        self._button: machine.Pin | None = None
-        self._led: machine.Pin | None = None
-        self._battery: machine.ADC | None = None
+        self.power_pin: machine.Pin | None = None
+        self.button_pin: machine.Pin | None = None
+        self.led_pin: machine.Pin | None = None
+        self.battery_adc: machine.ADC | None = None
         self.line: Any = None
         self.clock: Any = None
-        self._pins: dict = {"led_pin": model.pins.led_pin}
+        self.pins: dict = {"led_pin": model.pins.led_pin}
 
     def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
         """A heap of a fixed size needs nothing."""
 
-    def run_in_place(self, module_names: list[str]) -> bool:
+    def run_in_place(self, module_names: list[str]) -> None:
         """Only a Pico's file system is mapped into memory."""
-        return False
 
     def open(self, pins: dict, baud: int) -> None:
-        # The first import brings the decoder, which has to wait for `claim_heap`. The second
-        # is unloaded after the start.
-        from umbus.uart import Clock, UartLine
-        from umbus_boards.models import choose_pins
+        from umbus_boards.pins import open_pins  # It is unloaded after the start.
 
-        pins = choose_pins(self.name, pins)
-        try:
-            # `UartLine` sets the format and the buffers before each first use.
-            uart = machine.UART(
-                pins["uart"], baud, tx=machine.Pin(pins["tx_pin"]), rx=machine.Pin(pins["rx_pin"])
-            )
-        except (ValueError, OSError) as error:
-            raise ValueError(f"uart, tx_pin and rx_pin do not fit the {self.name} ({error})")
-        self.line, self.clock = UartLine(uart), Clock()
-        self._power = _claim(pins, "bus_power_pin", self._output)
-        self._button = _claim(pins, "button_pin", self._input)
-        self._battery = _claim(pins, "battery_pin", self._adc)
-        if pins["led_pin"] != "LED":
-            self._led = _claim(pins, "led_pin", self._output)
-        self._pins = pins
+        open_pins(self, pins, baud)
 
     def bus_power(self, on: bool) -> bool:
-        if self._power:
-            self._power.value(on)
-        return self._power is not None
+        if self.power_pin:
+            self.power_pin.value(on)
+        return self.power_pin is not None
 
     def led(self, on: bool) -> None:
         # Made at first use: a Pico's LED is on the Wi-Fi chip, which then stays powered.
-        if self._led is None and self._pins["led_pin"] is not None:
-            self._led = self._output(self._pins["led_pin"])
-        if self._led:
-            self._led.value(on)
+        if self.led_pin is None and self.pins["led_pin"] is not None:
+            self.led_pin = self.output(self.pins["led_pin"])
+        if self.led_pin:
+            self.led_pin.value(on)
 
     def button_pressed(self) -> bool:
-        return self._button is not None and not self._button.value()
+        return self.button_pin is not None and not self.button_pin.value()
 
     def battery_mv(self) -> int | None:
-        if self._battery is None:
+        if self.battery_adc is None:
             return None
-        return self._read_mv(self._battery) * self._pins["battery_scale_percent"] // 100
+        return self.read_mv(self.battery_adc) * self.pins["battery_scale_percent"] // 100
 
     def reset_cause(self) -> str:
         for constant, cause in _RESET_CAUSES.items():
@@ -130,21 +112,11 @@ class Microcontroller:
     def restart(self) -> None:
         machine.reset()
 
-    def _output(self, pin: int | str) -> machine.Pin:
+    def output(self, pin: int | str) -> machine.Pin:
         return machine.Pin(pin, machine.Pin.OUT, value=0)
 
-    def _input(self, pin: int) -> machine.Pin:
-        return machine.Pin(pin, machine.Pin.IN, machine.Pin.PULL_UP)
-
-    def _adc(self, pin: int) -> machine.ADC:
+    def adc(self, pin: int) -> machine.ADC:
         return machine.ADC(machine.Pin(pin))
 
-    def _read_mv(self, adc: machine.ADC) -> int:
+    def read_mv(self, adc: machine.ADC) -> int:
         return adc.read_u16() * 3300 // 65535
-
-
-def _claim(pins: dict, field: str, make: "Callable[[int], Any]") -> "Any":
-    try:
-        return None if pins[field] is None else make(pins[field])
-    except ValueError as error:
-        raise ValueError(f"{field}: found {pins[field]}, which cannot serve for this ({error})")

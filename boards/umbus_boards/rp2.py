@@ -55,16 +55,16 @@ class Port(Microcontroller):
     def __init__(self, name: str, model: "Model") -> None:
         super().__init__(name, model, _Radio())
 
-    def run_in_place(self, module_names: list[str]) -> bool:
+    def run_in_place(self, module_names: list[str]) -> None:
         try:
             import rp2  # type: ignore[import-not-found]
 
             flash = memoryview(rp2.Flash())
         except (ImportError, TypeError):  # before MicroPython 1.25
-            return False
+            return
         from umbus_boards.in_place import run_in_place
 
-        return run_in_place(module_names, flash)
+        run_in_place(module_names, flash)
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
         """The RTC stands still meanwhile, so the logger keeps time by ticks, which run on."""

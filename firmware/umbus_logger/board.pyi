@@ -38,8 +38,8 @@ class Board(Protocol):
 
     def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
         """First of all: divides the RAM between Python and the radio, where they share it."""
-    def run_in_place(self, module_names: list[str]) -> bool:
-        """Frees the heap of their code, and says if it could. None of it may be running."""
+    def run_in_place(self, module_names: list[str]) -> None:
+        """Frees the heap of their code, if it can. None of it may be running."""
     def open(self, pins: dict, baud: int) -> None:
         """Takes the configuration's "board" section. ValueError names a pin that cannot be used."""
     def bus_power(self, on: bool) -> bool:

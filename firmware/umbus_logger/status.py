@@ -5,6 +5,7 @@ import json
 from umbus_logger import VERSION
 from umbus_logger.alarms.state import alarms_of
 from umbus_logger.formats.text import iso_time, json_items, json_text
+from umbus_logger.store import log_health
 from umbus_logger.system import files
 from umbus_logger.system.release import UPDATE_KEY_PATH
 
@@ -37,7 +38,7 @@ class Status:
             "meters_with_alarms": sum(bool(meter.alarm_bits) for meter in parts.roster.meters),
             "last_alarm": parts.alarms.last_number or None,
         }
-        status.update(parts.log.health())
+        status.update(log_health.health(parts.log))
         if files.size_bytes(UPDATE_KEY_PATH):
             from umbus_logger.update.progress import describe
 

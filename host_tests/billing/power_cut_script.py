@@ -7,14 +7,14 @@ import ram_flash
 from frames import FRAMES
 
 from umbus_logger.archive.selection import Archiver
+from umbus_logger.archive.writer import ArchiveWriter
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
-from umbus_logger.archive.writer import ArchiveWriter
+from umbus_logger.clock.zone import Zone
+from umbus_logger.places.register import Place
 from umbus_logger.store import archive
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.places.register import Place
 from umbus_logger.system import files
-from umbus_logger.clock.zone import Zone
 
 ROWS, CHECKED = "/flash/rows", "/flash/meters.json"
 START_S, STEP_S, METERS = 1_798_761_600, 20 * 86400, 3

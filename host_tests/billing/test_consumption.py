@@ -9,16 +9,16 @@ from pathlib import Path
 import pytest
 
 from support.books import BERLIN, Store, export, exported, kwh, local, telegram
-from umbus_logger.billing import consumption
 from umbus_logger.archive.breaks import find_spans, has_only_advanced, is_break
+from umbus_logger.billing import consumption
 from umbus_logger.billing.periods import Periods
 from umbus_logger.billing.totals import difference
-from umbus_logger.store import archive
-from umbus_logger.store.codec import pack_readout
 from umbus_logger.clock.corrections import add_corrections
-from umbus_logger.places.register import Register, Stay, meter_of
-from umbus_logger.system import files
 from umbus_logger.clock.zone import Zone
+from umbus_logger.places.register import Register, Stay, meter_of
+from umbus_logger.store import archive
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.system import files
 from umbus_tools import cli
 
 

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from umbus_logger.clock.zone import Zone, first_day, month_of, parse_day
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
 from umbus_logger.polling.meter import Meter
-from umbus_logger.clock.zone import Zone, first_day, month_of, parse_day
 from umbus_tools.deployment import site_config
 from umbus_tools.deployment.time_zones import rule_for
 from umbus_tools.errors import UsageError

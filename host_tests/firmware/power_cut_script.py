@@ -7,8 +7,10 @@ import ram_flash
 from frames import FRAMES
 
 from umbus_logger.clock.corrections import add_corrections
+from umbus_logger.store.corrections import read_corrections
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import follow, list_segments, read_corrections
+from umbus_logger.store.log import list_segments
+from umbus_logger.store.reader import follow
 from umbus_logger.system import files
 
 LOG, CONFIG = "/flash/log", "/flash/config.json"

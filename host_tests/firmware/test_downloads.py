@@ -18,10 +18,10 @@ from support.site import logged_readings, long_frame
 from umbus_logger.formats import csv_rows
 from umbus_logger.formats.messages import reading_json
 from umbus_logger.network.packets import fill
-from umbus_logger.store.codec import CUT_SHORT, NOT_CUT_SHORT, pack_readout
-from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import Reading
 from umbus_logger.places.register import Place
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.readout import CUT_SHORT, NOT_CUT_SHORT, Reading
 from umbus_logger.web.history import HistoryCalls
 from umbus_logger.web.http import HttpError
 from umbus_logger.web.streams import guarded

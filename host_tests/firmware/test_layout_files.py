@@ -13,7 +13,7 @@ from umbus.cache import LAYOUTS
 from umbus.read_options import is_repeat
 from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.layouts import files, job, pending
-from umbus_logger.store.codec import pack_readout
+from umbus_logger.store.encoder import pack_readout
 from umbus_logger.system.errors import MissingLayoutError
 from umbus_tools.bench import decoder as bench
 from umbus_tools.deployment import micropython as runtime

@@ -12,8 +12,8 @@ from umbus_logger.formats import csv_rows, messages
 from umbus_logger.formats.csv_text import text_cell
 from umbus_logger.formats.text import iso_time, quote, topic
 from umbus_logger.polling.meter import Meter, topic_name
-from umbus_logger.store.codec import pack_readout
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store.readout import Reading
 
 HEADER = bytes.fromhex("08 05 72 11730004 2D4D 01 04 00 00 0000")
 

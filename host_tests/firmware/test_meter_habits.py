@@ -8,7 +8,7 @@ import pytest
 from support.site import logged_readings, wait_until
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
-from umbus_logger.store.codec import CUT_SHORT, ending_of
+from umbus_logger.store.readout import CUT_SHORT, ending_of
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.simulator import HeatMeter, LandisGyrMeter, Meter, RepeatingMeter, RequestMeter
 from umbus_tools.virtual_board import HOUR_MS, WIFI

@@ -6,8 +6,9 @@ import pytest
 
 from support.site import long_frame
 from umbus_logger.clock.step_check import offer_time
+from umbus_logger.store.corrections import read_time_steps
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import Segment, follow, read_time_steps
+from umbus_logger.store.reader import Segment, follow
 from umbus_logger.system import files, timekeeper
 
 HOUR_S, DAY_S = 3600, 86400

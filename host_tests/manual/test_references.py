@@ -9,8 +9,8 @@ import re
 import pytest
 
 from support.manual import PAGES, ROOT, anchors, blocks, code_spans, commands, prose
-from umbus_logger.config.check import FIELDS, METER_FIELDS
 from umbus_logger.alarms.state import ALARM_NAMES
+from umbus_logger.config.check import FIELDS, METER_FIELDS
 from umbus_tools import cli
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

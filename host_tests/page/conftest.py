@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-
 from umbus_tools.deployment.scripts import shrink
+
 from umbus_tools.deployment.sources import package_folder
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

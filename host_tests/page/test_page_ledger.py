@@ -12,16 +12,16 @@ from umbus_logger.billing import shelves
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
 from umbus_logger.billing.rows import RowFormat
+from umbus_logger.clock.corrections import add_corrections
+from umbus_logger.clock.zone import Zone
 from umbus_logger.config.settings import Settings
+from umbus_logger.places.register import Register, Stay, meter_of
 from umbus_logger.polling.roster import Roster
 from umbus_logger.store import archive
-from umbus_logger.store.codec import pack_readout
-from umbus_logger.clock.corrections import add_corrections
+from umbus_logger.store.encoder import pack_readout
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import Reading
-from umbus_logger.places.register import Register, Stay, meter_of
+from umbus_logger.store.readout import Reading
 from umbus_logger.system import files
-from umbus_logger.clock.zone import Zone
 from umbus_logger.web.http import Request
 from umbus_logger.web.marks import MarkCalls
 from umbus_logger.web.overview import OverviewCalls

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 from support.site import long_frame
 from umbus_logger.archive.selection import Archiver
 from umbus_logger.archive.writer import ArchiveWriter
-from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.clock.zone import Zone
+from umbus_logger.store.flash_log import FlashLog
 from umbus_tools import cli
 from umbus_tools.deployment import flash_image
 from umbus_tools.simulator.coding import records

@@ -9,8 +9,8 @@ import pytest
 from support.books import Store, exported
 from support.building import Building, Counter, flats
 from support.site import wait_until
-from umbus_logger.store import reader
 from umbus_logger.places.register import Stay
+from umbus_logger.store import reader
 from umbus_logger.system import files
 from umbus_tools.cli import main
 from umbus_tools.deployment import backup, bundle, flash_image, flash_store, restoring

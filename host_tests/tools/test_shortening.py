@@ -4,6 +4,7 @@ import ast
 import json
 
 import pytest
+from umbus_tools.deployment.syntax import module_name, parse
 
 from umbus_logger.former_names import MOVED
 from umbus_tools.deployment import bundle, linker, pack, rare, start_up
@@ -15,7 +16,6 @@ from umbus_tools.deployment.micropython import (
     write_tree,
 )
 from umbus_tools.deployment.sources import package_sources
-from umbus_tools.deployment.syntax import module_name, parse
 
 NAMES_IN_ROM = 240  # of those that the firmware spells out, on a Pico W
 

@@ -6,7 +6,7 @@ import umbus
 from umbus_logger.billing.totals import has_advanced, is_less, roll_over, totals_in, values_of
 from umbus_logger.formats.telegrams import add_missing
 from umbus_logger.places.register import meter_of
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.readout import each_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
 
 FLOW_PATH = "/flow"
@@ -30,7 +30,7 @@ Flow = namedtuple("Flow", ("address", "id", "total", "read_s", "moved_s", "reste
 class LeakWatch:
     def __init__(
         self,
-        log: "FlashLog",
+        log: "Log",
         roster: "Roster",
         alarms: "Alarms",
         time: "Timekeeper",

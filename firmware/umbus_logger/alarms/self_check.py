@@ -1,21 +1,21 @@
 """Raises and ends the logger's own alarms, after each cycle."""
 
 from umbus_logger.alarms.state import alarm_bit
-from umbus_logger.store.reader import segment_path
+from umbus_logger.store.log import segment_path
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.alarms.state import Alarms
     from umbus_logger.board import Board
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
 
 _BATTERY_RECOVERY_MV = 150  # a battery's voltage swings with its load and the temperature
 _SPARE_SHARE = 5
 _BLOCK_BYTES = 4096
 
 
-def check_logger(alarms: "Alarms", board: "Board", config: dict, log: "FlashLog") -> None:
+def check_logger(alarms: "Alarms", board: "Board", config: dict, log: "Log") -> None:
     """Looks at the battery, the backlog and the log's losses. The caller holds the bus's lock."""
     millivolts, low_mv = board.battery_mv(), config["board"]["battery_low_mv"]
     try:
@@ -35,7 +35,7 @@ def check_logger(alarms: "Alarms", board: "Board", config: dict, log: "FlashLog"
         print("an alarm cannot be written:", error)
 
 
-def _check_backlog(alarms: "Alarms", log: "FlashLog") -> None:
+def _check_backlog(alarms: "Alarms", log: "Log") -> None:
     """Raises the alarm log_nearly_full once four fifths of the log's room are unsent."""
     firsts = log.segments()
     if len(firsts) > 1:

@@ -5,7 +5,7 @@ from umbus_logger.system import files
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.polling.meter import Meter
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
 
 ALARMS_PATH = "/alarms"
@@ -37,7 +37,7 @@ def alarms_of(holder: "Meter | Alarms") -> list[str]:
 
 
 class Alarms:
-    def __init__(self, log: "FlashLog", time: "Timekeeper") -> None:
+    def __init__(self, log: "Log", time: "Timekeeper") -> None:
         """`history.restore` brings back what was on before a restart."""
         self.alarm_bits = 0  # the logger's own
         self.last_number = self.sent_number = 0  # of the events

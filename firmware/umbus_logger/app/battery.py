@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.polling.scanner import Scanner
     from umbus_logger.polling.schedule import Schedule
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.supervisor import Supervisor
     from umbus_logger.system.timekeeper import Timekeeper
 
@@ -85,9 +85,7 @@ async def _visit_broker(parts: "Parts") -> bool:
 class Sleep:
     """Carries the clock, the schedule and the routine's counts through a sleep that loses RAM."""
 
-    def __init__(
-        self, board: "Board", time: "Timekeeper", log: "FlashLog", roster: "Roster"
-    ) -> None:
+    def __init__(self, board: "Board", time: "Timekeeper", log: "Log", roster: "Roster") -> None:
         self._board = board
         self._time = time
         self._log = log
@@ -130,7 +128,7 @@ class Upload:
     def __init__(
         self,
         board: "Board",
-        log: "FlashLog",
+        log: "Log",
         tasks: "Supervisor",
         visit: "Callable[[], Coroutine]",
     ) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 
-from umbus_logger.network.port import Port
 from umbus_logger.system.errors import NoRoomError
 from umbus_logger.system.release import on_trial
 
@@ -29,14 +28,14 @@ def start(parts: "Parts", _: None) -> None:
         from umbus_logger.update.trial import begin_listening
 
         tasks.keep(begin_listening(parts).run_on_mains)
-    tasks.keep(lambda: parts.poller.run(bool(config["wifi"])))
-    tasks.keep(lambda: _keep_house(parts))
-    tasks.keep(lambda: _keep_uplink(parts))
-    tasks.keep(lambda: parts.archives.run(lambda: _are_services_busy(parts)))
+    tasks.keep(parts.poller.run, bool(config["wifi"]))
+    tasks.keep(_keep_house, parts)
+    tasks.keep(_keep_uplink, parts)
+    tasks.keep(parts.archives.run, lambda: _are_services_busy(parts))
     if parts.roster.discovery_due:
         tasks.keep(parts.scanner().keep_looking)
     if wifi:
-        tasks.keep(lambda: parts.network.run(wifi))
+        tasks.keep(parts.network.run, wifi)
     if wifi and parts.has_page and config["web"]["setup_password"]:
         from umbus_logger.network.access_point import AccessPoint
 
@@ -92,6 +91,8 @@ def _are_services_busy(parts: "Parts") -> bool:
 
 
 def _open_port(parts: "Parts", service: str) -> None:
+    from umbus_logger.network.port import Port  # A logger that only uploads has no need of it.
+
     number = parts.settings.current[service]["port"] or parts.board.web_port
     port = parts.ports[service] = Port(service, number, parts.board, parts.time, parts.jobs)
     parts.tasks.keep(port.listen)

@@ -5,11 +5,10 @@ and the configuration's check is unloaded before the core is loaded. This module
 """
 
 import os
-import struct
 import sys
 
 from umbus_logger import VERSION
-from umbus_logger.app.table import CORE, TABLE
+from umbus_logger.app.table import CORE
 from umbus_logger.config.settings import CONFIG_PATH, LAST_GOOD_PATH, Settings
 from umbus_logger.system import files, memory, timekeeper
 from umbus_logger.system.errors import ConfigError
@@ -20,11 +19,9 @@ if TYPE_CHECKING:
     from umbus_logger.board import Board
     from umbus_logger.system.timekeeper import Timekeeper
 
-_LOG_FOLDER = "/log"
-_KIB_BYTES = 1024
-_KIB_BYTES_ON_64_BITS = 1792
-_KIB_BYTES_IF_FROZEN = 640  # bytecode, texts and names then stay on flash
 _NAMES_BEFORE_GROWTH = 1260
+_OWN_BYTES = 3072  # that this module takes until it has returned
+_MOST_LAYOUT_BYTES = 40_000  # in RAM
 _BOARD_TABLE = "umbus_boards.models"  # only the start needs it
 
 
@@ -32,30 +29,35 @@ def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list
     """Returns the core with its tasks spawned. `resident` has the modules loaded beforehand."""
     resident = [name for name in resident if name != _BOARD_TABLE]
     settings = _open_board(board)
-    memory.unload_unused(("umbus_logger.app.table", "umbus_logger.config.settings"), resident)
+    memory.unload_unused(
+        ("umbus_logger.app.table", "umbus_logger.config.settings", "umbus.uart"), resident
+    )
     config = settings.current
     has_page = _serves_page(config)
     if board.wifi and (config["wifi"] and not config["battery"] or has_page):
         board.wifi.prepare()
     mode = "cycles" if cycles is not None else "battery" if config["battery"] else "mains"
-    for name in CORE:
-        __import__(name)
+    for name in CORE.split():
+        __import__("umbus_logger." + name)
     routine = memory.import_module("umbus_logger.app." + mode)
+    if has_page or config["gateway"] or config["modbus"]:
+        __import__("umbus_logger.network.port")
     resident = list(sys.modules)
-    __import__(TABLE["poll"].module)
     # Bytecode can be moved to flash only before any coroutine of its module exists, and while none
     # of its functions is running. That leaves out the package `app` and the board's modules.
-    movable = [name for name in sys.modules if name.split(".")[0] in ("umbus", "umbus_logger")]
+    movable = [name for name in resident if name.split(".")[0] in ("umbus", "umbus_logger")]
     movable.remove("umbus_logger.app")
-    is_in_place = board.run_in_place(movable)
-    if is_in_place:
-        memory.unload_unused((TABLE["poll"].module,), resident)
-        resident = list(sys.modules)
+    board.run_in_place(movable)
+    parts = memory.import_module("umbus_logger.app.wiring").make_core(board, settings, time)
+    parts.has_page, parts.jobs.resident = has_page, resident
+    parts.jobs.make_room()
+    if timekeeper.handed_over:
+        utc_ms = timekeeper.take_handed_over_ms
+        memory.import_module("umbus_logger.clock.step_check").offer_time(
+            parts.log, time, utc_ms(), False
+        )
+        parts.jobs.make_room()
     _grow_table_of_names()
-    memory.unload_unused((), resident)
-    parts = _make_core(board, settings, time)
-    parts.has_page = has_page
-    parts.jobs.resident, parts.jobs.pinned = resident, "poll" if is_in_place else ""
     print(f"umbus {VERSION} on {board.name}: {len(parts.roster.meters)} meters, log {parts.log.id}")
     _plan_heap(parts)
     routine.start(parts, cycles)
@@ -84,37 +86,6 @@ def _serves_page(config: dict) -> bool:
     return bool(config["web"] and config["web"]["password"] and not config["battery"])
 
 
-def _make_core(board: "Board", settings: Settings, time: "Timekeeper") -> "Parts":
-    from umbus_logger.alarms.history import restore
-    from umbus_logger.app.parts import Parts
-    from umbus_logger.layouts.files import use_stored_layouts
-    from umbus_logger.polling.recall import Recall
-    from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.system.recovery import last_error
-
-    use_stored_layouts()
-    roster = Roster(settings.current.pop("meters"))
-    log = FlashLog(_LOG_FOLDER, Recall(roster).take)
-    parts = Parts(board, settings, time, roster, log, _kib_bytes())
-    parts.last_error = last_error()
-    restore(parts.alarms, roster)
-    parts.uplink.status_alarm = parts.alarms.last_number
-    parts.archives.start(is_wake=board.reset_cause() == "deep_sleep")
-    timekeeper.running[:] = (log, time)
-    if timekeeper.handed_over:
-        from umbus_logger.clock.step_check import offer_time
-
-        offer_time(log, time, timekeeper.take_handed_over_ms(), False)
-    return parts
-
-
-def _kib_bytes() -> int:
-    if struct.calcsize("P") > 4:
-        return _KIB_BYTES_ON_64_BITS
-    return _KIB_BYTES if "/pack" in sys.path else _KIB_BYTES_IF_FROZEN
-
-
 def _plan_heap(parts: "Parts") -> None:
     """Sets aside what TLS and the largest turn will need, and refuses a bus that cannot be read."""
     config, jobs = parts.settings.current, parts.jobs
@@ -125,13 +96,16 @@ def _plan_heap(parts: "Parts") -> None:
     parts.large_turn = ("mqtt",) * bool(config["mqtt"])
     parts.large_turn += ("web", "web.billing") if parts.has_page else ("layouts",)
     jobs.make_room()
-    if not jobs.pinned and jobs.spare_bytes_beside(("poll",)) < 0:
+    if jobs.spare_bytes_beside(("poll",)) < -_OWN_BYTES:
         raise ConfigError(
             f"meters: this board lacks the RAM to read {len(parts.roster.meters)}; "
             "docs/memory.md says how many fit"
         )
     parts.is_small = jobs.spare_bytes_beside(("web", "web.billing", "layouts")) < 0
     parts.share_heap()
+    files_of_layouts = memory.import_module("umbus_logger.layouts.files")
+    spare_bytes = jobs.spare_bytes_beside(parts.large_turn)
+    files_of_layouts.use_stored_layouts(min(max(spare_bytes // 4, 0), _MOST_LAYOUT_BYTES))
 
 
 def _grow_table_of_names() -> None:

@@ -7,50 +7,66 @@ A test measures each row's code, and fails if its figure is too small or far too
 
 from collections import namedtuple
 
-# `code_kib` is what importing the module takes on a board, beyond the core and beyond the service
-# that its name starts with. `work_kib` is the data that one turn holds while other tasks run.
-# A service lasts as long as it likes or starts other rows, so nothing waits for it to end.
-Row = namedtuple("Row", ("module", "code_kib", "work_kib", "is_service"))
+Row = namedtuple("Row", ("modules", "code_kib", "work_kib", "is_service"))
 
-# These modules, and all that they import at their top, stay in RAM.
-CORE = ("umbus_logger.app.parts", "umbus_logger.layouts.files")
+# These modules of umbus_logger, and all that they import at their top, stay in RAM.
+CORE = """
+app.parts alarms.state archive.scheduler layouts.files network.access places.lookup polling.bus
+polling.poller polling.roster polling.schedule store.log system.jobs system.state system.supervisor
+"""
 
-TABLE = {
-    "poll": Row("umbus_logger.polling.job", 20, 1, False),
-    "layouts": Row("umbus_logger.layouts.job", 14, 10, False),
-    "leaks": Row("umbus_logger.alarms.leaks", 6, 1, False),
-    "archive": Row("umbus_logger.archive.job", 14, 6, False),
-    "stored_months": Row("umbus_logger.archive.stored_months", 20, 4, True),
-    "search": Row("umbus_logger.polling.discovery", 20, 2, False),
-    "time": Row("umbus_logger.network.time_server", 8, 1, False),
-    "status": Row("umbus_logger.status", 6, 2, False),
-    "mqtt": Row("umbus_logger.uplink.publisher", 13, 0, True),
-    "mqtt.connect": Row("umbus_logger.network.dialer", 4, 3, False),
-    "mqtt.readings": Row("umbus_logger.uplink.readings", 7, 2, False),
-    "mqtt.alarms": Row("umbus_logger.uplink.alarm_messages", 4, 3, False),
-    "mqtt.info": Row("umbus_logger.uplink.info_messages", 5, 2, False),
-    "mqtt.update": Row("umbus_logger.update.download", 12, 4, True),
-    "commands": Row("umbus_logger.uplink.remote", 5, 0, True),
-    "set_meter": Row("umbus_logger.uplink.meter_changes", 20, 1, False),
-    "home_assistant": Row("umbus_logger.home_assistant", 12, 2, False),
-    "web": Row("umbus_logger.web.server", 6, 0, True),
-    "web.routes": Row("umbus_logger.web.routes", 5, 1, False),
-    "web.page": Row("umbus_logger.web.page", 1, 6, False),
-    "web.overview": Row("umbus_logger.web.overview", 8, 3, False),
-    "web.alarms": Row("umbus_logger.web.alarms", 6, 3, False),
-    "web.networks": Row("umbus_logger.web.networks", 1, 4, False),
-    "web.readings": Row("umbus_logger.web.readings", 12, 5, False),
-    "web.actions": Row("umbus_logger.web.actions", 3, 0, True),
-    "web.meters": Row("umbus_logger.web.meters", 7, 3, False),
-    "web.marks": Row("umbus_logger.web.marks", 9, 4, False),
-    "web.history": Row("umbus_logger.web.history", 13, 5, False),
-    "web.billing": Row("umbus_logger.web.billing", 20, 4, False),
-    "web.diagnosis": Row("umbus_logger.web.diagnosis", 11, 1, False),
-    "web.settings": Row("umbus_logger.web.settings", 15, 4, False),
-    "web.clock": Row("umbus_logger.web.clock", 6, 1, False),
-    "web.modbus": Row("umbus_logger.web.modbus", 5, 3, False),
-    "web.modbus_change": Row("umbus_logger.web.modbus_change", 20, 4, False),
-    "web.update": Row("umbus_logger.web.update", 12, 3, True),
-    "modbus": Row("umbus_logger.modbus.server", 10, 2, True),
-    "gateway": Row("umbus_logger.gateway.server", 14, 2, True),
-}
+# The columns are the name, the code, the work, the kind, and the modules.
+# - The code is the KiB that importing takes on a board, beyond the core. For a name with a dot it
+#   is also beyond the service before the dot.
+# - The work is the KiB of data that one turn needs at most.
+# - A job (j) ends soon. A service (s) lasts as long as it likes or starts other rows, so nothing
+#   waits for it to end.
+# - The last module has `load`. Any others are loaded ahead of it, so that no import takes long.
+# It is one text, since that takes a board half the heap of a dict.
+TABLE = """
+poll 24 5 j polling.bus_master polling.recorder polling.job
+layouts 8 16 j layouts.job
+leaks 5 4 j alarms.leaks
+archive 24 7 j store.archive archive.writer archive.selection archive.job
+stored_months 30 8 s polling.bus_master archive.writer archive.stored_months
+search 22 4 j polling.bus_master polling.discovery
+time 11 2 j clock.step_check network.time_server
+status 4 3 j status
+mqtt 16 2 s uplink.mqtt uplink.publisher
+mqtt.connect 5 2 j network.dialer
+mqtt.readings 8 5 j uplink.readings
+mqtt.alarms 3 4 j uplink.alarm_messages
+mqtt.info 3 5 j uplink.info_messages
+mqtt.update 18 4 s update.receiver update.download
+commands 4 0 s uplink.remote
+set_meter 24 2 j polling.bus_master uplink.meter_changes
+home_assistant 14 7 j home_assistant
+web 7 0 s web.server
+web.routes 5 1 j web.routes
+web.page 1 7 j web.page
+web.overview 11 3 j web.overview
+web.alarms 5 3 j web.alarms
+web.networks 1 4 j web.networks
+web.readings 15 6 j store.reader web.readings
+web.actions 2 0 s web.actions
+web.meters 6 6 j web.meters
+web.marks 15 6 j store.archive web.marks
+web.history 10 6 j web.history
+web.billing 27 6 j store.archive billing.accounts web.billing
+web.diagnosis 11 2 j web.diagnosis
+web.settings 17 5 j config.check web.settings
+web.clock 9 2 j web.clock
+web.modbus 6 3 j web.modbus
+web.modbus_change 20 5 j web.settings web.modbus_change
+web.update 18 4 s update.receiver web.update
+modbus 10 5 s modbus.server
+gateway 14 2 s gateway.server
+"""
+
+
+def row(name: str) -> Row:
+    start = TABLE.index("\n" + name + " ") + 1
+    _, code_kib, work_kib, kind, *modules = TABLE[start : TABLE.index("\n", start)].split()
+    return Row(
+        ["umbus_logger." + each for each in modules], int(code_kib), int(work_kib), kind == "s"
+    )

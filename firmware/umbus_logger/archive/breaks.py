@@ -8,7 +8,7 @@ import umbus
 from umbus.decoding import structure
 from umbus_logger.billing.totals import has_advanced, is_less, values_of
 from umbus_logger.places.register import header_of
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.readout import each_frame
 
 _BODY_AFTER_ADDRESS = 17  # in a read-out: the address's length, L, C, A, CI and a long header
 _BODY_IN_FRAME = 19

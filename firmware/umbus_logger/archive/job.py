@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
     from umbus_logger.polling.schedule import Schedule
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.timekeeper import Timekeeper
 
@@ -36,7 +36,7 @@ class ArchiveJob:
         self,
         settings: "Settings",
         bus: "Bus",
-        log: "FlashLog",
+        log: "Log",
         roster: "Roster",
         places: "Places",
         schedule: "Schedule",

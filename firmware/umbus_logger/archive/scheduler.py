@@ -2,7 +2,7 @@
 
 import asyncio
 
-from umbus_logger.store.flash_log import ARCHIVES_STATE
+from umbus_logger.store.log import ARCHIVES_STATE
 from umbus_logger.system import files
 from umbus_logger.system.errors import NoRoomError
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.schedule import Schedule
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
 
 _PATIENCE_S = 600  # for which an update waits for the services to be idle
@@ -21,11 +21,12 @@ _PATIENCE_S = 600  # for which an update waits for the services to be idle
 
 class ArchiveScheduler:
     is_urgent = False  # whether a client waits for the running update
-    _config: dict | None = None  # at the last update
 
     def __init__(
-        self, settings: "Settings", log: "FlashLog", schedule: "Schedule", jobs: "Jobs"
+        self, settings: "Settings", log: "Log", schedule: "Schedule", jobs: "Jobs", is_current: bool
     ) -> None:
+        """It `is_current` if the last update is known to have had the present settings."""
+        self._config = settings.current if is_current else None  # at the last update
         self.state = files.load_or_empty("/" + ARCHIVES_STATE)  # each update replaces it
         self.lock = asyncio.Lock()  # held by whoever writes to the archives
         self._settings = settings
@@ -34,10 +35,6 @@ class ArchiveScheduler:
         self._jobs = jobs
         self._watched: list[Meter] = []  # for leaks, once they have been read
         self._has_news = asyncio.Event()
-
-    def start(self, is_wake: bool) -> None:
-        """Any start but a wake from deep sleep may have brought other settings, and an update."""
-        self._config = self._settings.current if is_wake else None
 
     def note_cycle(self, meters: "list[Meter]") -> None:
         for meter in meters:

@@ -11,8 +11,8 @@ from umbus_logger.archive.breaks import find_spans, has_only_advanced, is_break
 from umbus_logger.billing.periods import NEAR_S, Periods
 from umbus_logger.store import archive
 from umbus_logger.store.archive import first_unarchived
-from umbus_logger.store.codec import address_of
 from umbus_logger.store.reader import Segment
+from umbus_logger.store.readout import address_of
 from umbus_logger.system import files
 from umbus_logger.system.errors import MissingLayoutError
 
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Container, Iterator
     from typing import Any
 
-    from umbus_logger.archive.writer import ArchiveWriter
+    from umbus_logger.archive.writer import ArchiveWriter, SegmentWriter
     from umbus_logger.clock.zone import Zone
-    from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.log import Log
+    from umbus_logger.store.readout import Reading
 
 _READINGS_PER_STRETCH = 200  # for each group: worth rewriting the latest readings for
 _MOST_BREAKS = 20  # for an address in a month: an erratic meter must not fill the archives
@@ -50,7 +50,7 @@ class _Latest:
 class Archiver:
     def __init__(
         self,
-        log: "FlashLog",
+        log: "Log",
         writer: "ArchiveWriter",
         zone: "Zone",
         key_of: "Callable[[Reading], bytes | None]",
@@ -184,7 +184,7 @@ class Archiver:
         except MissingLayoutError:
             return True  # Archiving both sides is always safe, and needs no wait for the layout.
 
-    def _put_away(self, latest: dict, carried: "archive.Writer | None") -> "Iterator[None]":
+    def _put_away(self, latest: dict, carried: "SegmentWriter | None") -> "Iterator[None]":
         for address in sorted(latest, key=lambda address: latest[address].reading.seq):
             last = latest.pop(address)
             if carried:

@@ -9,8 +9,8 @@ from umbus_logger.layouts.pending import wait_for_layout
 from umbus_logger.places.register import is_identifiable, meter_of
 from umbus_logger.polling.bus_master import master_of, target_of
 from umbus_logger.store import archive
-from umbus_logger.store.codec import each_frame, pack_readout
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store.readout import Reading, each_frame
 from umbus_logger.system.errors import MissingLayoutError
 
 TYPE_CHECKING = False
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
 
 _LAYOUT_TRIES = 3
 _USUAL_MONTHS = 37
@@ -31,7 +31,7 @@ _MONTHS_PER_TURN = 4  # of a Landis+Gyr, which takes 3 s for each: polls get the
 
 
 class StoredMonthsJob:
-    def __init__(self, bus: "Bus", log: "FlashLog", roster: "Roster") -> None:
+    def __init__(self, bus: "Bus", log: "Log", roster: "Roster") -> None:
         self._bus = bus
         self._log = log
         self._roster = roster

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from umbus_logger.billing.periods import Periods
     from umbus_logger.billing.series import Cut
     from umbus_logger.places.register import Place
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
     Total = tuple[bytes, str]  # its key and its unit
 

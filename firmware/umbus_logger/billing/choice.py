@@ -1,7 +1,7 @@
 """Which readings an export is about."""
 
 from umbus_logger.places.register import Stay, meter_of
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.readout import each_frame
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from umbus_logger.places.register import Place, Register
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
 
 def chooser(

@@ -8,8 +8,8 @@ from umbus_logger.billing.accounts import Account
 from umbus_logger.billing.periods import span_s
 from umbus_logger.places.register import REGISTER_PATH, Stay, is_identifiable, meter_of
 from umbus_logger.store import archive
-from umbus_logger.store.codec import each_frame
-from umbus_logger.store.reader import read_corrections, read_time_steps
+from umbus_logger.store.corrections import read_corrections, read_time_steps
+from umbus_logger.store.readout import each_frame
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from umbus_logger.billing.accounts import Row
     from umbus_logger.billing.periods import Periods
     from umbus_logger.places.register import Place
-    from umbus_logger.store.reader import Reading, Segment
+    from umbus_logger.store.reader import Segment
+    from umbus_logger.store.readout import Reading
 
     Bookings = Iterator["Booking | None"]
 

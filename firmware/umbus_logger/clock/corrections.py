@@ -2,21 +2,21 @@
 
 import struct
 
-from umbus_logger.store.reader import (
+from umbus_logger.store.checksums import seal
+from umbus_logger.store.corrections import (
     CORRECTION_LAYOUT,
     CORRECTIONS,
-    Segment,
+    Corrections,
     read_corrections,
-    seal,
 )
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
 
 
-def add_corrections(log: "FlashLog", corrections: list) -> None:
+def add_corrections(log: "Log", corrections: list) -> None:
     """All or none of them. Readings that were uploaded already are uploaded again."""
     # First, since a power cut may repeat a reading, but must not keep a correction back.
     log.rewind(min(correction[0] for correction in corrections))
@@ -25,7 +25,7 @@ def add_corrections(log: "FlashLog", corrections: list) -> None:
     content = _sealed(corrections, files.size_bytes(path))
     with open(path, "ab") as file:
         file.write(content)
-    Segment.revision += 1
+    Corrections.revision += 1
 
 
 def mend_corrections(folder: str) -> None:

@@ -5,12 +5,14 @@ readings are only marked. It ends when the former clock returns, or the new one 
 """
 
 from umbus_logger.clock.corrections import add_corrections, mend_corrections
-from umbus_logger.store.reader import CORRECTIONS, Reading
+from umbus_logger.store.corrections import CORRECTIONS, Corrections
+from umbus_logger.store.log_writer import date_untimed
+from umbus_logger.store.readout import Reading
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
 
 _DAY_S = 86400
@@ -24,11 +26,11 @@ _SAVE_EVERY_S = 3600
 _FOR_EVER = 0xFFFFFFFF  # as an end seq
 
 
-def offer_time(log: "FlashLog", time: "Timekeeper", utc_ms: int, is_from_server: bool) -> None:
+def offer_time(log: "Log", time: "Timekeeper", utc_ms: int, is_from_server: bool) -> None:
     """With the bus's lock. The other sources are the page and a PC."""
     offered_ms = time.uptime_ms()
     if time.is_trusted() or _Hearing(log, time, utc_ms // 1000, is_from_server).decide():
-        log.date_untimed(time.set_utc(utc_ms + time.uptime_ms() - offered_ms))
+        date_untimed(log, time.set_utc(utc_ms + time.uptime_ms() - offered_ms))
 
 
 def _fits(gap_s: int, slack_s: int) -> bool:
@@ -39,9 +41,7 @@ def _fits(gap_s: int, slack_s: int) -> bool:
 class _Hearing:
     """Of one offered time. What must outlast it, a deep sleep or a restart is in `_state`."""
 
-    def __init__(
-        self, log: "FlashLog", time: "Timekeeper", utc_s: int, is_from_server: bool
-    ) -> None:
+    def __init__(self, log: "Log", time: "Timekeeper", utc_s: int, is_from_server: bool) -> None:
         self._log = log
         self._time = time
         self._utc_s = utc_s
@@ -206,7 +206,8 @@ class _Hearing:
     def _is_next_doubted(self) -> bool:
         if self._corrections and self._corrections[-1][1] == _FOR_EVER:
             return bool(self._corrections[-1][3])
-        return "time_uncertain" in self._log.correct(Reading("", self._next_seq, 0, b"")).time_flags
+        reading = Corrections(self._log.folder).apply(Reading("", self._next_seq, 0, b""))
+        return "time_uncertain" in reading.time_flags
 
     def _size_bytes(self) -> int:
         return files.size_bytes(self._log.folder + CORRECTIONS)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from umbus import Telegram
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
 _COLUMNS = (
     "time_utc,logger,log,seq,meter,id,manufacturer,medium,key,value,unit,flags,error,faults\r\n"

@@ -4,31 +4,19 @@ from binascii import hexlify
 
 import umbus
 from umbus_logger.formats.telegrams import INCOMPLETE, Telegrams, add_missing
-from umbus_logger.formats.text import format_time, json_members, json_text, json_texts
-from umbus_logger.store.codec import CUT_SHORT, each_frame, ending_of
+from umbus_logger.formats.text import format_time, json_members, json_name, json_text, json_texts
+from umbus_logger.store.readout import CUT_SHORT, each_frame, ending_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Sequence
 
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
 _TIME = b'"%d-%02d-%02dT%02d:%02d:%02dZ"'
-_MOST_NAMES = 48
 _MOST_MEMBERS_IN_ONE_PIECE = 20  # a full heap may have no gap for a telegram that has more
 _MEMBERS_PER_PIECE = 6
-_quoted_names: dict = {}
 _last_units: list = [None, b""]  # a telegram's keys, and the members that give their units
-
-
-def json_name(name: str | None) -> bytes:
-    """For the few texts that come again and again, such as units."""
-    quoted = _quoted_names.get(name)
-    if quoted is None:
-        if len(_quoted_names) >= _MOST_NAMES:
-            _quoted_names.clear()
-        quoted = _quoted_names[name] = json_text(name)
-    return quoted
 
 
 class ReadingMessage:
@@ -131,8 +119,7 @@ def _units_in_one_piece(telegram: "umbus.Telegram") -> bytes:
 
 
 def _units_json(telegram: "umbus.Telegram") -> list[bytes]:
-    known = _quoted_names.get
-    return [known(unit) or json_name(unit) if unit else b"" for unit in telegram.units]
+    return [json_name(unit) if unit else b"" for unit in telegram.units]
 
 
 def value_members(telegrams: "Iterable[umbus.Telegram]") -> "Iterator[bytes]":

@@ -3,7 +3,7 @@
 import umbus
 from umbus.decoding import read_telegram
 from umbus.records import more_records_follow
-from umbus_logger.store.codec import CUT_SHORT, DEFAULT_CAP, each_frame, ending_of, only_frame
+from umbus_logger.store.readout import CUT_SHORT, DEFAULT_CAP, each_frame, ending_of, only_frame
 from umbus_logger.system.errors import MissingLayoutError
 
 TYPE_CHECKING = False

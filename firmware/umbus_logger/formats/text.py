@@ -5,8 +5,11 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Sequence
 
 _PIECE_BYTES = 400
+_MOST_NAMES = 48
 _JSON_MARKS = '"\\'
 _TOPIC_MARKS = "/+#%"
+
+_quoted_names: dict = {}
 
 
 def quote(text: str | None) -> str:
@@ -22,6 +25,16 @@ def json_text(text: str | None) -> bytes:
     if len(b"%r" % data) > len(data) + 3 or b'"' in data:
         data = _escape(text, _JSON_MARKS, "\\u%04x")
     return b'"' + data + b'"'
+
+
+def json_name(name: str | None) -> bytes:
+    """Does what `json_text` does, faster for the few texts that recur, such as units."""
+    quoted = _quoted_names.get(name)
+    if quoted is None:
+        if len(_quoted_names) >= _MOST_NAMES:
+            _quoted_names.clear()
+        quoted = _quoted_names[name] = json_text(name)
+    return quoted
 
 
 def json_texts(texts: "Iterable[str]") -> bytes:

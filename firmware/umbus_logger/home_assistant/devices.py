@@ -14,7 +14,7 @@ from umbus_logger.home_assistant.entities import (
     withdrawal,
 )
 from umbus_logger.polling.meter import has_id
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.readout import Reading
 from umbus_logger.system import files
 from umbus_logger.system.memory import start_task
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.state import HomeAssistantState
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.uplink.mqtt import Session
@@ -55,7 +55,7 @@ class _State:
 class Device:
     """The meter that has last answered at an address."""
 
-    def __init__(self, meter: "Meter", log: "FlashLog", places: "Places", logger: str) -> None:
+    def __init__(self, meter: "Meter", log: "Log", places: "Places", logger: str) -> None:
         readout = log.look_up(meter.last_seq, meter.last)
         self.has_values = bool(readout)
         if not readout:
@@ -75,7 +75,7 @@ class Devices:
     def __init__(
         self,
         roster: "Roster",
-        log: "FlashLog",
+        log: "Log",
         time: "Timekeeper",
         places: "Places",
         bus_lock: asyncio.Lock,

@@ -2,20 +2,20 @@
 
 from umbus_logger.alarms.state import alarm_bit
 from umbus_logger.config.modbus_map import meter_for
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.readout import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
 
 _MOVED = alarm_bit("meter_moved")
 
 
 class LatestReadings:
-    def __init__(self, roster: "Roster", log: "FlashLog", places: "Places") -> None:
+    def __init__(self, roster: "Roster", log: "Log", places: "Places") -> None:
         self._roster = roster
         self._log = log
         self._places = places

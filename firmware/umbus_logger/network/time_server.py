@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import asyncio
 
     from umbus_logger.app.parts import Parts
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
 
 _NTP_PORT = 123
@@ -17,7 +17,7 @@ _NTP_PORT = 123
 
 class TimeServer:
     def __init__(
-        self, resolver: Resolver, time: "Timekeeper", log: "FlashLog", bus_lock: "asyncio.Lock"
+        self, resolver: Resolver, time: "Timekeeper", log: "Log", bus_lock: "asyncio.Lock"
     ) -> None:
         self._resolver = resolver
         self._time = time

@@ -7,8 +7,8 @@ from umbus_logger.system import files
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.log import Log
+    from umbus_logger.store.readout import Reading
 
 
 class Places:
@@ -22,7 +22,7 @@ class Places:
     plain_from_seq = 0
     _revision = 0  # of the roster, when `plain_from_seq` was set
 
-    def __init__(self, roster: "Roster", log: "FlashLog") -> None:
+    def __init__(self, roster: "Roster", log: "Log") -> None:
         self.register = Register()
         self.odd_addresses: set[str] = set()  # whose readings are never plain
         # A log from before the register gets its names from the first cycle, and waits for it.

@@ -3,12 +3,12 @@
 from collections import namedtuple
 
 from umbus.decoding.frame import secondary_address
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.readout import each_frame
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
 REGISTER_PATH = "/register"
 _ID_DIGITS = 8

@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from umbus_logger.store.flash_log import Bookmark
+    from umbus_logger.store.log import Bookmark
 
 _FAILURES_BEFORE_BACKOFF = 3
 _MAX_BACKOFF_FACTOR = 4

@@ -2,13 +2,13 @@
 
 from umbus.master import manufacturer_of, secondary_address
 from umbus_logger.polling.roster import SMALL_FROM_S
-from umbus_logger.store.codec import each_frame
+from umbus_logger.store.readout import each_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
 
 
 class Recall:

@@ -2,7 +2,8 @@
 
 from umbus.records import more_records_follow
 from umbus_logger.places.enrolment import Enrolment
-from umbus_logger.store.codec import CUT_SHORT, DEFAULT_CAP, NOT_CUT_SHORT
+from umbus_logger.store import log_writer
+from umbus_logger.store.readout import CUT_SHORT, DEFAULT_CAP, NOT_CUT_SHORT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
 
 
@@ -19,7 +20,7 @@ class Recorder:
 
     def __init__(
         self,
-        log: "FlashLog",
+        log: "Log",
         roster: "Roster",
         places: "Places",
         alarms: "Alarms",
@@ -39,10 +40,10 @@ class Recorder:
             self._enrolment.enter(meter, frames[0], before, log.next_seq(), self._time.utc_s())
         except OSError as error:
             print("the register of meters cannot be written:", error)
-        log.check_end()
+        log_writer.check_end(log)
         meter.last = None  # If appending fails halfway, the log's copy may be the new one already.
         time_s, ending = read_s + (offset_s or 0), _ending(meter, frames)
-        reading = log.append(meter.address, frames, time_s, offset_s is None, ending)
+        reading = log_writer.append(log, meter.address, frames, time_s, offset_s is None, ending)
         meter.last, meter.last_seq, meter.read_s = reading.bookmark, reading.seq, read_s
         if offset_s != roster.dated_with_s:
             roster.dated_with_s, roster.dated_from_seq = offset_s, reading.seq
@@ -50,7 +51,7 @@ class Recorder:
 
     def commit(self) -> None:
         """Puts a cycle's readings on flash."""
-        self.log.commit()
+        log_writer.commit(self.log)
         self._places.awaits_cycle = False
         self._places.register.known.clear()
 

@@ -1,22 +1,65 @@
-"""Finds the log's state at the start, and clears up after damage has cost readings."""
+"""Opens the flash log at the start, and clears up after damage has cost readings."""
 
 import os
 
-from umbus_logger.store.reader import Segment, list_segments, segment_path
+from umbus_logger.store.log import list_segments, segment_path
+from umbus_logger.store.log_writer import append_to, begin_segment, count_dropped
+from umbus_logger.store.reader import Segment
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from umbus_logger.store.flash_log import FlashLog
+    from collections.abc import Callable
+
+    from umbus_logger.store.log import Log
+    from umbus_logger.store.readout import Reading
 
 _SEQ_LIMIT = 1 << 31
 # The state is saved at each new block of a segment, and a record has at least one byte.
 _MOST_UNSAVED_SEQS = 2 * 4096
 _OLDER_GAPS_KEPT = 4
+_STATE_OF_SLOTS = "kept_bytes slot time_s free readouts moving moving_by_length"
 
 
-def load_state(folder: str) -> dict:
-    """Its "ends" exist: the oldest and the newest segment, or 1 and 0."""
+def open_log(log: "Log", on_recent: "Callable[[Reading], None]") -> None:
+    """Opens or creates the log. Only its newest segment is read, and `on_recent` gets to see that.
+
+    Those readings have a `bookmark` for `Log.look_up`.
+    """
+    files.make_folder(log.folder)
+    state = _load_state(log.folder)
+    log.oldest_seq, newest_seq = state["ends"]
+    log.cursor = state.get("cursor", 0) if state.get("log") else 0
+    log.saved_cursor = log.cursor if "crc" in state else -1
+    log.saved_end_seq = max(state.get("end", 1), log.cursor)
+    log.dropped = state.get("dropped", 0)
+    log.damaged, log.gaps = state.get("damaged", []), state.get("gaps", [])
+    segment = Segment(log.folder, newest_seq or 1)
+    for batch in segment.batches():
+        batch_at = segment.offset - len(batch)
+        for reading in segment.decode(batch):
+            reading.bookmark = log.bookmark(segment.codec, batch_at, segment.record_at)
+            on_recent(reading)
+            log.last_time_s = reading.time_s or log.last_time_s
+    log.id = segment.log or state.get("log") or os.urandom(4).hex()
+    log.first_seq, log.offset, log.end_seq = segment.first_seq, segment.offset, segment.next_seq
+    # The writer goes on with the reader's slots, and without the reader's code.
+    for name in _STATE_OF_SLOTS.split():
+        setattr(log.slots, name, getattr(segment.codec, name))
+    if log.end_seq < log.saved_end_seq or segment.damage:
+        _skip_loss(log, segment, state["oldest_seq"])
+    count_dropped(log)
+
+
+def skip_lost_end(log: "Log") -> None:
+    """Goes on after the segment that is being written has turned out shorter than it was."""
+    segment = Segment(log.folder, log.first_seq, "-")  # No meter has this address.
+    list(segment.readings())
+    _skip_loss(log, segment, log.oldest_seq)
+
+
+def _load_state(folder: str) -> dict:
+    """Merges the two state files. "ends" has the oldest and the newest segment, or 1 and 0."""
     state, outer = _load(folder + "/state.json"), _load(folder + ".json")
     # One without a checksum was written by an earlier release, and so later than the other.
     is_released = bool(state) and "crc" not in state
@@ -63,23 +106,27 @@ def _find_log_id(folder: str, firsts: list[int]) -> str:
     return ""
 
 
-def record_loss(log: "FlashLog", segment: Segment, oldest_seq: int) -> int:
-    """Notes that the readings after `segment` are lost, and returns the seq to go on with.
+def _skip_loss(log: "Log", segment: Segment, oldest_seq: int) -> None:
+    """Notes that the readings after `segment` are lost, and goes on in a new segment.
 
-    That seq lies beyond any that the lost readings could have had, since they may be published.
+    Its first seq lies beyond any that the lost readings could have had, as they may be published.
     """
     lost_seq = segment.next_seq
     end_seq = max(log.end_seq, log.saved_end_seq) + _MOST_UNSAVED_SEQS
     if segment.damage:  # An earlier release has saved no end.
         end_seq = max(end_seq, lost_seq + files.size_bytes(segment.path))
-        log.note_damaged(segment)
+        log.report_damage(segment, is_silent=True)
     _remove_stale_segments(log.folder, oldest_seq)
     log.oldest_seq = (list_segments(log.folder) or [end_seq])[0]
     if log.cursor >= lost_seq or log.oldest_seq == end_seq:
         log.cursor = end_seq
     log.gaps = log.gaps[-_OLDER_GAPS_KEPT:] + [(lost_seq, end_seq)]
     log.report_loss(f"damage has cost the readings from seq {lost_seq}; next is {end_seq}")
-    return end_seq
+    log.end_seq = end_seq
+    begin_segment(log)
+    append_to(log, segment_path(log.folder, end_seq), ())  # The next start then finds no loss.
+    log.firsts = log.free_bytes_known = None
+    log.save_state()
 
 
 def _remove_stale_segments(folder: str, oldest_seq: int) -> None:

@@ -1,82 +1,35 @@
 """Reads the flash log, on the board and on a PC. The format is in docs/flash-log.md."""
 
 import errno
-import os
 import struct
 from binascii import crc32
 
-from umbus_logger.store.codec import Codec, address_of, frames_of
-from umbus_logger.system import files
+from umbus_logger.store.checksums import ANCHOR_LAYOUT, FORMAT_VERSION, HEADER_BYTES, is_sealed
+from umbus_logger.store.corrections import Corrections
+from umbus_logger.store.decoder import Decoder
+from umbus_logger.store.log import list_segments, segment_path
+from umbus_logger.store.readout import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import Any, BinaryIO
+    from typing import BinaryIO
 
-FORMAT_VERSION = 1
-ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
-CORRECTIONS = "/times"  # in the log's folder
-CORRECTION_LAYOUT = "<IIqB"  # first seq, end seq, seconds added, whether they are then in doubt
-_CORRECTION_BYTES = 21  # with its checksum
+    from umbus_logger.store.log import Log
+
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
 _READ_AHEAD_BYTES = 1536
 _PIECE_BYTES = 128
 _RECORD_HEAD_BYTES = 20  # a byte and three varints
-HEADER_BYTES = 5 + _CRC_BYTES
 
 
 class _NotKeptError(Exception):
     pass
 
 
-class Reading:
-    """One read-out as it was logged. `time_s` is Unix time, or None if it could not be known."""
-
-    bookmark: "Any" = None  # see FlashLog
-    time_flags: tuple[str, ...] = ()
-
-    def __init__(self, log: str, seq: int, time_s: int | None, readout: bytes) -> None:
-        self.log = log
-        self.seq = seq
-        self.time_s = time_s
-        self.readout = readout
-
-    def address(self) -> str:
-        return address_of(self.readout)
-
-    def frames(self) -> list[bytes]:
-        return frames_of(self.readout)
-
-
-def seal(content: bytes, seed: int) -> bytes:
-    """Appends the checksum. `seed` ties the bytes to their place, so a stray copy is refused."""
-    return content + struct.pack("<I", crc32(content, seed))
-
-
-def _is_sealed(sealed: bytes, seed: int) -> bool:
-    return sealed[-_CRC_BYTES:] == struct.pack("<I", crc32(memoryview(sealed)[:-_CRC_BYTES], seed))
-
-
-def segment_path(folder: str, first_seq: int, ending: str = "seg") -> str:
-    return f"{folder}/{first_seq:08x}.{ending}"
-
-
-def list_segments(folder: str) -> list[int]:
-    """Each segment's first seq, oldest first."""
-    firsts = []
-    for name in os.listdir(folder):
-        if len(name) == 12 and not name[:8].strip("0123456789abcdef") and name.endswith(".seg"):
-            firsts.append(int(name[:8], 16))
-    return sorted(firsts)
-
-
 class Segment:
     """A position in one file of the log."""
-
-    revision = 0  # rises with each correction, so that readers under way learn of it
-    _known_revision = -1
-    _corrections: "Any" = ()
 
     def __init__(self, folder: str, first_seq: int, only_address: str = "") -> None:
         self.folder = folder
@@ -85,7 +38,8 @@ class Segment:
         self.offset = 0
         self.log = ""
         self.damage = ""
-        self.codec = Codec(only_address)
+        self._corrections = Corrections(folder)  # A folder of archives has none.
+        self.codec = Decoder(only_address)
         self.record_at = 0  # of the latest reading, in its batch
         self.needed_from_seq = 0  # if set: from there on, a record passed over is a _NotKeptError
 
@@ -107,7 +61,7 @@ class Segment:
                 enough_at = file.seek(self.offset) + enough_bytes
                 while self.offset < enough_at and (length_field := file.read(2)):
                     batch = self._read_rest(file, length_field)
-                    if not _is_sealed(batch, self.first_seq + self.offset):
+                    if not is_sealed(batch, self.first_seq + self.offset):
                         self.damage = f"wrong checksum at byte {self.offset}"
                         return
                     self.offset += len(batch)
@@ -136,22 +90,7 @@ class Segment:
                 if not looked_up:  # a batch never spans two power-ups
                     clock_offset_s, looked_up = self._find_clock_offset_s(self.next_seq - 1), True
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
-            yield self.correct(Reading(self.log, self.next_seq - 1, time_s, readout))
-
-    def correct(self, reading: Reading) -> Reading:
-        """Takes one with the time that it was logged with. A folder of archives corrects none."""
-        if self._known_revision != Segment.revision:
-            self._corrections = self.folder and read_corrections(self.folder)
-            self._known_revision = Segment.revision
-        if self._corrections and reading.time_s is not None:
-            is_corrected = is_doubted = False
-            for first_seq, end_seq, added_s, doubts in self._corrections:
-                if first_seq <= reading.seq < end_seq:
-                    reading.time_s += added_s
-                    is_corrected, is_doubted = is_corrected or added_s != 0, doubts
-            reading.time_flags = ("time_corrected",) * is_corrected
-            reading.time_flags += ("time_uncertain",) * is_doubted
-        return reading
+            yield self._corrections.apply(Reading(self.log, self.next_seq - 1, time_s, readout))
 
     def read_whole(self, batch_at: int, record_at: int) -> bytes:
         """The read-out of one whole record, without the heap for its batch. Nothing if damaged."""
@@ -190,7 +129,7 @@ class Segment:
     def _accept(self, header: bytes) -> bool:
         if not header:
             return False  # power failed as the file was made
-        if not _is_sealed(header, self.first_seq):
+        if not is_sealed(header, self.first_seq):
             self.damage = "wrong checksum in the header"
         elif header[0] != FORMAT_VERSION:
             self.damage = f"format {header[0]} needs a newer umbus"
@@ -203,25 +142,13 @@ class Segment:
         try:
             with open(segment_path(self.folder, self.first_seq, "utc"), "rb") as file:
                 while anchor := file.read(struct.calcsize(ANCHOR_LAYOUT) + _CRC_BYTES):
-                    if _is_sealed(anchor, self.first_seq):
+                    if is_sealed(anchor, self.first_seq):
                         first_seq, end_seq, offset_s = struct.unpack_from(ANCHOR_LAYOUT, anchor)
                         if first_seq <= seq < end_seq:
                             return offset_s
         except OSError:
             pass  # the clock was never set while this segment's readings could still be dated
         return None
-
-
-def frame_batch(segment: Segment, log_id: str, records: list[bytes]) -> list[bytes]:
-    """What to append to a segment. The first piece is its header, or empty if it has that."""
-    header = b""
-    if not segment.offset:
-        header = seal(bytes([FORMAT_VERSION]) + bytes.fromhex(log_id), segment.first_seq)
-    pieces = [struct.pack("<H", sum(map(len, records)))] + records
-    checksum = segment.first_seq + segment.offset + len(header)
-    for piece in pieces:
-        checksum = crc32(piece, checksum)
-    return [header] + pieces + [struct.pack("<I", checksum)]
 
 
 def follow(
@@ -244,7 +171,10 @@ def follow(
     while True:
         was_sound = not segment.damage
         if not segment.offset:
-            segment.codec, segment.needed_from_seq = Codec("", slot, most_kept_bytes), from_seq or 1
+            segment.codec, segment.needed_from_seq = (
+                Decoder("", slot, most_kept_bytes),
+                from_seq or 1,
+            )
         try:
             yield from segment.readings()
         except _NotKeptError:
@@ -261,19 +191,16 @@ def follow(
             yield None
 
 
-def read_time_steps(folder: str) -> list[tuple[int, int, int]]:
-    """Each correction so far, oldest first: first seq, end seq, and the seconds added."""
-    return [correction[:3] for correction in read_corrections(folder) if correction[2]]
+def follow_log(log: "Log", from_seq: int, most_kept_bytes: int = 0) -> "Iterator[Reading | None]":
+    """Follows a log that is being written, and tells it of any damage. See `follow`."""
+    return follow(
+        log.folder, from_seq, log.report_damage, lambda _: log.segments(), most_kept_bytes
+    )
 
 
-def read_corrections(folder: str) -> list:
-    """Each is there twice, so that a wrong bit loses none, and moves none from its place."""
-    content = files.read_bytes(folder + CORRECTIONS)
-    corrections = []
-    for at in range(0, len(content), 2 * _CORRECTION_BYTES):
-        correction: tuple = (0, 0, 1, 0)  # of no reading
-        for start in (at, at + _CORRECTION_BYTES):
-            if _is_sealed(content[start : start + _CORRECTION_BYTES], at):
-                correction = struct.unpack_from(CORRECTION_LAYOUT, content, start)
-        corrections.append(correction)
-    return corrections
+def read_latest(log: "Log", seq: int, batch_at: int, record_at: int) -> bytes:
+    """Reads a whole record that `Log.look_up` has no slot for. Returns nothing if it has gone."""
+    if seq >= log.end_seq:
+        return Decoder().decode(log.batch[seq - log.end_seq], 0)[0]
+    firsts = [first for first in log.segments() if first <= seq]
+    return Segment(log.folder, firsts[-1]).read_whole(batch_at, record_at) if firsts else b""

@@ -3,8 +3,8 @@
 import os
 
 from umbus_logger.store.archive import first_unarchived
-from umbus_logger.store.flash_log import ARCHIVES_STATE, FlashLog
-from umbus_logger.store.reader import segment_path
+from umbus_logger.store.corrections import read_time_steps
+from umbus_logger.store.log import ARCHIVES_STATE, Log, segment_path
 from umbus_logger.system import files
 from umbus_logger.system.release import RECORD_PATH, SECOND_PACK_PATH, on_trial
 
@@ -14,7 +14,7 @@ _MARGIN_BLOCKS = 1  # for the readings that come meanwhile
 _BORROWED_BLOCKS = 4  # of the log's reserve, whose rest still takes the longest read-out
 
 
-def missing_bytes(log: FlashLog, pack_bytes: int, once_archived: bool = False) -> int:
+def missing_bytes(log: Log, pack_bytes: int, once_archived: bool = False) -> int:
     """For a second pack of this size, in the place of the present one. 0 if it fits."""
     present_bytes = files.size_bytes(SECOND_PACK_PATH)
     blocks = _pack_blocks(pack_bytes) + _MARGIN_BLOCKS - _pack_blocks(present_bytes)
@@ -25,7 +25,7 @@ def missing_bytes(log: FlashLog, pack_bytes: int, once_archived: bool = False) -
     return max(blocks, 0) * _BLOCK_BYTES
 
 
-def settle(log: FlashLog) -> bool:
+def settle(log: Log) -> bool:
     """With the flash short beside a second pack. Returns whether it is short without one too."""
     # A transfer that has stood still while the log came round is given up.
     last_segment = files.load_or_empty(RECORD_PATH).get("segment", 0)
@@ -44,13 +44,15 @@ def settle(log: FlashLog) -> bool:
     return False
 
 
-def _spare_segments(log: FlashLog, archived_seq: int) -> list[int]:
+def _spare_segments(log: Log, archived_seq: int) -> list[int]:
     firsts, end_seq = log.segments(), min(log.cursor, archived_seq)
     return [first for first, following in zip(firsts, firsts[1:]) if following <= end_seq]
 
 
-def _archived_seq(log: FlashLog) -> int:
-    return first_unarchived(files.load_or_empty("/" + ARCHIVES_STATE), log.id, log.time_steps())
+def _archived_seq(log: Log) -> int:
+    return first_unarchived(
+        files.load_or_empty("/" + ARCHIVES_STATE), log.id, read_time_steps(log.folder)
+    )
 
 
 def _pack_blocks(size_bytes: int) -> int:

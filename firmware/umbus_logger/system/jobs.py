@@ -37,18 +37,19 @@ _PAUSE_S = 30
 
 
 class Jobs:
-    def __init__(self, table: "dict[str, Row]", parts: "Parts", kib_bytes: int) -> None:
+    def __init__(self, row: "Callable[[str], Row]", parts: "Parts", kib_bytes: int) -> None:
         """`kib_bytes` is what one of the table's KiB takes on this build of MicroPython."""
         self.paused: dict[str, str] = {}  # by service: why
         self.waiting: list[str] = []  # the rows whose turn cannot start yet
         self.resident: Container[str] = ()  # the modules that are never unloaded
-        self.pinned = ""  # a row among those, whose working heap is always kept free
         self.on_shortage: Callable[[], object] = bool  # gives up caches after a MemoryError
-        self._table = table
+        self._row = row
         self._parts = parts
         self._kib_bytes = kib_bytes
         self._loaded: dict[str, Any] = {}  # by row: what its module's `load` has returned
         self._turns: list[str] = []
+        self._promised_bytes = _MARGIN_KIB * kib_bytes  # to the running turns, and the margin
+        self._running_jobs = 0  # the turns that are no service's
         self._borrowed: dict[str, int] = {}  # by row: bytes beyond its working heap
         self._asking: list[str] = []  # the waiting rows that ask the services to leave
         self._ended = 0  # counts the turns
@@ -62,18 +63,20 @@ class Jobs:
         `work` gets the object that the row's module has made. The services are also asked for
         `extra_bytes`, but the turn starts without those if they cannot be had. Raises NoRoomError.
         """
-        if name != self.pinned or extra_bytes:
-            await self._wait_for_room(name, may_wait, extra_bytes)
+        row = self._row(name)
+        await self._wait_for_room(name, row, may_wait, extra_bytes)
         self._turns.append(name)
+        self._count(row, 1)
         try:
-            return await memory.start_task(self._take_turn(name, work))
+            return await memory.start_task(self._take_turn(name, row, work))
         except MemoryError:
             pass  # The failed turn's heap is free only once this block is left.
         finally:
             self._turns.remove(name)
+            self._count(row, -1)
             self._ended += 1
             if name not in self._turns:
-                self._borrowed.pop(name, None)
+                self._promised_bytes -= self._borrowed.pop(name, 0)
         self.make_room()
         raise RanOutError(self._pause(name, "it ran out"))
 
@@ -97,12 +100,13 @@ class Jobs:
         spare_bytes = self._spare_bytes(wanted_bytes + _COMFORT_KIB * self._kib_bytes, name)
         granted_bytes = max(0, min(wanted_bytes, spare_bytes * 3 // 4))
         self._borrowed[name] = self._borrowed.get(name, 0) + granted_bytes
+        self._promised_bytes += granted_bytes
         return granted_bytes
 
     def spare_bytes_beside(self, names: "tuple[str, ...]") -> int:
         """Estimates what would be free if these rows were running, and no others were loaded."""
-        kib = sum(self._table[name].code_kib for name in self._loaded if name != self.pinned)
-        kib -= sum(self._table[name].code_kib + self._table[name].work_kib for name in names)
+        kib = sum(self._row(name).code_kib for name in self._loaded)
+        kib -= sum(self._row(name).code_kib + self._row(name).work_kib for name in names)
         return self.collect() + (kib - _MARGIN_KIB) * self._kib_bytes
 
     def collect(self) -> int:
@@ -118,20 +122,28 @@ class Jobs:
         self._unload_idle("")
         self.collect()
 
-    async def _take_turn(self, name: str, work: "Callable[[Any], Any]") -> "Any":
+    def _count(self, row: "Row", step: int) -> None:
+        self._promised_bytes += step * row.work_kib * self._kib_bytes
+        self._running_jobs += step * (not row.is_service)
+
+    async def _take_turn(self, name: str, row: "Row", work: "Callable[[Any], Any]") -> "Any":
         if name not in self._loaded:
-            module = memory.compactly(memory.import_module, self._table[name].module)
-            self._loaded[name] = module.load(self._parts)
+            # A Pico takes 40 ms for each module, so other tasks get to run between the row's.
+            for each in row.modules:
+                await asyncio.sleep_ms(0)
+                module = memory.compactly(memory.import_module, each)
+            if name not in self._loaded:
+                self._loaded[name] = module.load(self._parts)
         self.paused.pop(name.split(".")[0], None)
         outcome = work(self._loaded[name])
         return await outcome if hasattr(outcome, "send") else outcome
 
-    async def _wait_for_room(self, name: str, may_wait: bool, extra_bytes: int) -> None:
+    async def _wait_for_room(self, name: str, row: "Row", may_wait: bool, extra_bytes: int) -> None:
         began_s = busy_s = now_s = self._parts.time.uptime_s()
         self.waiting.append(name)
         try:
-            while (missing_bytes := self._missing_bytes(name, extra_bytes)) > 0:
-                is_busy = any(not self._table[each].is_service for each in self._turns)
+            while (missing_bytes := self._missing_bytes(name, row, extra_bytes)) > 0:
+                is_busy = self._running_jobs > 0
                 busy_s = now_s if is_busy else busy_s
                 is_late = now_s > min(busy_s + _WAIT_FOR_SERVICES_S, began_s + _LONGEST_WAIT_S)
                 if is_late or not (may_wait and (self._turns or self._asking)):
@@ -139,9 +151,8 @@ class Jobs:
                         return
                     if is_busy and not may_wait:
                         raise NoRoomError("other work has the heap")
-                    raise NoRoomError(
-                        self._pause(name, f"it lacks {1 + missing_bytes // 1024} KiB")
-                    )
+                    missing_kib = 1 + (missing_bytes - extra_bytes) // 1024
+                    raise NoRoomError(self._pause(name, f"it lacks {missing_kib} KiB"))
                 may_ask = not is_busy or name == "poll" or now_s > began_s + _WAIT_FOR_JOBS_S
                 if may_ask and name not in self._asking:
                     self._asking.append(name)
@@ -154,11 +165,10 @@ class Jobs:
             if name in self._asking:
                 self._asking.remove(name)
 
-    def _missing_bytes(self, name: str, extra_bytes: int) -> int:
-        row = self._table[name]
+    def _missing_bytes(self, name: str, row: "Row", extra_bytes: int) -> int:
         if row.is_service and "poll" in self._asking:
             return 1  # Otherwise a stream of new clients could keep the poll waiting for ever.
-        is_loaded = name in self._loaded or name == self.pinned
+        is_loaded = name in self._loaded
         need_bytes = (row.work_kib + (0 if is_loaded else row.code_kib)) * self._kib_bytes
         need_bytes += extra_bytes
         comfort_bytes = 0 if is_loaded else _COMFORT_KIB * self._kib_bytes
@@ -166,20 +176,18 @@ class Jobs:
 
     def _spare_bytes(self, wanted_bytes: int, name: str) -> int:
         """Returns the free heap that no turn counts on. It frees more if `wanted_bytes` lack."""
-        running = self._turns + [self.pinned] * (self.pinned not in self._turns + [name, ""])
-        kib = _MARGIN_KIB + sum(self._table[each].work_kib for each in running)
-        promised_bytes = kib * self._kib_bytes + sum(self._borrowed.values())
-        wanted_bytes += promised_bytes
+        wanted_bytes += self._promised_bytes
         free_bytes = self._parts.board.free_heap_bytes()
         if free_bytes < wanted_bytes and (free_bytes := self.collect()) < wanted_bytes:
             self._unload_idle(name)
             free_bytes = self.collect()
-        return free_bytes - promised_bytes
+        return free_bytes - self._promised_bytes
 
     def _unload_idle(self, spared: str) -> None:
-        in_use = self._turns + [spared, self.pinned]
+        in_use = self._turns + [spared]
         self._loaded = {name: job for name, job in self._loaded.items() if name in in_use}
-        memory.unload_unused([self._table[name].module for name in self._loaded], self.resident)
+        modules = [each for name in in_use if name for each in self._row(name).modules]
+        memory.unload_unused(modules, self.resident)
 
     def _pause(self, name: str, reason: str) -> str:
         """Shows the row's service as paused, and returns the reason in full."""

@@ -30,11 +30,11 @@ class Supervisor:
 
     def spawn(self, work: "Coroutine") -> None:
         """Runs `work` beside the rest. If it fails, other than for lack of room, so does `run`."""
-        start_task(self._watch(work))
+        start_task(self._watch(lambda: work, (), 1))
 
-    def keep(self, work: "Callable[[], Coroutine]") -> None:
+    def keep(self, work: "Callable[..., Coroutine]", *arguments: object) -> None:
         """Spawns a task of the core, and starts it again with more room if it runs out."""
-        self.spawn(self._repeat(work))
+        start_task(self._watch(work, arguments, _TRIES))
 
     def end(self, failure: Exception | None = None) -> None:
         """Ends `run`, which raises the first failure that it was given."""
@@ -70,23 +70,18 @@ class Supervisor:
         if self._failure:
             raise self._failure
 
-    async def _watch(self, work: "Coroutine") -> None:
-        try:
-            await work
-        except NoRoomError:
-            pass
-        except Exception as error:
-            self.end(error)
-
-    async def _repeat(self, work: "Callable[[], Coroutine]") -> None:
-        tries = 0
+    async def _watch(self, work: "Callable[..., Coroutine]", arguments: tuple, tries: int) -> None:
+        failures = 0
         while True:
             began_s = self._time.uptime_s()
             try:
-                return await work()
-            except MemoryError:
-                tries = 1 if self._time.uptime_s() > began_s + _FORGOTTEN_AFTER_S else tries + 1
-                if tries == _TRIES:
-                    raise
+                return await work(*arguments)
+            except NoRoomError:
+                return
+            except Exception as error:
+                is_recent = self._time.uptime_s() < began_s + _FORGOTTEN_AFTER_S
+                failures = failures + 1 if is_recent else 1
+                if failures >= tries or not isinstance(error, MemoryError):
+                    return self.end(error)
             self._make_room()
             await asyncio.sleep(1)

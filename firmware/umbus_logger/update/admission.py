@@ -5,7 +5,7 @@ import json
 import sys
 
 from umbus_logger import VERSION
-from umbus_logger.store.reader import FORMAT_VERSION
+from umbus_logger.store.checksums import FORMAT_VERSION
 from umbus_logger.system import files
 from umbus_logger.system.release import UPDATE_KEY_PATH
 from umbus_logger.update import progress

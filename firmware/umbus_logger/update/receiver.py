@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from umbus_logger.config.settings import Settings
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.state import UplinkState
     from umbus_logger.system.timekeeper import Timekeeper
 
@@ -37,7 +37,7 @@ class Receiver:
         self,
         board_name: str,
         settings: "Settings",
-        log: "FlashLog",
+        log: "Log",
         bus: "Bus",
         roster: "Roster",
         time: "Timekeeper",

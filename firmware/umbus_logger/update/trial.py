@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.state import UplinkState
     from umbus_logger.system.timekeeper import Timekeeper
 
@@ -34,7 +34,7 @@ _MOST_BORROWED_BLOCKS = 5  # of the log's reserve
 class Trial:
     def __init__(
         self,
-        log: "FlashLog",
+        log: "Log",
         bus: "Bus",
         roster: "Roster",
         poller: "Poller",

@@ -2,8 +2,9 @@
 
 from binascii import hexlify
 
-from umbus_logger.formats.messages import Telegrams, json_name
-from umbus_logger.store.codec import each_frame
+from umbus_logger.formats.telegrams import Telegrams
+from umbus_logger.formats.text import json_name
+from umbus_logger.store.readout import each_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from binascii import crc32
 
 from umbus_logger.formats.telegrams import Telegrams
 from umbus_logger.formats.text import json_text, topic_level
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.readout import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.state import UplinkState
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.uplink.mqtt import Session
@@ -70,7 +70,7 @@ class InfoMessages:
     def __init__(
         self,
         roster: "Roster",
-        log: "FlashLog",
+        log: "Log",
         places: "Places",
         time: "Timekeeper",
         state: "UplinkState",

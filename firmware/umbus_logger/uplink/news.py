@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from umbus_logger.network.access import NetworkAccess
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.state import HomeAssistantState, UplinkState
     from umbus_logger.system.timekeeper import Timekeeper
@@ -30,7 +30,7 @@ class News:
     def __init__(
         self,
         settings: "Settings",
-        log: "FlashLog",
+        log: "Log",
         roster: "Roster",
         places: "Places",
         alarms: "Alarms",

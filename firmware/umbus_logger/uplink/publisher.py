@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from umbus_logger.network.access import NetworkAccess
     from umbus_logger.network.dialer import Dialer
     from umbus_logger.polling.bus import Bus
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.state import UplinkState
     from umbus_logger.system.supervisor import Supervisor
@@ -46,7 +46,7 @@ class Publisher:
         board: "Board",
         network: "NetworkAccess",
         bus: "Bus",
-        log: "FlashLog",
+        log: "Log",
         state: "UplinkState",
         news: News,
         tasks: "Supervisor",

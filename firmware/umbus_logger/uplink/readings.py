@@ -2,7 +2,8 @@
 
 from umbus_logger.formats.messages import ReadingMessage
 from umbus_logger.formats.text import topic_level
-from umbus_logger.store.reader import Reading
+from umbus_logger.store.corrections import Corrections
+from umbus_logger.store.readout import Reading
 from umbus_logger.system.errors import NoRoomError
 
 TYPE_CHECKING = False
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.bus import Bus
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.state import UplinkState
     from umbus_logger.uplink.mqtt import Payload, Session
@@ -33,7 +34,7 @@ class Readings:
 
     def __init__(
         self,
-        log: "FlashLog",
+        log: "Log",
         bus: "Bus",
         roster: "Roster",
         places: "Places",
@@ -42,6 +43,7 @@ class Readings:
         logger_name: "Callable[[], str]",
     ) -> None:
         self._log = log
+        self._corrections = Corrections(log.folder)
         self._bus = bus
         self._roster = roster
         self._places = places
@@ -140,7 +142,7 @@ class Readings:
                 if meter.last_seq == seq and meter.read_s is not None:
                     readout = log.look_up(seq, meter.last)
                     reading = Reading(log.id, seq, meter.read_s + offset_s, readout)
-                    return log.correct(reading) if readout else None
+                    return self._corrections.apply(reading) if readout else None
         return None
 
     def _read(self) -> Reading | None:
@@ -153,9 +155,11 @@ class Readings:
 
     def _new_reader(self) -> "Iterator[Reading | None]":
         """The less heap the reader can borrow, the more often it goes through a segment."""
-        wanted_bytes = min(2 * self._log.kept_bytes(), _MOST_KEPT_BYTES)
+        from umbus_logger.store.reader import follow_log  # Only a backlog needs its heap.
+
+        wanted_bytes = min(2 * self._log.slots.kept_bytes, _MOST_KEPT_BYTES)
         kept_bytes = _LEAST_KEPT_BYTES + self._jobs.borrow("mqtt.readings", wanted_bytes)
-        return self._log.follow(self._next_seq, kept_bytes)
+        return follow_log(self._log, self._next_seq, kept_bytes)
 
 
 def load(parts: "Parts") -> Readings:

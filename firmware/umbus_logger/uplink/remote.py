@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.poller import Poller
     from umbus_logger.polling.roster import Roster
     from umbus_logger.polling.scanner import Scanner
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.system.state import UplinkState
 
@@ -37,7 +37,7 @@ class Remote:
         roster: "Roster",
         poller: "Poller",
         scanner: "Callable[[], Scanner]",
-        log: "FlashLog",
+        log: "Log",
         archives: "ArchiveScheduler",
         state: "UplinkState",
         jobs: "Jobs",

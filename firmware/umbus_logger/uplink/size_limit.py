@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from umbus_logger.formats.messages import ReadingMessage
     from umbus_logger.network.connection import Connection
     from umbus_logger.places.register import Place
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.readout import Reading
     from umbus_logger.uplink.mqtt import Payload
 
 _LEAST_LIMIT_BYTES = 512

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
     import asyncio
 
     from umbus_logger.app.parts import Parts
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
 
 class ClockCalls:
-    def __init__(self, clock: "Timekeeper", log: "FlashLog", bus_lock: "asyncio.Lock") -> None:
+    def __init__(self, clock: "Timekeeper", log: "Log", bus_lock: "asyncio.Lock") -> None:
         self._time = clock
         self._log = log
         self._bus_lock = bus_lock

@@ -2,8 +2,8 @@
 
 from umbus_logger.formats.telegrams import add_missing, telegrams_when_ready
 from umbus_logger.places.register import Stay, is_identifiable, meter_of
-from umbus_logger.store.codec import address_of, each_frame
 from umbus_logger.store.reader import Segment
+from umbus_logger.store.readout import address_of, each_frame
 from umbus_logger.system import files
 from umbus_logger.web.http import Answer, HttpError, meter_asked
 from umbus_logger.web.streams import guarded
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.log import Log
+    from umbus_logger.store.readout import Reading
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
@@ -25,9 +25,7 @@ _MAX_POINTS = 200  # each costs a decoding
 
 
 class HistoryCalls:
-    def __init__(
-        self, roster: "Roster", log: "FlashLog", places: "Places", time: "Timekeeper"
-    ) -> None:
+    def __init__(self, roster: "Roster", log: "Log", places: "Places", time: "Timekeeper") -> None:
         self._roster = roster
         self._log = log
         self._places = places

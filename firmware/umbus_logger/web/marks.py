@@ -22,8 +22,9 @@ from umbus_logger.billing.totals import is_counter, totals_in
 from umbus_logger.formats.telegrams import telegrams_when_ready
 from umbus_logger.formats.text import json_text
 from umbus_logger.store import archive
-from umbus_logger.store.codec import each_frame, only_frame
-from umbus_logger.store.reader import Reading, Segment
+from umbus_logger.store.corrections import read_time_steps
+from umbus_logger.store.reader import Segment
+from umbus_logger.store.readout import Reading, each_frame, only_frame
 from umbus_logger.web.http import Answer, HttpError
 
 TYPE_CHECKING = False
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.places.lookup import Places
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
@@ -45,9 +46,7 @@ _METERS_PER_TURN = 5
 
 
 class MarkCalls:
-    def __init__(
-        self, roster: "Roster", places: "Places", log: "FlashLog", time: "Timekeeper"
-    ) -> None:
+    def __init__(self, roster: "Roster", places: "Places", log: "Log", time: "Timekeeper") -> None:
         self._parts = (roster, places, log, time)
 
     def get_marks(self, request: "Request") -> Answer:
@@ -57,9 +56,7 @@ class MarkCalls:
 class _Marks:
     """One answer."""
 
-    def __init__(
-        self, roster: "Roster", places: "Places", log: "FlashLog", time: "Timekeeper"
-    ) -> None:
+    def __init__(self, roster: "Roster", places: "Places", log: "Log", time: "Timekeeper") -> None:
         self._roster = roster
         self._places = places
         self._log = log
@@ -95,7 +92,7 @@ class _Marks:
             self._segment.codec.wants = lambda readout: (
                 b",%s," % readout[1 : 1 + readout[0]] in addresses
             )
-        return archive.entries(self._segment, self._log.time_steps())
+        return archive.entries(self._segment, read_time_steps(self._log.folder))
 
     def _json(
         self, readings: "Iterator[Reading | None]", from_s: int, to_s: int, seqs: bytes

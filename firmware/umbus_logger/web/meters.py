@@ -1,9 +1,8 @@
 """The calls that show the meters' latest values."""
 
 from umbus_logger.alarms.state import alarms_of
-from umbus_logger.formats.messages import json_name
 from umbus_logger.formats.telegrams import Telegrams, add_missing, telegrams_when_ready
-from umbus_logger.formats.text import json_text, json_texts
+from umbus_logger.formats.text import json_name, json_text, json_texts
 from umbus_logger.web.http import Answer, meter_asked
 
 TYPE_CHECKING = False
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
@@ -40,7 +39,7 @@ _IDENTITY = b', "id": %s, "manufacturer": %s, "medium": %s, "error": %s'
 
 
 class MeterCalls:
-    def __init__(self, roster: "Roster", log: "FlashLog", time: "Timekeeper") -> None:
+    def __init__(self, roster: "Roster", log: "Log", time: "Timekeeper") -> None:
         self._roster = roster
         self._log = log
         self._time = time

@@ -5,7 +5,7 @@ import json
 from umbus_logger.alarms.state import alarms_of
 from umbus_logger.formats.text import json_text, json_texts
 from umbus_logger.store import archive
-from umbus_logger.store.reader import read_corrections
+from umbus_logger.store.corrections import read_corrections, read_time_steps
 from umbus_logger.system import files
 from umbus_logger.web.http import Answer
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from umbus_logger.places.register import Register
     from umbus_logger.polling.meter import Meter
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
+    from umbus_logger.store.log import Log
     from umbus_logger.web.http import Request
 
 _SHOWN_OF_A_STAY = 5  # its key comes after these
@@ -32,7 +32,7 @@ class OverviewCalls:
         roster: "Roster",
         register: "Register",
         archives: "ArchiveScheduler",
-        log: "FlashLog",
+        log: "Log",
     ) -> None:
         self._settings = settings
         self._roster = roster
@@ -63,7 +63,7 @@ class OverviewCalls:
     def _segments_json(self, name: str) -> "Iterator[bytes]":
         """Each one's number, and the time of its first entry."""
         segments = archive.segments_in(self._log.folder.rpartition("/")[0] + "/" + name)
-        time_steps = self._log.time_steps()
+        time_steps = read_time_steps(self._log.folder)
         while segments:
             segment, time_s = segments.pop(0), 0
             for entry in archive.entries(segment, time_steps):

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from umbus_logger.places.lookup import Places
     from umbus_logger.places.register import Place
     from umbus_logger.polling.roster import Roster
-    from umbus_logger.store.flash_log import FlashLog
-    from umbus_logger.store.reader import Reading
+    from umbus_logger.store.log import Log
+    from umbus_logger.store.readout import Reading
     from umbus_logger.system.jobs import Jobs
     from umbus_logger.web.http import Request
 
@@ -43,7 +43,7 @@ class ReadingCalls:
         self,
         settings: "Settings",
         roster: "Roster",
-        log: "FlashLog",
+        log: "Log",
         places: "Places",
         bus_lock: "asyncio.Lock",
         jobs: "Jobs",
@@ -58,7 +58,7 @@ class ReadingCalls:
     async def get_csv(self, request: "Request") -> Answer:
         """Gives the next part, and moves the request's `position` on while that is sent."""
         wants = self._chooser(request.args)
-        wanted_bytes = max(0, self._log.kept_bytes() - _KEPT_IN_WORKING_HEAP_BYTES)
+        wanted_bytes = max(0, self._log.slots.kept_bytes - _KEPT_IN_WORKING_HEAP_BYTES)
         is_short = self._jobs.borrow("web.readings", wanted_bytes) < wanted_bytes
         if not request.position:
             if is_short:

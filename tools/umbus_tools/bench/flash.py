@@ -16,7 +16,7 @@ import json, sys
 import ram_flash
 from frames import FRAMES
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.reader import list_segments
+from umbus_logger.store.log import list_segments
 
 meters, blocks, program_bytes = (int(text) for text in sys.argv[1:4])
 flash = ram_flash.formatted(blocks, program_bytes)

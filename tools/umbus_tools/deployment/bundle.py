@@ -11,7 +11,7 @@ from pathlib import Path
 from umbus_boards.models import BOARDS, NAME_PATH
 from umbus_tools.deployment import pack
 from umbus_tools.deployment.cache import cache_folder, write_atomically
-from umbus_tools.deployment.imports import in_place_modules, resident_modules
+from umbus_tools.deployment.imports import resident_modules
 from umbus_tools.deployment.micropython import compile_module, compile_sources
 from umbus_tools.deployment.sources import firmware_sources, package_folder
 from umbus_tools.deployment.sources import web_pages as web_pages
@@ -48,7 +48,7 @@ def build_pack(board: str, modules: dict[str, bytes]) -> bytes:
 
 @functools.cache
 def _in_place() -> set[str]:
-    return in_place_modules(firmware_sources("rp2"))
+    return resident_modules(firmware_sources("rp2"))
 
 
 def packed_modules(board: str, with_page: bool) -> dict[str, bytes]:

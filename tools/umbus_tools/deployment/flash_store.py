@@ -13,8 +13,10 @@ from umbus_logger.config.document import ConfigError, parse
 from umbus_logger.places.register import Place, Register, Stay, header_of, is_identifiable, meter_of
 from umbus_logger.store import archive
 from umbus_logger.store.archive import first_unarchived
-from umbus_logger.store.flash_log import ARCHIVES_STATE
-from umbus_logger.store.reader import Reading, Segment, follow, read_time_steps
+from umbus_logger.store.corrections import read_time_steps
+from umbus_logger.store.log import ARCHIVES_STATE
+from umbus_logger.store.reader import Segment, follow
+from umbus_logger.store.readout import Reading
 from umbus_logger.system import files
 from umbus_tools.deployment.micropython import write_tree
 

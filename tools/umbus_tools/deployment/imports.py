@@ -3,21 +3,22 @@
 import ast
 from collections.abc import Iterable
 
-from umbus_logger.app.table import CORE, TABLE
+from umbus_logger.app.table import CORE
 from umbus_tools.deployment.sources import module_name
 
 # What umbus_start and the ways to run load beside the table's core.
-_ENTRIES = ("umbus_logger.app.mains", "umbus_boards.esp32", "umbus_boards.rp2", "umbus.uart")
+_ENTRIES = (
+    "umbus_logger.app.mains",
+    "umbus_logger.network.port",
+    "umbus_boards.esp32",
+    "umbus_boards.rp2",
+    "umbus.uart",
+)
 
 
 def resident_modules(sources: dict[str, str]) -> set[str]:
-    """Names the modules that a running logger never unloads."""
-    return loaded_with(sources, [*CORE, *_ENTRIES])
-
-
-def in_place_modules(sources: dict[str, str]) -> set[str]:
-    """Names the modules that a Pico runs from flash, which so must not be deflated."""
-    return resident_modules(sources) | loaded_with(sources, [TABLE["poll"].module])
+    """Names the modules that a running logger never unloads, and that a Pico runs in place."""
+    return loaded_with(sources, [*("umbus_logger." + name for name in CORE.split()), *_ENTRIES])
 
 
 def loaded_with(sources: dict[str, str], entries: Iterable[str]) -> set[str]:

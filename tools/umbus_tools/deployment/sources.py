@@ -26,8 +26,11 @@ def firmware_sources(*ports: str) -> dict[str, str]:
         del sources[f"umbus_boards/{port}.py"]
     if "rp2" not in ports:
         del sources["umbus_boards/in_place.py"]
+    if "esp32" not in ports:
+        del sources["umbus_boards/esp32_heap.py"]
     if ports == ("host",):
-        del sources["umbus_boards/wifi.py"], sources["umbus_boards/microcontroller.py"]
+        for name in ("wifi", "microcontroller", "pins"):
+            del sources[f"umbus_boards/{name}.py"]
     return sources | generated_sources()
 
 

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
 from umbus_boards.models import BOARDS
 from umbus_logger import VERSION
-from umbus_logger.store.reader import FORMAT_VERSION
+from umbus_logger.store.checksums import FORMAT_VERSION
 from umbus_tools.deployment import bundle
 from umbus_tools.errors import UsageError
 from umbus_tools.updating import keys

@@ -1,0 +1,28 @@
+"""Frames what is written to a segment with lengths and checksums. See docs/flash-log.md."""
+
+import struct
+from binascii import crc32
+
+FORMAT_VERSION = 1
+ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
+HEADER_BYTES = 9  # the version, the log's id, and a checksum
+_CRC_BYTES = 4
+
+
+def seal(content: bytes, seed: int) -> bytes:
+    """Appends the checksum. `seed` ties the bytes to their place, so a stray copy is refused."""
+    return content + struct.pack("<I", crc32(content, seed))
+
+
+def is_sealed(sealed: bytes, seed: int) -> bool:
+    return sealed[-_CRC_BYTES:] == struct.pack("<I", crc32(memoryview(sealed)[:-_CRC_BYTES], seed))
+
+
+def frame_batch(first_seq: int, offset: int, log_id: str, records: list[bytes]) -> list[bytes]:
+    """Returns the pieces to append to a segment. The first is its header, if the offset is 0."""
+    header = b"" if offset else seal(bytes([FORMAT_VERSION]) + bytes.fromhex(log_id), first_seq)
+    pieces = [struct.pack("<H", sum(map(len, records)))] + records
+    checksum = first_seq + offset + len(header)
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
+    return [header] + pieces + [struct.pack("<I", checksum)]
