@@ -10,7 +10,8 @@ from support.books import Store, exported
 from support.building import Building, Counter, flats
 from support.site import wait_until
 from umbus_logger.places.register import Stay
-from umbus_logger.store import reader
+from umbus_logger.store.checksums import seal
+from umbus_logger.store.corrections import CORRECTION_LAYOUT
 from umbus_logger.system import files
 from umbus_tools.cli import main
 from umbus_tools.deployment import backup, bundle, flash_image, flash_store, restoring
@@ -54,10 +55,10 @@ def test_a_meter_that_has_moved_keeps_both_its_places(virtual_board, broker, tmp
 
 
 def test_the_old_logs_doubts_end_with_it():
-    open_ended = reader.seal(struct.pack(reader.CORRECTION_LAYOUT, 40, 0xFFFFFFFF, 3600, 1), 0)
+    open_ended = seal(struct.pack(CORRECTION_LAYOUT, 40, 0xFFFFFFFF, 3600, 1), 0)
     store = backup.Backup({"log/times": 2 * open_ended}, None, "").store_files()
     assert list(store) == ["log/00000029.seg", "log/times"]
-    assert struct.unpack_from(reader.CORRECTION_LAYOUT, store["log/times"]) == (40, 41, 3600, 1)
+    assert struct.unpack_from(CORRECTION_LAYOUT, store["log/times"]) == (40, 41, 3600, 1)
 
 
 def test_a_bare_board_its_flats_its_backup_and_a_replacement(virtual_board, tmp_path, capsys):
