@@ -28,7 +28,7 @@ MOVED = {
         "logger": "polling.poller polling.roster",
         "mains": "app",
         "messages": "formats.messages formats.text polling.meter polling.meter_topics",
-        "meter": "polling.meter",
+        "meter": "polling.meter polling.meter_topics",
         "mqtt": "uplink.mqtt",
         "network_access": "network.access",
         "recovery": "system.recovery system.release",

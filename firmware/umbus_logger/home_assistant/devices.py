@@ -13,7 +13,7 @@ from umbus_logger.home_assistant.entities import (
     logger_announcement,
     withdrawal,
 )
-from umbus_logger.polling.meter import has_id
+from umbus_logger.places.register import has_id
 from umbus_logger.store.readout import Reading
 from umbus_logger.system import files
 from umbus_logger.system.memory import start_task

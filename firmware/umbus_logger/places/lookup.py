@@ -1,7 +1,6 @@
 """Books each reading to the place where its meter stood, whatever is configured today."""
 
-from umbus_logger.places.register import Place, Register
-from umbus_logger.polling.meter import has_id
+from umbus_logger.places.register import Place, Register, has_id
 from umbus_logger.system import files
 
 TYPE_CHECKING = False

@@ -22,6 +22,10 @@ Stay = namedtuple("Stay", ("from_seq", "from_s", "address", "meter", "name", "en
 Place = namedtuple("Place", ("name", "key", "shares_id"))
 
 
+def has_id(meter_id: str | None) -> bool:
+    return meter_id not in (None, "00000000")  # some meters leave the factory so
+
+
 def meter_of(frame: bytes) -> str:
     """Its id, maker and medium in hex. The version is left out: an update may change it."""
     secondary = secondary_address(frame)

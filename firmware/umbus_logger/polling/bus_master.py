@@ -11,8 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from umbus_logger.gateway.detours import Detours
     from umbus_logger.polling.bus import Bus
+    from umbus_logger.polling.detours import Detours
     from umbus_logger.polling.meter import Meter
 
 _DETOURS_PATH = "/detours.json"
@@ -113,7 +113,7 @@ class _CollectingClock:
 
 
 def _load_detours() -> "Detours":
-    from umbus_logger.gateway.detours import Detours
+    from umbus_logger.polling.detours import Detours
 
     return Detours(_DETOURS_PATH)
 

@@ -94,10 +94,6 @@ def find_meter(meters: list[Meter], address: str) -> Meter | None:
     return None
 
 
-def has_id(meter_id: str | None) -> bool:
-    return meter_id not in (None, "00000000")  # some meters leave the factory so
-
-
 def _as_name(text: str) -> str:
     """Gives the same text as one of MicroPython's names, which takes 25 bytes less than a str."""
     hasattr(text, text)

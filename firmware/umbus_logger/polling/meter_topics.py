@@ -1,6 +1,7 @@
 """Names a meter in topics by the roster alone. The logger itself goes by the register of meters."""
 
-from umbus_logger.polling.meter import Meter, find_meter, has_id
+from umbus_logger.places.register import has_id
+from umbus_logger.polling.meter import Meter, find_meter
 
 
 def topic_name(meters: list[Meter], address: str, meter_id: str | None) -> str:
