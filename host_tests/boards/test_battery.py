@@ -55,7 +55,7 @@ def test_bus_and_radio_are_on_only_for_moments(virtual_board, name):
     assert status["meters"] == {"1": "ok", "2": "ok"}
     assert not any(event["pin"] == "LED" for event in board.reports("pin"))
     loaded = board.console.read_text()
-    assert "umbus_logger.battery" in loaded
+    assert "umbus_logger.app.battery" in loaded
     assert not any(name in loaded for name in ("microdot", ".web", ".gateway", ".home_assistant"))
 
 

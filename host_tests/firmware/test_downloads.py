@@ -22,8 +22,8 @@ from umbus_logger.places.register import Place
 from umbus_logger.store.encoder import pack_readout
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.readout import CUT_SHORT, NOT_CUT_SHORT, Reading
-from umbus_logger.web.history import HistoryCalls
-from umbus_logger.web.http import HttpError
+from umbus_logger.web.readings import ReadingCalls
+from umbus_logger.web.http import HttpError, Request
 from umbus_logger.web.streams import guarded
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.sites import heat_meters
@@ -87,8 +87,9 @@ def test_a_download_whose_segment_is_dropped_says_so(tmp_path):
         log.commit()
     places = SimpleNamespace(place_of=lambda _: Place(None, None, False))
     settings = SimpleNamespace(current={"name": "site"})
-    calls = HistoryCalls(settings, None, log, places, None, lambda: 1 << 20, asyncio.Lock())
-    pieces = asyncio.run(calls.get_csv(SimpleNamespace(args={}))).pieces
+    jobs = SimpleNamespace(borrow=lambda row, wanted_bytes: wanted_bytes)
+    calls = ReadingCalls(settings, None, log, places, asyncio.Lock(), jobs)
+    pieces = asyncio.run(calls.get_csv(Request(b"GET /api/readings.csv HTTP/1.1"))).pieces
     assert json.loads((tmp_path / "log.json").read_text())["seqs"][1] == log.end_seq
     sent = [next(pieces), next(pieces)]
     log.drop_oldest()
@@ -161,7 +162,7 @@ def test_the_reason_gets_out_whatever_is_left_in_the_packet(error, size):
         raise error
 
     sent, packet = b"", memoryview(bytearray(1200))
-    with pytest.raises(OSError):
+    with pytest.raises(MemoryError if isinstance(error, MemoryError) else OSError):
         for count in fill(packet, guarded(failing(), {"end": "1"})):
             sent += packet[:count]
     assert sent[size:].startswith(b"INCOMPLETE: ") and sent.endswith(b" ")

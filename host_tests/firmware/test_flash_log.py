@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from support.site import logged_readings, long_frame
 from umbus_logger.store.codec import Codec
 from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store import log_writer
 from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.slots import Slots
 from umbus_logger.store.log import list_segments
 from umbus_logger.store.reader import follow
 from umbus_tools.bench.flash import log_figures, telegrams
@@ -186,9 +188,9 @@ def test_a_failure_halfway_spoils_no_other_reading(tmp_path, monkeypatch):
     for index, frame in enumerate(frames):
         with monkeypatch.context() as patch, contextlib.suppress(MemoryError):
             if index == 1:
-                patch.setattr(Codec, "_remember", run_out)
+                patch.setattr(Slots, "remember", run_out)
             if index == 3:
-                patch.setattr(FlashLog, "_append_to", run_out)
+                patch.setattr(log_writer, "append_to", run_out)
             log.append("5", [frame], index, False)
             log.commit()
     readings, damaged = read_all(tmp_path)
@@ -211,7 +213,9 @@ def test_a_full_log_drops_the_oldest_and_counts_the_unsent(sent, squeezed):
 import json, sys
 import ram_flash
 from frames import FRAMES
+from umbus_logger.store import log_writer
 from umbus_logger.store.flash_log import FlashLog
+from umbus_logger.store.slots import Slots
 from umbus_logger.store.reader import follow
 ram_flash.formatted(40, 256)
 log = FlashLog("/flash/log", print)

@@ -1,4 +1,4 @@
-"""When the heap is short: the log first, the upload second, the services last."""
+"""When the heap is short: no reading is lost, and only what has run out is paused."""
 
 import json
 import socket
@@ -65,11 +65,11 @@ def test_a_meter_of_16_full_telegrams_keeps_its_values_and_costs_no_other(
 def test_no_service_that_runs_out_restarts_the_logger(virtual_board, broker):
     prelude = """
 run_out("umbus_logger.status", "Status.for_page")
-run_out("umbus_logger.web.meters", "Telegrams")
-run_out("umbus_logger.uplink.home_assistant", "HomeAssistant.take_turn")
-run_out("umbus_logger.uplink.commands", "Commands.read")
+run_out("umbus_logger.web.meters", "telegrams_when_ready")
+run_out("umbus_logger.home_assistant", "HomeAssistant.take_turn")
+run_out("umbus_logger.uplink.remote", "Remote.read")
 run_out("umbus.search", "search")
-run_out("umbus_logger.gateway", "standard_window_ms")
+run_out("umbus_logger.gateway.server", "standard_window_ms")
 """
     gateway = ("127.0.0.1", free_port())
     config = online(broker) | with_page() | {"home_assistant": True}
@@ -78,7 +78,7 @@ run_out("umbus_logger.gateway", "standard_window_ms")
     visitor = Visitor(board, config)
 
     paused = run_until(board, lambda: [s for s in on_topic(broker, "/status") if "paused" in s])
-    assert paused[0]["paused"] == {"home_assistant": "short of memory: mqtt needed it"}
+    assert paused[0]["paused"] == {"home_assistant": "short of memory: it ran out"}
 
     refusal = visitor.http("GET", "/api/status")
     assert refusal.status == 503 and "memory" in refusal.json["error"]
@@ -111,29 +111,29 @@ run_out("umbus_logger.gateway", "standard_window_ms")
     "module, path, count",
     [
         ("umbus.master", "Master.read", 3),
-        ("umbus_logger.store.codec", "Codec.encode", 4),
-        ("umbus_logger.store.flash_log", "FlashLog.commit", 3),
+        ("umbus_logger.store.log_writer", "encode", 4),
+        ("umbus_logger.store.log_writer", "commit", 3),
     ],
 )
-def test_a_service_gives_way_to_the_poller(virtual_board, broker, module, path, count):
+def test_a_poll_that_runs_out_neither_loses_nor_repeats_a_reading(virtual_board, broker, module, path, count):
     prelude = RUN_OUT + f"run_out({module!r}, {path!r}, lambda count, *_: count == {count})"
     meters = heat_meters(2)
     config = online(broker) | {"home_assistant": True, "interval_s": 60}
     board = virtual_board("pico-w", meters, config, prelude=prelude)
     run_until(board, lambda: len(readings_at(broker)) == 6, 1000)
-    assert "home_assistant is paused; short of memory: the log needed" in board.console.read_text()
+    assert "ran out in " + path in board.console.read_text()
     sent = [frame for cycle in zip(*(meter.sent for meter in meters)) for frame in cycle]
     assert [bytes.fromhex(each["raw"][0]) for each in readings_at(broker)] == sent
     assert [each.frames()[0] for each in logged_readings(board.image)] == sent
     assert board.reports("halt") == []
 
 
-@pytest.mark.parametrize("failing", ["due_s", "target"], ids=["at once", "in a poll"])
+@pytest.mark.parametrize("failing", ["due_s", "key"], ids=["at once", "in a poll"])
 def test_recovery_survives_running_out_in_saving_and_in_recording(virtual_board, failing):
     prelude = """
 if not sys.modules["world"].now_ms:
     run_out("umbus_logger.polling.meter", "Meter.%s", lambda *_: 1 // 0)
-    run_out("umbus_logger.store.flash_log", "FlashLog.save")
+    run_out("umbus_logger.store.log", "Log.save")
     run_out("umbus_logger.system.files", "overwrite")
 """
     board = virtual_board("pico-w", heat_meters(1), {}, prelude=RUN_OUT + prelude % failing)
@@ -149,7 +149,7 @@ def test_a_read_out_that_cannot_be_decoded_goes_out_raw_and_blocks_nothing(
     virtual_board, broker, battery
 ):
     prelude = """
-run_out("umbus_logger.formats.messages", "Telegrams.frames",
+run_out("umbus_logger.formats.telegrams", "Telegrams.frames",
         lambda count, telegrams: any(len(each) > 999 for each in telegrams.__dict__.values()
                                      if isinstance(each, bytes)))
 """
@@ -164,19 +164,23 @@ run_out("umbus_logger.formats.messages", "Telegrams.frames",
     assert board.reports("halt") == []
 
 
-def test_a_full_heap_never_unloads_what_was_there_before():
+def test_an_import_that_runs_out_never_costs_what_was_there_before():
     script = """
 import json, micropython, sys
-from umbus_logger.system.memory import PassingImports
-before, imports = list(sys.modules), PassingImports(keep=True)
+import umbus_logger.polling.bus_master
+from umbus_logger.system import memory
+before = list(sys.modules)
+import umbus_logger.gateway.server
+micropython.heap_lock()
 try:
-    with imports:
-        import umbus_logger.gateway
-        micropython.heap_lock()
+    memory.import_module("umbus_logger.modbus.server")
 except MemoryError:
     pass
 micropython.heap_unlock()
-imports.release()
-print(json.dumps({"lost": [name for name in before if name not in sys.modules]}))
+memory.unload_unused((), before)
+print(json.dumps({
+    "lost": [name for name in before if name not in sys.modules],
+    "left": [name for name in sys.modules if name not in before and name.startswith("umbus")],
+}))
 """
-    assert run_on_ram_flash(script, []) == {"lost": []}
+    assert run_on_ram_flash(script, []) == {"lost": [], "left": []}

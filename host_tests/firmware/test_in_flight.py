@@ -18,15 +18,20 @@ WINDOW_BYTES = 4000
 COMMAND = "umbus/logger/command"
 PUBACK = 0x40
 TELL_OF_LATEST = """
-from umbus_logger.polling.recorder import Recorder
-from umbus_logger.store.flash_log import FlashLog
-latest = Recorder.latest
-def telling(self, seq):
-    reading = latest(self, seq)
-    print("latest", seq, bool(reading))
-    return reading
-Recorder.latest = telling
-FlashLog.share_heap = lambda *_: None  # so that a long read-out is stored whole
+from umbus_logger.store.log import Log
+from umbus_logger.uplink.readings import Readings
+# The build shortens private names. Only `_latest` takes a number and gives a reading.
+def telling(method):
+    def call(self, *arguments):
+        outcome = method(self, *arguments)
+        if hasattr(outcome, "readout") and arguments == (outcome.seq,):
+            print("latest", outcome.seq, True)
+        return outcome
+    return call
+for name, method in list(Readings.__dict__.items()):
+    if name[1:].isdigit() and callable(method):
+        setattr(Readings, name, telling(method))
+Log.share_heap = lambda *_: None  # so that a long read-out is stored whole
 """
 
 

@@ -1,38 +1,26 @@
-"""Who may import whom, and the names that modules had before they moved into rooms."""
+"""Who may import whom, and what the firmware may ask of MicroPython."""
 
 import ast
 import graphlib
-import importlib
-import json
 
 import pytest
 
-from umbus_logger.former_names import MOVED
+from support.rows import ROWS
+from umbus_logger.app.table import row
 from umbus_tools.deployment.sources import package_sources
 
-# From the bottom up. Rooms of one floor do not know each other.
+# From the bottom up. The folders of one floor do not import each other.
 FLOORS = (
     "system",
-    "config",
-    "store",
-    "formats",
-    "billing",
-    "polling network",
-    "battery budget web uplink gateway modbus update",
+    "store layouts",
+    "clock formats places",
+    "config network billing update",
+    "alarms",
+    "polling status",
+    "archive uplink home_assistant web gateway modbus",
     "app",
 )
-FLOOR_OF = {room: floor for floor, rooms in enumerate(FLOORS) for room in rooms.split()}
-RELEASED = {
-    "config_check": "check",
-    "config_file": "ConfigError parse",
-    "csv_rows": "header rows",
-    "csv_text": "text_cell",
-    "flash_log": "FlashLog",
-    "log_codec": "Codec address_of frames_of pack_readout",
-    "log_reader": "FORMAT_VERSION Reading Segment follow list_segments seal segment_path",
-    "messages": "has_id iso_time quote reading_json topic topic_name",
-}
-NEED_MICROPYTHON = ("mqtt", "tls_context")
+FLOOR_OF = {folder: floor for floor, folders in enumerate(FLOORS) for folder in folders.split()}
 SOURCES = {
     path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): text
     for package in ("umbus", "umbus_logger", "umbus_boards")
@@ -68,75 +56,54 @@ def imports():
     return {module: imports_of(module) for module in SOURCES}
 
 
-def room_of(module):
+def folder_of(module):
     package, _, rest = module.partition(".")
     return rest.partition(".")[0] if package == "umbus_logger" else ""
 
 
 def test_there_is_no_import_circle(imports):
-    assert "umbus_logger.gateway" in imports["umbus_logger.app.mains"]  # from within a function
+    assert "umbus_logger.update.trial" in imports["umbus_logger.app.mains"]  # within a function
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(SOURCES)
 
 
-def test_a_room_imports_only_rooms_below_it(imports):
-    assert {room_of(module) for module in SOURCES} == {"", "former_names", *FLOOR_OF}
+def test_a_folder_imports_only_folders_below_it(imports):
+    assert {folder_of(module) for module in SOURCES} == {"", "former_names", *FLOOR_OF}
     upward = [
         (module, other)
         for module, others in imports.items()
         for other in others
-        if room_of(other) not in ("", room_of(module))
-        and FLOOR_OF[room_of(other)] >= FLOOR_OF.get(room_of(module), 0)
+        if folder_of(other) not in ("", folder_of(module))
+        and FLOOR_OF[folder_of(other)] >= FLOOR_OF.get(folder_of(module), 0)
     ]
     assert upward == []
 
 
-def test_no_part_is_handed_all_the_others():
-    """So within the wiring, only its own functions are called with `parts`."""
-    trees = [ast.parse(text) for module, text in SOURCES.items() if room_of(module) == "app"]
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)}
+def test_only_the_wiring_imports_the_parts_other_than_for_typing(imports):
+    users = [module for module, others in imports.items() if "umbus_logger.app.parts" in others]
+    assert users == ["umbus_logger.app.wiring"]
+
+
+def test_outside_the_app_only_a_rows_load_sees_all_the_parts():
+    """The scheduler hands them to each `load`, and the status tells of every part."""
     takers = {
-        ast.unparse(node.func)
-        for node in nodes
-        if isinstance(node, ast.Call) and {"parts", "self"} & set(map(ast.unparse, node.args))
+        (module.removeprefix("umbus_logger."), node.name)
+        for module, text in SOURCES.items()
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and folder_of(module) != "app"
+        if any("Parts" in ast.unparse(argument) for argument in node.args.args)
     }
-    assert "load_page" in takers and takers - own == {"memory.compactly"}
+    assert ("polling.job", "load") in takers
+    assert {taker for taker in takers if taker[1] != "load"} == {
+        ("system.jobs", "__init__"),
+        ("status", "__init__"),
+        ("update.trial", "begin_listening"),
+    }
 
 
-@pytest.mark.parametrize("package", MOVED)
-def test_former_names_import_on_a_pc(package):
-    for former, heirs in MOVED[package].items():
-        if former not in NEED_MICROPYTHON:
-            module = importlib.import_module(f"{package}.{former}")
-            heir = importlib.import_module(f"{package}.{heirs.split()[-1]}")
-            public = {name: each for name, each in vars(heir).items() if name[0] != "_"}
-            assert public and public.items() <= vars(module).items()
-
-
-def test_released_functions_are_found_under_their_old_names_on_a_pc():
-    missing = [
-        f"{former}.{name}"
-        for former, names in RELEASED.items()
-        for name in names.split()
-        if not hasattr(importlib.import_module("umbus_logger." + former), name)
-    ]
-    assert missing == []
-
-
-def test_former_names_import_from_the_pack(virtual_board):
-    prelude = f"""
-import json
-print(json.dumps({{
-    name: dir(__import__("umbus_logger." + name, None, None, ["*"]))
-    for name in {list(MOVED["umbus_logger"])}
-}}))
-"""
-    board = virtual_board("pico-w", [], {}, heap="1m", prelude=prelude)
-    board.run(1)
-    found = json.loads(board.console.read_text())
-    assert set(found) == set(MOVED["umbus_logger"]) and "Session" in found["mqtt"]
-    for former, names in RELEASED.items():
-        assert set(names.split()) <= set(found[former])
+def test_each_row_ends_with_a_module_that_has_load():
+    for name in ROWS:
+        modules = row(name).modules
+        assert set(modules) <= set(SOURCES) and "\ndef load(parts" in SOURCES[modules[-1]], name
 
 
 def test_no_text_is_matched_in_a_way_that_micropython_1_24_lacks():

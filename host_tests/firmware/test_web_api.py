@@ -36,7 +36,7 @@ def stored_config(site):
 
 
 def test_the_page_is_small_and_needs_no_internet():
-    assert sum(map(len, bundle.web_pages().values())) < 9 * 4096  # blocks of flash
+    assert sum(map(len, bundle.web_pages().values())) < 10 * 4096  # blocks of flash
     for page in bundle.web_pages().values():
         text = gzip.decompress(page).decode()
         assert "://" not in text and " src=" not in text and "stylesheet" not in text

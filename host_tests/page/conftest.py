@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from umbus_tools.deployment.scripts import shrink
+from rjsmin import jsmin
 
 from umbus_tools.deployment.sources import package_folder
 
@@ -66,6 +66,6 @@ def run_scripts(tab):
                 re.sub("<(script|link) .*", "", (folder / "index.html").read_text("utf-8"))
             )
         sources = [(folder / f"js/{name}.js").read_text("utf-8") for name in names.split()]
-        tab.add_script_tag(content=shrink("".join(sources) + own_code))
+        tab.add_script_tag(content=jsmin("".join(sources) + own_code))
 
     return run

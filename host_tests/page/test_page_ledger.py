@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from support.books import BERLIN, Store, kwh, local, telegram
-from umbus_logger.billing import shelves
+from umbus_logger.archive import writer
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
 from umbus_logger.billing.rows import RowFormat
@@ -16,6 +16,7 @@ from umbus_logger.clock.corrections import add_corrections
 from umbus_logger.clock.zone import Zone
 from umbus_logger.config.settings import Settings
 from umbus_logger.places.register import Register, Stay, meter_of
+from umbus_logger.polling.recall import Recall
 from umbus_logger.polling.roster import Roster
 from umbus_logger.store import archive
 from umbus_logger.store.encoder import pack_readout
@@ -63,7 +64,7 @@ class Building:
         return SimpleNamespace(id=number, name=name, energy=500, header="0C 06", silent=0, at=None)
 
     def fetch_past(self, meter, address):
-        shelf = shelves.ArchiveWriter(self.store.log, 1)
+        shelf = writer.ArchiveWriter(self.store.log, 1)
         list(shelf.open(archive.PAST))
         for month in range(1, 13, 2):
             stored = [("42 6C", datetime(2026, month, 1)), ("4C 06", 10 * month)]
@@ -109,7 +110,7 @@ class Building:
     def board(self):
         """Answers as the firmware does. The meter at address 2 is not read since a restart."""
         roster = Roster(list(self.store.config["meters"]))
-        log = FlashLog(self.store.log.folder, roster.recall)
+        log = FlashLog(self.store.log.folder, Recall(roster).take)
         for meter, (time_s, _) in roster.logged.items():
             meter.read_s = None if meter.address == "2" else time_s
         clock = SimpleNamespace(offset_s=local("2026-01-01T01:00"))  # from which `logged` counts
@@ -134,7 +135,7 @@ class Building:
 
 @pytest.mark.parametrize("seed", [0, 2])
 def test_the_pages_rows_are_the_exports(tmp_path, monkeypatch, tab, run_scripts, seed):
-    monkeypatch.setattr(shelves, "_BLOCK_BYTES", 512)  # for many segments
+    monkeypatch.setattr(writer, "_BLOCK_BYTES", 512)  # for many segments
     building = Building(tmp_path, seed)
     tab.expose_function("board", building.board())
     run_scripts(SCRIPTS, DRIVER)

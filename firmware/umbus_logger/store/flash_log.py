@@ -1,6 +1,7 @@
 """The whole flash log as one class, for programs that have room for all its code at once."""
 
 from umbus_logger.store import log_health, log_recovery, log_writer, reader
+from umbus_logger.store.corrections import Corrections, read_time_steps
 from umbus_logger.store.log import Log
 
 TYPE_CHECKING = False
@@ -25,3 +26,12 @@ class FlashLog(Log):
 
     def free_bytes(self) -> int:
         return self.health()["free_flash_bytes"]
+
+    def kept_bytes(self) -> int:
+        return self.slots.kept_bytes
+
+    def time_steps(self) -> list[tuple[int, int, int]]:
+        return read_time_steps(self.folder)
+
+    def correct(self, reading: "Reading") -> "Reading":
+        return Corrections(self.folder).apply(reading)
