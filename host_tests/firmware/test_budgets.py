@@ -1,12 +1,21 @@
-"""Bytes allocated for the work that repeats. On a board, garbage is most of the time it takes.
+"""The heap that the core and each row of the table take, and the garbage of the work that repeats.
 
-The figures are those of the 64-bit unix port, for a heat meter's 100 bytes and 15 values.
+The figures are those of the 64-bit unix port. On a board, garbage is most of the time that work
+takes. It is measured for a heat meter's 100 bytes and 15 values.
 """
 
 import pytest
 
+from support.rows import ROWS, measure_rows
+from umbus_logger.app.table import row
 from umbus_tools.bench.flash import telegrams
 from umbus_tools.host.sites import run_on_ram_flash
+
+CORE_BYTES = 65_000
+# What the unix port takes for code that takes 1 KiB on a 32-bit board. Rows vary by some percent.
+KIB_BYTES = 1490
+# The modules that hold the code tables, the labels and the profiles.
+TABLES = ("umbus.analysis", "umbus.meters", "umbus.models")
 
 MEASURE = """
 import gc, json, ram_flash
@@ -82,3 +91,24 @@ def allocated():
 def test_little_is_allocated(allocated, work, limit_bytes):
     assert allocated["rows"] == allocated["values"] == 15
     assert 0 < allocated[work] <= limit_bytes
+
+
+@pytest.fixture(scope="module")
+def loads(tmp_path_factory):
+    return measure_rows(tmp_path_factory.mktemp("rows"))
+
+
+def test_the_core_and_each_row_keep_to_their_budgets(loads):
+    faults = []
+    if not 0.95 * CORE_BYTES < (core_bytes := loads["core"].bytes) <= CORE_BYTES:
+        faults.append(f"the core takes {core_bytes} bytes, and CORE_BYTES is {CORE_BYTES}")
+    for name in ROWS:
+        entered_kib, taken_kib = row(name).code_kib, loads[name].bytes / KIB_BYTES
+        if not taken_kib - 0.6 <= entered_kib <= 1.25 * taken_kib + 1.5:
+            faults.append(f"{name}: enter {round(taken_kib) or 1} for {entered_kib} in table.py")
+    assert not faults, "\n".join(faults)
+
+
+def test_only_the_layout_job_loads_the_code_tables_labels_or_profiles(loads):
+    loading = [name for name in loads if any(m.startswith(TABLES) for m in loads[name].modules)]
+    assert loading == ["layouts"]

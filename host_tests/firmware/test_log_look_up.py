@@ -6,7 +6,8 @@ import random
 import pytest
 
 from support.site import long_frame
-from umbus_logger.store.codec import Codec, frames_of
+from umbus_logger.store.codec import frames_of
+from umbus_logger.store.decoder import Decoder
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.reader import Segment
 
@@ -86,8 +87,8 @@ def test_a_reader_with_little_heap_misses_no_reading(tmp_path, seed, kept_bytes)
 @pytest.mark.parametrize("seed", range(8))
 def test_passing_over_other_meters_changes_nothing_for_one(tmp_path, monkeypatch, seed):
     log, written = write_unruly_log(tmp_path, seed)
-    passed, pass_over = [], Codec.pass_over
-    monkeypatch.setattr(Codec, "pass_over", lambda *a: passed.append(pass_over(*a)) or passed[-1])
+    passed, pass_over = [], Decoder.pass_over
+    monkeypatch.setattr(Decoder, "pass_over", lambda *a: passed.append(pass_over(*a)) or passed[-1])
     for address in ("", *ADDRESSES):
         read = [
             (each.address(), each.seq, each.time_s, each.frames())

@@ -1,4 +1,4 @@
-"""HTTP on the wire, and services that are loaded only while they have clients."""
+"""HTTP on the wire, and services that are unloaded between their clients."""
 
 import json
 import re
@@ -8,17 +8,20 @@ from urllib.parse import quote
 import pytest
 
 from support.boards import LOGIN, Visitor, run_until, with_page
+from support.heaps import CATCH_JOBS
 from support.site import ENERGY_RECORD, PASSWORD
 from umbus_tools.host.broker import free_port
 from umbus_tools.simulator import Meter
 
 NAME = "Küche 1/2+%&"
+# Each second it has room made, as a small board would, and tells which services are still loaded.
 WATCH_MODULES = """
-import sys
 class Watch:
     due_ms = 0
     def fire(self):
         self.due_ms += 1000
+        if jobs and sys.modules["world"].now_ms > 8000:
+            jobs[0].make_room()
         names = [name for name in ("web", "gateway") if "umbus_logger." + name in sys.modules]
         sys.modules["world"].tell("loaded", names=names)
 sys.modules["world"].timers.append(Watch())
@@ -36,7 +39,7 @@ def config():
 @pytest.fixture
 def visitor(virtual_board, config):
     meter = Meter(1, 11, pages=(ENERGY_RECORD,))
-    board = virtual_board("pico-w", [meter], config, prelude=WATCH_MODULES)
+    board = virtual_board("pico-w", [meter], config, prelude=CATCH_JOBS + WATCH_MODULES)
     board.run_for(10_000)
     yield Visitor(board, config)
     assert board.reports("halt") == [] and "Traceback" not in board.console.read_text()
@@ -95,9 +98,10 @@ def test_a_session_outlives_the_pages_release(visitor):
     assert loaded(board) == []
     answer = visitor.http("POST", "/api/login", {"password": PASSWORD}, header="Accept: */*")
     cookie = "Cookie: " + answer.headers["Set-Cookie"].split(";")[0]
-    board.run_for(25_000)
-    assert loaded(board) == ["web"]
-    board.run_for(7000)
+    with visitor.connect(b"GET"):
+        board.run_for(1000)
+        assert loaded(board) == ["web"]
+    board.run_for(30_000)
     assert loaded(board) == []
     assert visitor.http("GET", "/api/status", header=cookie).status == 200
     assert visitor.http("GET", "/api/status", header=cookie + "0").status == 401

@@ -14,11 +14,10 @@ ROWS = [line.split()[0] for line in TABLE.strip().splitlines()]
 _MEASURE = """
 import asyncio, asyncio.event, asyncio.lock, asyncio.stream
 import binascii, errno, gc, hashlib, json, os, select, socket, struct, sys, time
-folder, plan = sys.argv[1], json.loads(sys.argv[2])
-for name in open(folder + "/names").read().split("\\0"):
+for name in open(sys.argv[1]).read().split("\\0"):
     hasattr(gc, name)  # A name is never unloaded, so it is no part of a row's figure.
 for number in range(300):
-    sys.modules[number] = None  # The table of modules must not grow during a measurement.
+    sys.modules["~%d" % number] = gc  # The table of modules must not grow during a measurement.
 def used_bytes():
     [[] for _ in range(99)]  # overwrites stale pointers on the stack
     gc.collect()
@@ -30,7 +29,7 @@ def load(before, modules):
     for name in modules:
         __import__(name)
     return used_bytes() - used_before, [name for name in sys.modules if name not in known]
-print(json.dumps(load(*plan)))
+print(json.dumps(load(*PLAN)))
 """
 
 
@@ -56,8 +55,8 @@ def measure_rows(folder):
     write_tree(folder, files | {"names": b"\0".join(names)})
 
     def load(before, modules):
-        plan = json.dumps([before, modules])
-        return Load(*json.loads(run_script(_MEASURE, folder, str(folder), plan, heap="2m")))
+        script = f"PLAN = {[before, modules]}{_MEASURE}"
+        return Load(*json.loads(run_script(script, folder, str(folder / "names"), heap="2m")))
 
     core = ["umbus_logger." + name for name in (*CORE.split(), "app.mains")]
     loads = {"core": load([], core)}

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support.site import logged_readings
-from umbus_tools.deployment import bundle, linker, pack, rare, sources, start_up
+from umbus_tools.deployment import bundle, pack, sources
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.errors import CommandError
 from umbus_tools.host.sites import heat_meters
@@ -153,11 +153,8 @@ def test_the_manifest_freezes_the_whole_logger(monkeypatch):
     names = {path.relative_to(frozen[0]).as_posix() for path in frozen[0].rglob("*.py")}
     packed = bundle.library_files("esp32") | bundle.library_files("rp2")
     modules = {name.removesuffix(".py").removesuffix("/__init__") for name in names}
-    linked = {f"{unit}/{name}" for unit, names in linker.UNITS.items() for name in names.split()}
-    assert modules | {"umqtt/simple", start_up.MODULE} == linked | {
-        name.removesuffix(".mpy").removesuffix("/__init__")
-        for name in packed
-        if not name.startswith(rare.PREFIX)
+    assert modules | {"umqtt/simple"} == {
+        name.removesuffix(".mpy").removesuffix("/__init__") for name in packed
     }
     assert len({name.replace("/", "_") for name in names}) == len(names)  # the build's C names
     assert "umqtt.simple" in required

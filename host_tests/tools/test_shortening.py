@@ -1,25 +1,19 @@
-"""Linked code means what its source means."""
+"""Shortened code means what its source means, and its names fit MicroPython's table."""
 
-import ast
 import json
 
 import pytest
-from umbus_tools.deployment.syntax import module_name, parse
 
 from umbus_logger.former_names import MOVED
-from umbus_tools.deployment import bundle, linker, pack, rare, start_up
+from umbus_tools.deployment import bundle
 from umbus_tools.deployment.interning import intern_texts, read_names
-from umbus_tools.deployment.micropython import (
-    compile_module,
-    compile_sources,
-    run_script,
-    write_tree,
-)
-from umbus_tools.deployment.sources import package_sources
+from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
+from umbus_tools.deployment.shortening import shorten
+from umbus_tools.deployment.sources import module_name, package_sources
 
 NAMES_IN_ROM = 240  # of those that the firmware spells out, on a Pico W
 
-# Both members use the same private names, each for something of its own.
+# Both modules use the same private names, each for something of its own.
 SHOP = {
     "shop/__init__.py": "from shop.till import Till\n",
     "shop/prices.py": """
@@ -71,43 +65,151 @@ print(shop.Till(4).sell("a"), Till is shop.Till, shop.prices.price("a"), shop.ex
 """
 
 
-@pytest.fixture(autouse=True)
-def shop_is_a_unit(monkeypatch):
-    monkeypatch.setitem(linker.UNITS, "shop", "prices till")
+as_source_and_shortened = pytest.mark.parametrize(
+    "prepare", [dict, shorten], ids=["source", "shortened"]
+)
 
 
-@pytest.mark.parametrize("prepare", [dict, linker.link], ids=["source", "linked"])
-def test_linked_code_behaves_as_its_source(tmp_path, prepare):
-    write_tree(tmp_path, {path: text.encode() for path, text in prepare(SHOP).items()})
-    assert run_script(CUSTOMER, tmp_path) == "12 5 looked up! ['a'] True 3 300\n"
+def run(tmp_path, sources, script, prepare):
+    write_tree(tmp_path, {path: text.encode() for path, text in prepare(sources).items()})
+    return run_script(script, tmp_path)
 
 
-def test_members_become_one_module_without_their_private_names():
-    linked = linker.link(SHOP)
-    assert linked["shop/till.py"] == "from shop import Till"
-    assert "shop.prices" not in linked["shop/__init__.py"] + linked["shop/extra.py"]
-    assert not any(name in linked["shop/__init__.py"] for name in ("_scale", "_names", "amount"))
+@as_source_and_shortened
+def test_a_program_behaves_as_its_source(tmp_path, prepare):
+    assert run(tmp_path, SHOP, CUSTOMER, prepare) == "12 5 looked up! ['a'] True 3 300\n"
+
+
+def test_private_names_and_constants_are_gone():
+    prices = shorten(SHOP)["shop/prices.py"]
+    assert not any(name in prices for name in ("_scale", "_names", "_RATE"))
+
+
+@as_source_and_shortened
+def test_imports_texts_and_classes_keep_their_meaning(tmp_path, prepare):
+    sources = {
+        "shop/__init__.py": "",
+        "shop/prices.py": "def price(): return 5\nclass SoldOutError(Exception): 'Gone.'\n",
+        "shop/till.py": """
+from shop import prices
+from shop.prices import SoldOutError, price as cost
+width: int = 4
+def bill(names: 'Missing'):
+    return f"{{{cost():>{width}}}} {names['a']!r}\\t{prices.price():02x} {SoldOutError.__name__}"
+""",
+    }
+    script = "from shop.till import bill\nprint(bill({'a': 'b'}))"
+    assert run(tmp_path, sources, script, prepare) == "{   5} 'b'\t05 SoldOutError\n"
+
+
+# Each is the text of a module `m`, whose `total(10)` is 30.
+SCOPES = {
+    "a private local": "def total(price): _rate = 3; return price * _rate",
+    "a local hides a constant": "_RATE = 9\ndef total(price): _RATE = 3; return price * _RATE",
+    "a parameter hides a constant": "_RATE = 9\ndef total(price, _RATE=3): return price * _RATE",
+    "a lambda's parameter": "_RATE = 9\ntotal = lambda price: (lambda _RATE: price * _RATE)(3)",
+    "a comprehension": "_RATE = 9\ndef total(p): return sum([p * _RATE for _RATE in (1, 2)])",
+    "global": "_RATE = 9\ndef total(p):\n global _RATE\n _RATE = 3\n return p * _RATE",
+    "nonlocal": """
+def total(price):
+    _sum = 0
+    def _add():
+        nonlocal _sum
+        _sum += price
+    _add(), _add(), _add()
+    return _sum
+""",
+    "a constant that is raised": "_RATE = 1\n_RATE += 2\ndef total(price): return price * _RATE",
+    "a class's own constant": "_RATE = 9\nclass A: _RATE = 3\ndef total(p): return p * A._RATE",
+    "a keyword": "def _times(price, _by=9): return price * _by\ntotal = lambda p: _times(p, _by=3)",
+    "a keyword as a key": "def total(price): return price * dict(_rate=3)['_rate']",
+    "a caught error": """
+_RATE = 9
+def total(price):
+    try:
+        raise ValueError(3)
+    except ValueError as _RATE:
+        return price * _RATE.args[0]
+""",
+    "a sum as a factor": "_RATE = 1 + 2\ndef total(price): return price * _RATE",
+    "a constant in a text": "_RATE = 3\ndef total(price): return int(f'{price * _RATE}')",
+    "a list stays one list": "_ALL = []\ndef total(p): _ALL.append(3); return p * _ALL[0]",
+    "an import's name": "from math import floor as _floor\ndef total(p): return _floor(p * 3.05)",
+    "a name in getattr": """
+class Till:
+    def __init__(self): self._rate = 3
+def total(price): return price * getattr(Till(), "_rate")
+""",
+    "another object's attribute": """
+class Till:
+    def __init__(self): self._rate = 3
+    def rate_of(self, other): return other._rate
+def total(price): return price * Till().rate_of(Till())
+""",
+    "an annotation alone": "def total(price: int) -> int:\n _rate: int\n return price * 3",
+}
+
+
+@as_source_and_shortened
+def test_each_scope_keeps_its_own_names(tmp_path, prepare):
+    totals = {}
+    for number, (case, text) in enumerate(SCOPES.items()):
+        # Each is shortened alone, since a name that one module shares is kept in all.
+        [totals[f"m{number}.py"]] = prepare({case: text}).values()
+    script = f"for number in range({len(SCOPES)}): print(__import__('m%d' % number).total(10))"
+    printed = run(tmp_path, totals, script, dict).split()
+    assert dict(zip(SCOPES, printed)) == dict.fromkeys(SCOPES, "30")
 
 
 @pytest.mark.parametrize(
-    "first, second, name",
+    "opening, base",
     [
-        ("def total(): pass", "total = 1", "total"),
-        ("from time import sleep", "from asyncio import sleep", "sleep"),
-        ("import time", "class time: pass", "time"),
-        ("def open(): pass", "handle = open", "open"),
-        ("def till(): pass", "pass", "till"),
-        ("_kept = '_kept'", "_kept = '_kept'", "_kept"),
+        ("import base", "base.Base"),
+        ("from base import Base", "Base"),
+        ("import base\nBase = base.Base", "Base"),
+        ("import base\nclass Middle(base.Base): pass", "Middle"),
+        ("import base\ndef chosen(): return base.Base", "chosen()"),
     ],
 )
-def test_a_clash_of_names_is_refused(first, second, name):
+def test_a_subclass_neither_overwrites_nor_loses_its_bases_attributes(tmp_path, opening, base):
     sources = {
-        "shop/__init__.py": "",
-        "shop/prices.py": first + "\n",
-        "shop/till.py": second + "\n",
+        "base.py": """
+class Base:
+    def __init__(self):
+        self._own, self._shared = "base's", "shared"
+    def show(self):
+        return self._own, self._sign()
+    def _sign(self):
+        return "."
+""",
+        "child.py": f"""{opening}
+class Child({base}):
+    def __init__(self):
+        super().__init__()
+        self._a, self._b, self._c = "child's", self._shared, 0
+    def _sign(self):
+        return self._a + " " + self._b
+""",
     }
-    with pytest.raises(ValueError, match=f"^{name} is both"):
-        linker.link(sources)
+    script = "from child import Child; print(*Child().show())"
+    assert run(tmp_path, sources, script, shorten) == "base's child's shared\n"
+
+
+def test_a_private_name_that_another_module_uses_is_kept(tmp_path):
+    sources = {
+        "rates.py": "_RATE = 3\n_other = 5\ndef _twice(x): return 2 * x",
+        "till.py": "import rates\nfrom rates import _twice\n_a = 0\nTOTAL = _twice(rates._RATE)",
+    }
+    assert run(tmp_path, sources, "import till; print(till.TOTAL)", shorten) == "6\n"
+
+
+@pytest.mark.parametrize(
+    "source, complaint",
+    [("_0 = 1", "kept for the build"), ("class C(A, B): pass", "has two bases")],
+)
+def test_what_could_change_its_meaning_is_refused(source, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        shorten({"m.py": source})
 
 
 def test_every_library_module_is_importable_by_its_own_name(micropython):
@@ -133,134 +235,35 @@ for name, wanted in MODULES.items():
     assert "decode" in modules["umbus"]
 
 
-def run_linked(tmp_path, sources, script, prepare=linker.link):
-    write_tree(tmp_path, {path: text.encode() for path, text in prepare(sources).items()})
-    return run_script(script, tmp_path)
-
-
-@pytest.mark.parametrize("prepare", [dict, linker.link], ids=["source", "linked"])
-def test_imports_texts_and_classes_keep_their_meaning(tmp_path, prepare):
-    sources = {
-        "shop/__init__.py": "",
-        "shop/prices.py": "def price(): return 5\nclass SoldOutError(Exception): 'Gone.'\n",
-        "shop/till.py": """
-from shop import prices
-from shop.prices import SoldOutError, price as cost
-width: int = 4
-def bill(names: 'Missing'):
-    return f"{{{cost():>{width}}}} {names['a']!r}\\t{prices.price():02x} {SoldOutError.__name__}"
-""",
-    }
-    script = "from shop.till import bill\nprint(bill({'a': 'b'}))"
-    assert run_linked(tmp_path, sources, script, prepare) == "{   5} 'b'\t05 SoldOutError\n"
-
-
-def test_a_member_does_not_replace_the_module_whose_name_it_has(tmp_path, monkeypatch):
-    monkeypatch.setitem(linker.UNITS, "shop", "esp32")
-    sources = {
-        "esp32.py": "PINS = 40",
-        "shop/__init__.py": "",
-        "shop/esp32.py": "import esp32\ndef pins(): return esp32.PINS",
-    }
-    assert run_linked(tmp_path, sources, "from shop.esp32 import pins; print(pins())") == "40\n"
-
-
 def test_the_library_has_its_members_without_an_import(micropython):
     script = "import umbus; print(umbus.cache.LAYOUTS.fields(), umbus.errors.Error is umbus.Error)"
     assert micropython(script) == "0 True\n"
 
 
-# A logger in small, with each way in which a function is still needed once the loop runs.
-LOGGER = {
-    "umbus/__init__.py": "def at_the_prompt(): pass",
-    "umbus_boards/__init__.py": "",
-    "umbus_boards/microcontroller.py": "",
-    "umbus_logger/__init__.py": "",
-    "umbus_logger/late.py": "from umbus_logger.parts import imported\n",
-    "umbus_logger/parts.py": """
-def prepared(): return "start"
-def unused(): pass
-def imported(): pass
-def handed_on(): return _helper()
-def _helper(): return "handed on"
-def in_lambda(): return "lambda"
-def in_generator(): return "generator"
-def afterwards(): return "afterwards"
-def lazily(): yield in_generator()
-class Once:
-    def __init__(self): self.text = prepared()
-    def by_text(self): return "by text"
-    def first(self): return "alias"
-    second = first
-    def write(self, data): pass
-class Again:
-    def __init__(self): self.text = "again"
-class Breeding:
-    def __init__(self): self.text = "bred"
-    def child(self): return type(self)()
-""",
-    "umbus_logger/app/__init__.py": """
-import asyncio
-from umbus_logger import parts
-async def work(once, breeding, calls, pending):
-    import umbus_logger.late
-    print(once.text, getattr(once, "by_text")(), once.second(), parts.Again().text, sep=", ")
-    print(breeding.child().text, *[call() for call in calls], *pending, sep=", ")
-def run():
-    calls = parts.handed_on, lambda: parts.in_lambda()
-    task = work(parts.Once(), parts.Breeding(), calls, parts.lazily())
-    asyncio.run(task)
-    print(parts.afterwards())
-""",
-}
-
-
-def test_only_functions_that_nothing_can_call_are_dropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(rare, "FUNCTIONS", {})
-    script = """
-import sys, umbus
-from umbus_logger import app, parts
-def names():
-    owners = umbus, parts, parts.Once, parts.Again
-    return {name for each in owners for name in each.__dict__.items()}
-before = names()
-app.run()
-print(sorted(name for name, _ in before - names()), [m for m in sys.modules if "spent" in m])
-"""
-    assert run_linked(tmp_path, LOGGER, script).splitlines() == [
-        "start, by text, alias, again",
-        "bred, handed on, lambda, generator",
-        "afterwards",
-        "['__init__', 'lazily', 'prepared', 'unused'] []",
-    ]
-
-
-def test_a_pc_keeps_every_function():
-    sources = {path: text for path, text in LOGGER.items() if "umbus_boards" not in path}
-    assert not any(start_up.MODULE in path + text for path, text in linker.link(sources).items())
-
-
-@pytest.mark.parametrize("known", [0, 1200, 1400])
-def test_the_table_of_names_has_grown_before_the_loop(tmp_path, known):
-    script = f"""
+def test_the_table_of_names_has_grown_before_the_loop(virtual_board):
+    prelude = """
 import micropython
-hasattr(micropython, "umbus_" + "loader".lower())
-for number in range({known}):
-    hasattr(micropython, "known%d" % number)
-exec({start_up.GROW_NAMES.replace('"umbus_loader"', '"umbus_" + "loader".lower()')!r})
-micropython.qstr_info()
-for number in range(1000):
-    hasattr(micropython, "later%d" % number)
-micropython.qstr_info()
+from umbus_logger.system.supervisor import Supervisor
+run = Supervisor.run
+def telling(self):
+    micropython.qstr_info()
+    for number in range(700):
+        hasattr(micropython, "later%d" % number)
+    micropython.qstr_info()
+    return run(self)
+Supervisor.run = telling
 """
-    pools = [line.split()[2] for line in run_script(script, tmp_path).splitlines()]
+    board = virtual_board("pico-w", [], {}, prelude=prelude)
+    board.run(5000)
+    pools = [line.split()[2] for line in board.console.read_text().splitlines() if "n_pool" in line]
     assert pools == ["n_pool=7,"] * 2  # of 20, 40, ... and 1280 names
 
 
 def test_interned_texts_are_the_same_and_take_less_heap(tmp_path):
     texts = [f"the text number {number}, in m³" for number in range(200)] + ["x" * 300, "a\0b"]
-    plain = compile_sources({"plain.py": f"TEXTS = {tuple(texts)!r}"})["plain.mpy"]
-    write_tree(tmp_path, {"plain.mpy": plain, "interned.mpy": intern_texts(plain, texts)})
+    source = f"TEXTS = {tuple(texts)!r}"
+    plain = compile_sources({"plain.py": source})["plain.mpy"]
+    write_tree(tmp_path, {"plain.mpy": plain, "interned.mpy": intern_texts(plain, source)})
     script = """
 import gc, json, sys
 gc.collect()
@@ -280,56 +283,9 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
 def test_the_firmware_stays_below_the_second_step_of_the_table_of_names(port):
     """Counts too many, since no logger loads every module."""
     forwarders = {f"umbus_logger/{name}.mpy" for name in MOVED["umbus_logger"]}
-    for folder, members in linker.UNITS.items():
-        forwarders |= {f"{folder}/{name}.mpy" for name in members.split()}
     names = set()
     for path, module in bundle.library_files(port).items():
-        if path not in forwarders:
+        if path not in forwarders:  # An import adds the module's path and its last word.
             names |= read_names(module)[0]
-            if not path.startswith(rare.PREFIX):  # an import adds its path and its last word
-                names |= {path.encode(), module_name(path[:-4]).split(".")[-1].encode()}
+            names |= {path.encode(), module_name(path).split(".")[-1].encode()}
     assert 1260 < len(names) - NAMES_IN_ROM < 2540
-
-
-def test_a_rare_function_works_from_flash_and_leaves_nothing_loaded(tmp_path):
-    source = """
-import sys
-_RATE = const(3)
-sold = []
-
-def note(article):
-    sold.append(article)
-
-class Till:
-    def __init__(self, tax=1):
-        self.tax = tax
-
-    def sell(self, *articles, discount=0):
-        for article in articles:
-            note(article)
-            yield _RATE * article + self.tax - discount
-"""
-    customer = """
-import sys, umbus_loader
-umbus_loader.mount(sys.argv[1])
-import till
-seller = till.Till(tax=2)
-del sys.modules["till"]  # as when a service gives way
-print(list(seller.sell(1, 2, discount=1)), till.sold, "_" in sys.modules)
-"""
-    trees = {"till.py": parse(source)}
-    rare.mark(trees, {"till.py": "Till.__init__ sell"})
-    trees |= rare.split_off(trees)
-    assert "yield" not in ast.unparse(trees["till.py"])
-    write_tree(tmp_path / "source", {path: ast.unparse(trees[path]).encode() for path in trees})
-    modules = {
-        path.replace(".py", ".mpy"): compile_module(tmp_path / "source" / path, path)
-        for path in trees
-    }
-    loader = bundle.board_files("pico-w")[bundle.LOADER]
-    write_tree(tmp_path, {"till.pack": pack.build(modules), bundle.LOADER: loader})
-    assert run_script(customer, tmp_path, str(tmp_path / "till.pack")).strip() == (
-        "[4, 7] [1, 2] False"
-    )
-    with pytest.raises(ValueError, match="has no buy"):
-        rare.mark({"till.py": parse(source)}, {"till.py": "buy"})
