@@ -342,7 +342,7 @@ def test_a_log_of_format_1_gives_consumption(tmp_path):
 @pytest.mark.parametrize("groups", [1, 2, 3])
 @pytest.mark.parametrize("addresses", [("1", "4"), ("4", "1")])
 def test_a_board_finds_the_midnights_before_a_swap(tmp_path, monkeypatch, addresses, groups):
-    monkeypatch.setattr(consumption, "HAS_ROOM", False)
+    monkeypatch.setattr(consumption, "_IS_ON_PC", False)
     store = Store(tmp_path, [{"address": at} for at in addresses])
     register = Register(f"{store.folder}/register")
     for day in range(1, 7):

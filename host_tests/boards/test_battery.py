@@ -1,5 +1,6 @@
 import pytest
 
+from support.boards import MINUTE_MS, online
 from support.site import last_status, logged_readings
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters, readings_at
@@ -23,6 +24,23 @@ async def slowly(self, *arguments):
     await send(self, *arguments)
 Session.send = slowly
 """
+# Tells what is in the heap at the start of each turn, once all that is idle has been unloaded.
+TELL_OF_TURNS = """
+import gc, sys
+from umbus_logger.system.jobs import Jobs
+run = Jobs.run
+def telling(jobs, name, work, *arguments, **options):
+    def turn(job):
+        jobs.make_room()
+        used_bytes = gc.mem_alloc()
+        modules = [each for each in sys.modules if each.startswith("um")]
+        sys.modules["world"].tell("turn", row=name, used_bytes=used_bytes, modules=modules)
+        return work(job)
+    return run(jobs, name, turn, *arguments, **options)
+Jobs.run = telling
+"""
+# On the unix port, app/battery.py with its timeout takes up to this much more than app/mains.py.
+ROUTINE_BYTES = 3 * 1024
 
 
 def on_battery(port, **battery):
@@ -80,3 +98,19 @@ def test_what_an_upload_has_no_time_for_goes_at_the_next_wakes(virtual_board):
     # 24 readings are due at the twelfth wake, and each upload has time for about ten.
     assert radio_wakes(board) == [0, 11, 12, 13] and board.on_ms("radio") < 4 * 8100
     assert [reading["seq"] for reading in readings_at(broker)] == list(range(1, 31))
+
+
+def test_a_wake_loads_no_more_at_once_than_a_logger_on_mains_with_mqtt(virtual_board, broker):
+    def leanest_turns(mode):
+        """Gives each row's leanest turn, which no other job has run beside."""
+        config = online(broker) | mode | {"interval_s": 60}
+        board = virtual_board("esp32", heat_meters(10), config, prelude=TELL_OF_TURNS)
+        board.run(2 * MINUTE_MS)
+        turns = sorted(board.reports("turn"), key=lambda turn: -turn["used_bytes"])
+        return {turn["row"]: turn for turn in turns}
+
+    mains, wake = leanest_turns({}), leanest_turns({"battery": {"upload_every": 1}})
+    assert {"poll", "archive", "mqtt.readings"} <= set(wake) <= set(mains)
+    for name, turn in wake.items():
+        assert set(turn["modules"]) - set(mains[name]["modules"]) == {"umbus_logger.app.battery"}
+        assert turn["used_bytes"] <= mains[name]["used_bytes"] + ROUTINE_BYTES, name

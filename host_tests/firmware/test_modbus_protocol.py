@@ -9,6 +9,7 @@ import pytest
 from pymodbus.client import ModbusTcpClient
 
 from support.boards import MINUTE_MS, Visitor, unplanned_halts
+from support.heaps import CATCH_JOBS
 from support.modbus import Plant, energy_meter, frame, read_request, value
 from support.site import ENERGY_RECORD, wait_until
 from umbus_tools.host.broker import free_port
@@ -148,25 +149,28 @@ def test_a_client_that_reads_no_answers_blocks_nothing(virtual_board):
     assert plant.ask(REQUEST) == ANSWER
 
 
-def test_without_room_the_answer_is_busy_and_the_code_leaves_when_idle(virtual_board):
+def test_without_room_the_answer_is_busy_or_none_and_idle_code_can_leave(virtual_board):
     prelude = """
-import asyncio, sys
+import asyncio
 from umbus_logger.places.lookup import Places
+from umbus_logger.system.errors import NoRoomError
 real, calls = Places.place_of, []
 def failing(*arguments):
     calls.append(None)
-    if len(calls) == 1:
-        raise MemoryError
+    if len(calls) <= 2:
+        raise MemoryError if len(calls) == 2 else NoRoomError
     return real(*arguments)
 Places.place_of = failing
 async def watch():
     while True:
         await asyncio.sleep(10)
         print("loaded:", any("modbus" in name for name in sys.modules))
+        jobs[0].make_room()
 asyncio.create_task(watch())
 """
-    plant = Plant(virtual_board, [energy_meter(1, 1)], [value(100, "1")], prelude=prelude)
-    assert [plant.ask(REQUEST), plant.ask(REQUEST)] == [frame(b"\x83\x06"), ANSWER]
+    values = [value(100, "1")]
+    plant = Plant(virtual_board, [energy_meter(1, 1)], values, prelude=CATCH_JOBS + prelude)
+    assert [plant.ask(REQUEST) for _ in range(3)] == [frame(b"\x83\x06"), b"", ANSWER]
     plant.board.run_for(MINUTE_MS)
     lines = plant.board.console.read_text().splitlines()
     loaded = [line.endswith("True") for line in lines if line.startswith("loaded:")]

@@ -1,11 +1,11 @@
 """What fits a small heap. The sizes are the 64-bit unix port's, and say nothing of a board."""
 
 from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halts, with_page
-from support.site import wait_until
-from umbus_tools.host.mosquitto import best_broker
+from support.heaps import least_heap_kib
+from support.site import last_status
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-SPARE_KIB = 26  # enough to work in, and too little for the page
+LATER_KIB = 24  # that a running logger takes beyond its start: names, layouts, the log's slots
 MODEST = "440k"  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
@@ -23,28 +23,60 @@ PAGE_CALLS = (
 )
 
 
-def test_services_that_do_not_fit_are_paused_and_say_so(site):
-    site.connect(heat_meters(2), best_broker(), interval_s=1, **with_page())
-    site.start("--heap", "256k")  # to learn what the log and the upload take
-    status = wait_until(lambda: [s for s in site.messages("/status") if s["next_seq"] > 2])[0]
-    site.stop()
-    heap_kib = 256 - status["free_heap_bytes"] // 1024 + SPARE_KIB
-    site.config["home_assistant"] = True
-    site.start("--heap", f"{heap_kib}k")
-    wait_until(lambda: "home_assistant is paused" in site.console or site.messages("/state"))
-
-    # At first it is "making room", since Home Assistant gives way before the page does.
-    wait_until(lambda: b"paused, short of memory" in site.http("GET", "/api/status").body)
-    refusal = site.http("GET", "/")
+def test_services_that_do_not_fit_are_paused_and_say_so(virtual_board, broker):
+    prelude = """
+from umbus_logger.app import table
+for name in ("web", "home_assistant"):
+    table.TABLE = table.TABLE.replace("\\n%s " % name, "\\n%s 99" % name)
+"""
+    config = online(broker) | with_page() | {"home_assistant": True, "interval_s": 60}
+    board = virtual_board("pico-w", heat_meters(2), config, prelude=prelude)
+    run_until(board, lambda: len(readings_at(broker)) == 2, 1000)
+    refusal = Visitor(board, config).http("GET", "/")
     assert refusal.status == 503 and refusal.headers["Retry-After"].isdigit()
     assert refusal.json["error"].startswith("the page is paused, short of memory")
-    paused = wait_until(
-        lambda: [each for each in site.messages("/status") if "web" in each.get("paused", {})]
-    )[0]["paused"]
+
+    run_until(board, lambda: len(readings_at(broker)) == 6, 1000)
+    paused = last_status(broker)["paused"]
     assert set(paused) == {"web", "home_assistant"}
     assert all(reason.startswith("short of memory") for reason in paused.values())
-    readings = site.await_readings(len(site.readings()) + 2)
-    assert [each["seq"] for each in readings] == [*range(1, len(readings) + 1)]
+    assert [each["seq"] for each in readings_at(broker)] == [*range(1, 7)]
+    assert board.reports("halt") == []
+
+
+def test_rows_that_do_not_fit_together_take_turns_and_answers_are_late_and_whole(
+    virtual_board, broker, tmp_path
+):
+    meters = mixed_meters()
+    config = online(broker) | with_page() | {"interval_s": 60}
+    config["meters"] = [meter.primary for meter in meters]
+    heap_kib = least_heap_kib(tmp_path, "pico-w", config, ("web", "web.billing")) + LATER_KIB
+    board = virtual_board("pico-w", meters, config, f"{heap_kib}k")
+    visitor, connects = Visitor(board, config), []
+    broker.tamper = lambda data, _: connects.append(b"\0\4MQTT" in data) or data
+
+    def cycles():
+        return board.console.read_text().count("the log ends at")
+
+    run_until(board, lambda: len(readings_at(broker)) == 10, 1000)
+    answers = {}
+    for path in ("consumption?period=day&end=1", "readings.csv?end=1", "meters"):
+        sent, before = len(meters[0].sent), cycles()
+        run_until(board, lambda sent=sent: len(meters[0].sent) > sent, 250)
+        # A cycle has just begun. An answer that broke off would raise IncompleteRead.
+        answers[path.partition("?")[0]] = answer = visitor.http("GET", "/api/" + path)
+        assert answer.status == 200, (path, answer.body)
+        assert cycles() > before or "consumption" not in path
+
+    assert answers["consumption"].body.endswith(b"END\r\n")
+    *rows, end = answers["readings.csv"].body.splitlines()
+    assert end == b"END" and all(meter.id.encode() in b"".join(rows) for meter in meters)
+    assert [each["id"] for each in answers["meters"].json if each["values"]] == [
+        meter.id for meter in meters
+    ]
+    run_until(board, lambda: len(readings_at(broker)) >= 40, 1000)
+    assert all(reading["values"] for reading in readings_at(broker)) and sum(connects) > 1
+    assert "ran out" not in board.console.read_text() and board.reports("halt") == []
 
 
 def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_board, broker):

@@ -4,14 +4,17 @@ import json
 
 import pytest
 
-from umbus_logger.former_names import MOVED
+from support.rows import ROWS
+from umbus_logger.app.table import row
 from umbus_tools.deployment import bundle
+from umbus_tools.deployment.imports import loaded_with, resident_modules
 from umbus_tools.deployment.interning import intern_texts, read_names
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.deployment.shortening import shorten
-from umbus_tools.deployment.sources import module_name, package_sources
+from umbus_tools.deployment.sources import firmware_sources, module_name, package_sources
 
 NAMES_IN_ROM = 240  # of those that the firmware spells out, on a Pico W
+RARE_ROWS = ("modbus", "gateway", "update", "stored_months", "set_meter")
 
 # Both modules use the same private names, each for something of its own.
 SHOP = {
@@ -81,8 +84,8 @@ def test_a_program_behaves_as_its_source(tmp_path, prepare):
 
 
 def test_private_names_and_constants_are_gone():
-    prices = shorten(SHOP)["shop/prices.py"]
-    assert not any(name in prices for name in ("_scale", "_names", "_RATE"))
+    [prices] = shorten({"prices.py": SHOP["shop/prices.py"]}).values()
+    assert not any(name in prices for name in ("_scale", "_names", "_RATE", "_count"))
 
 
 @as_source_and_shortened
@@ -280,12 +283,19 @@ print(json.dumps([gc.mem_alloc() - before, texts]))
 
 
 @pytest.mark.parametrize("port", ["rp2", "esp32"])
-def test_the_firmware_stays_below_the_second_step_of_the_table_of_names(port):
-    """Counts too many, since no logger loads every module."""
-    forwarders = {f"umbus_logger/{name}.mpy" for name in MOVED["umbus_logger"]}
-    names = set()
+def test_a_logger_stays_below_the_second_step_of_the_table_of_names(port):
+    """It has the page, Home Assistant and meters of every make, and uses none of `RARE_ROWS`."""
+    sources = firmware_sources(port)
+    usual = [name for name in ROWS if not any(word in name for word in RARE_ROWS)]
+    entries = [module for name in usual for module in row(name).modules]
+    entries += ["umbus_logger.app.startup", "umbus_logger.app.wiring", "umbus_boards.models"]
+    entries += ["umbus_logger.config.startup"]
+    on_demand = ("umbus/analysis", "umbus/meters", "umbus/decoding", "umbus/models")
+    entries += [module_name(path) for path in sources if path.startswith(on_demand)]
+    loaded, names = loaded_with(sources, entries) | resident_modules(sources), set()
     for path, module in bundle.library_files(port).items():
-        if path not in forwarders:  # An import adds the module's path and its last word.
+        if module_name(path) in loaded | {"umqtt.simple"} or "_html_" in path:
             names |= read_names(module)[0]
+            # An import adds the module's path and its last word.
             names |= {path.encode(), module_name(path).split(".")[-1].encode()}
     assert 1260 < len(names) - NAMES_IN_ROM < 2540
