@@ -1,5 +1,6 @@
 """Any bytes give a telegram or umbus.Error, alike on both interpreters."""
 
+import os
 import random
 import re
 
@@ -43,8 +44,9 @@ def test_any_content(ci, data):
 
 
 def test_a_long_run_of_mutated_frames():
-    decoded = sum(checked_json(frame)[0] == "{" for frame in bench.mutated_frames(8000, seed=1))
-    assert decoded > 7450
+    count, least = (400, 350) if os.environ.get("UMBUS_SHORTENED") else (8000, 7450)
+    decoded = sum(checked_json(frame)[0] == "{" for frame in bench.mutated_frames(count, seed=1))
+    assert decoded > least
 
 
 def every_code_with_random_data():

@@ -318,7 +318,7 @@ def test_a_reserved_mode_before_plain_records_is_junk():
 
 
 def test_every_listed_model_has_its_module():
-    for line in models._MODELS.strip().splitlines():
+    for line in models.MODELS.strip().splitlines():
         maker, name, *versions = line.split()
         for version in versions or ["FE"]:
             module, _, constant = name.partition(".")

@@ -88,7 +88,7 @@ class Reader:
         """As if the file were in the checkout, and the next command a new process."""
         name = Path(block.name).stem
         if name == "models":
-            self._patch(models, "_MODELS", models._MODELS + block.text)
+            self._patch(models, "MODELS", models.MODELS + block.text)
         else:
             Path(f"{name}.py").write_text(block.text, "utf-8")
             self._patch(meters, "__path__", [*meters.__path__, str(Path.cwd())])

@@ -17,6 +17,11 @@ _BODY_BYTES_FOR_A_FIELD = 64
 _STALE_AFTER_MISSES = 500  # more than one cycle of a full bus brings
 
 
+def remembered(function: "Callable") -> "Callable":
+    """Makes a function without side effects remember its results, where there is room for that."""
+    return __import__("functools").lru_cache(512, True)(function) if HAS_ROOM else function
+
+
 def unload(prefix: str, kept: str = "") -> None:
     """Unloads the modules whose names start with `prefix`, except the one named `kept`."""
     for name in sorted(sys.modules, reverse=True):  # each module before its package

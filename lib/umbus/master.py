@@ -110,7 +110,7 @@ class Master:
         self.ack: bytes | None = None  # E5 as the converter hands it over, once that is known
 
     async def read(self, meter: Target | int | str) -> list[bytes]:
-        """The telegrams of one read-out. Raises BusError."""
+        """Returns the telegrams of one read-out, or raises BusError."""
         target = as_target(meter)
         rewound = await self.rewind(target)
         frames = await self._read_out(target)
@@ -156,7 +156,7 @@ class Master:
     async def request_telegram(
         self, target: Target, earlier: int = 0, first: bytes = b"", payload: bytes = b""
     ) -> bytes:
-        """The next telegram after `earlier` ones since the rewind, of which `first` was one.
+        """Requests the telegram after `earlier` ones since the rewind, of which `first` was one.
 
         With a `payload` it is asked for by a SND_UD.
         """
@@ -235,7 +235,7 @@ class Master:
         return max(self.attempts, _PATIENT_ATTEMPTS)  # it may be a Zenner
 
     def _is_garbled_ack(self, heard: bytes, is_last_attempt: bool) -> bool:
-        """Never once an E5 has come through: such a byte is then a stray one, or a collision."""
+        """Tells whether a byte is this converter's form of E5. None is, once a true E5 has come."""
         if not self.ack and is_last_attempt and len(heard) == 1 and heard in _GARBLED_ACKS:
             self.ack = heard
         return heard == self.ack
@@ -295,12 +295,12 @@ def is_telegram(frame: bytes) -> bool:
 
 
 def id_bytes(number: int | str) -> bytes:
-    """An id or a fabrication number as it goes on the wire."""
+    """Returns an id or a fabrication number as it goes on the wire."""
     return bytes(reversed(bytes.fromhex(("00000000" + str(number))[-8:])))
 
 
 def selection(secondary: str, fabrication_number: int | str | None = None) -> bytes:
-    """The payload that selects a secondary address, in which F is a wildcard."""
+    """Returns the payload that selects a secondary address, in which F is a wildcard."""
     payload = b"\x52" + id_bytes(secondary[:8]) + bytes.fromhex(secondary[8:] or "FFFFFFFF")
     if fabrication_number is None:
         return payload
@@ -308,7 +308,7 @@ def selection(secondary: str, fabrication_number: int | str | None = None) -> by
 
 
 def matches(mask: str, secondary: str) -> bool:
-    """Whether a meter could have answered to `mask`."""
+    """Tells whether a meter could have answered to `mask`."""
     if secondary.startswith(mask):
         return True
     return all(mask[at] in ("F", secondary[at]) for at in range(8)) and all(
@@ -318,6 +318,6 @@ def matches(mask: str, secondary: str) -> bool:
 
 
 def manufacturer_of(address: int | str) -> str | None:
-    """The three letters in a secondary address, if it has them."""
+    """Returns the three letters in a secondary address, if it has them."""
     code = str(address)[8:12]
     return manufacturer_name(int(code[2:] + code[:2], 16)) if code not in ("", "FFFF") else None

@@ -63,7 +63,7 @@ code,name
 # A manufacturer, its profile, and the versions in hex that the profile is for, if not all. The
 # first row that fits counts. `gavazzi.EM24` is EM24 in meters/gavazzi.py, and `abb` is PROFILE in
 # meters/abb.py. The table is one text, as each short string would stay in a board's RAM for good.
-_MODELS = """
+MODELS = """
 ABB abb 20
 ABB other_electricity.EMU 02
 ACW other_media.ITRON
@@ -140,8 +140,8 @@ def find_profile(manufacturer: str | None, version: int | None = None) -> "Any":
     Without a version, it finds only a profile that is listed for all of the maker's versions.
     """
     at = 0
-    while at := _MODELS.find("\n%s " % manufacturer, at) + 1:
-        row = _MODELS[at : _MODELS.find("\n", at)].split()
+    while at := MODELS.find("\n%s " % manufacturer, at) + 1:
+        row = MODELS[at : MODELS.find("\n", at)].split()
         if len(row) == 2 or version is not None and "%02X" % version in row:
             module, _, name = row[1].partition(".")
             return getattr(

@@ -72,7 +72,7 @@ async def send_steps(master: Master, target: Target, steps: "Sequence[Step]") ->
 
 
 async def deselect(master: Master, target: Target) -> None:
-    """Like `master.deselect`, with the rate, window and wake-up of the meter that was selected."""
+    """Ends secondary addressing, with the rate, window and wake-up of the selected meter."""
     anyone = Target("F" * 8, target.baud, target.reply_window_ms, 1, wake_up=target.wake_up)
     anyone.manufacturer = target.manufacturer
     try:
@@ -88,7 +88,7 @@ def settle(master: Master, target: Target) -> None:
 
 
 def parse_requests(requests: object) -> list[str]:
-    """Each CI field once, as two upper-case digits. Raises ValueError with what is allowed."""
+    """Returns each CI field once, in upper case, or raises ValueError with what is allowed."""
     codes: list[int] = []
     if isinstance(requests, (list, tuple)) and len(requests) <= _MOST_REQUESTS:
         for text in requests:
@@ -124,7 +124,7 @@ async def add_requested(master: Master, target: Target, frames: list[bytes]) -> 
 
 
 def is_repeat(frame: bytes, frames: list[bytes], key: bytes | None) -> bool:
-    """Whether the meter has come round, or is stuck at a page."""
+    """Tells whether the meter has started its pages again, or is stuck at one page."""
     at = _RECORDS_AT.get(frame[6], _BEHIND_CI)
     start, alike = frame[at:-2][:2], b""
     for page in frames:
@@ -136,7 +136,7 @@ def is_repeat(frame: bytes, frames: list[bytes], key: bytes | None) -> bool:
 
 
 def _is_measured_anew(frame: bytes, earlier: bytes, key: bytes | None) -> bool:
-    """Whether the two pages differ in nothing but present rates, such as a power."""
+    """Tells whether two pages differ in nothing but present rates, such as a power."""
     # Pages with other record headers are told apart without decoding, which needs their layouts.
     if _record_headers(frame, key) != _record_headers(earlier, key):
         return False

@@ -83,7 +83,7 @@ class Found:
 
     @property
     def address(self) -> int | str:
-        """The address at which it has answered."""
+        """Returns the address at which the meter has answered."""
         return (self.secondary or "") if self.reached_at is None else self.reached_at
 
     @property
@@ -107,7 +107,7 @@ class Found:
         return None if code is None else medium_name(code)
 
     def config_entry(self) -> dict:
-        """Its entry for `meters` in config.json."""
+        """Returns the meter's entry for `meters` in config.json."""
         entry: dict = {"address": self.address, "baud": self.baud}
         if self.reply_window_ms:
             entry["reply_window_ms"] = self.reply_window_ms
@@ -151,8 +151,10 @@ class Tally:
             self._on_found(meter)
 
     def explains_mute_address(self) -> bool:
-        """Whether one more primary address that only acknowledges can be that of a meter which
-        is listed by its id, having sent no telegram either."""
+        """Tells whether one more primary address that only acknowledges may be a listed meter's.
+
+        That is a meter which is listed by its id alone, because it has sent no telegram either.
+        """
         self._mute_addresses += 1
         return self._mute_addresses <= sum(
             meter.rationed and meter.primary is None and not meter.secondary for meter in self.found
@@ -203,7 +205,7 @@ class Prober:
         self._occupied: dict[str, bool] = {}
 
     def window_for(self, delay_ms: int) -> int:
-        """A reply window that suits a delay, or 0 if the standard's does."""
+        """Returns a reply window that suits a delay, or 0 if the standard's window does."""
         usual_ms = standard_window_ms(self.baud) + bits_ms(22, self.baud) + self._link.latency_ms
         return max(PATIENT_WINDOW_MS, delay_ms * 5 // 4) if delay_ms > usual_ms else 0
 
@@ -234,7 +236,7 @@ class Prober:
         return bool(heard)
 
     async def hears_straggler(self) -> bool:
-        """Whether an acknowledgement of an earlier call is still to come."""
+        """Tells whether a late acknowledgement of an earlier call arrives."""
         heard = await self._listen(_call(_NO_METER), SLOWEST_MS)
         return self._is_ack(heard)
 
@@ -242,7 +244,7 @@ class Prober:
         return is_ack(heard) or (self._garbles_ack and len(heard) == 1)
 
     async def is_occupied(self, mask: str) -> bool:
-        """Whether any meter matches. Neighbours raise the same questions, so answers are kept."""
+        """Tells whether any meter matches. Answers are kept, as the same masks recur."""
         if mask not in self._occupied:
             if len(self._occupied) >= _MOST_MASKS_KEPT:
                 self._occupied.clear()
@@ -254,7 +256,7 @@ class Prober:
         return self._is_ack(heard) or bool(heard and await self.ask(mask))
 
     async def ask(self, where: int | str) -> str:
-        """The secondary address in the reply from `where`, or NOBODY, GARBLED or NAMELESS."""
+        """Returns the secondary address of `where`'s reply, or NOBODY, GARBLED or NAMELESS."""
         name = await self._ask(where)
         self.garbled += name == GARBLED
         self._unclear = self._unclear + 1 if name in (GARBLED, NAMELESS) else 0
@@ -265,7 +267,7 @@ class Prober:
         return name
 
     async def insist(self, where: int | str) -> str:
-        """Like `ask`, where one meter is expected: noise and missed requests get retries."""
+        """Asks as `ask` does, but tries again after noise or silence, since a meter is expected."""
         name = NOBODY
         for _ in range(self.attempts):
             name = await self.ask(where) or name
@@ -290,7 +292,7 @@ class Prober:
         return len(readings) < _SAMPLES // 3 or (len(readings) < _SAMPLES and not in_step)
 
     def access_number(self) -> int:
-        """Of the last reply, which had a header."""
+        """Returns the access number of the last reply, which must have had a header."""
         is_fixed = len(self.reply) == _FIXED_STRUCTURE_SIZE and self.reply[_CI_AT] in (0x73, 0x77)
         return self.reply[_FIXED_ACCESS_NUMBER_AT if is_fixed else _ACCESS_NUMBER_AT]
 
@@ -332,7 +334,7 @@ class Prober:
         return (name or NAMELESS) if is_asked else GARBLED
 
     async def _acknowledge(self, where: int | str, calls: int = 1) -> bytes:
-        """E5, or whatever else is heard after a selection or a SND_NKE."""
+        """Sends a selection or a SND_NKE, and returns E5 or whatever else is heard."""
         heard, rest_ms = b"", self._master.rest_ms
         for _ in range(max(calls, self._calls)):
             try:
@@ -406,7 +408,7 @@ async def search(
     known: "Sequence[Found]" = (),
     patient: bool = False,
 ) -> list[Found]:
-    """Every meter on the bus, once. Raises BusError if the bus is faulty.
+    """Returns every meter on the bus, once. Raises BusError if the bus is faulty.
 
     `on_progress` gets permille. `pause` is awaited every few seconds and may use the master.
     `known` is the result of a search that this one continues. `patient` makes a secondary search
@@ -563,7 +565,7 @@ class _Scan:
         return any(meter.primary == primary and meter.baud == baud for meter in self._tally.found)
 
     def _describe(self, name: str) -> Found:
-        """The meter in the last reply."""
+        """Returns the meter that the last reply names."""
         reply = self.prober.reply
         has_primary = name != GARBLED and len(reply) > 8 and reply[5] < _PRIMARY_ADDRESSES
         secondary = None if name in (GARBLED, NAMELESS) else name
@@ -580,7 +582,7 @@ class _Scan:
         self._tally.add(meter)
 
     async def _is_alone(self, mask: str, name: str) -> bool:
-        """Whether the meter in the last reply exists, and is all that `mask` selects."""
+        """Tells whether the meter in the last reply exists, and is all that `mask` selects."""
         places: Iterable[int] = range(8)
         garbled_before = self.prober.garbled
         if self._is_of_known_delivery(name) and not (self._thorough or self._met_equal_ids):
@@ -640,14 +642,14 @@ class _Scan:
         return False
 
     async def _starts_with(self, mask: str, start: str) -> bool:
-        """Whether an id under `mask` does. Wider masks go first: their answers serve others too."""
+        """Tells whether an id under `mask` starts so. It tries wider masks first, which recur."""
         for kept in (0, _UNITS, len(mask)):
             if not await self.prober.is_occupied(_put(_put(EVERYONE, 0, mask[:kept]), 0, start)):
                 return False
         return True
 
     async def _digits(self, place: int) -> str:
-        """0-9, and in the places tried first those of A-E that some meter on the bus has there."""
+        """Gives the digits to try: 0 to 9, and in the first places any of A to E in use."""
         if self._thorough:
             return _DECIMAL + _LETTERS
         digits = _DECIMAL
@@ -679,7 +681,7 @@ class _Scan:
             yield "F"  # an id with an F can only be told by its other digits
 
     def _byte_values(self, branch: _Branch, reply: bytes) -> "Iterator[str]":
-        """The likely values first, since 255 probes take over a minute."""
+        """Gives the values to try, the likely ones first, since 255 probes take over a minute."""
         place = branch.places[0]
         # Replies that began together leave the AND of their headers.
         readable = len(reply) > 14 and reply[0] == reply[3] == 0x68 and reply[6] == 0x72

@@ -15,7 +15,7 @@ _BCD = (9, 10, 11, 12, 14)
 
 
 def is_counter(telegram: "Telegram", index: int) -> bool:
-    """Present or stored."""
+    """Tells whether a record is a counter's reading, present or stored."""
     key = telegram.keys[index]
     if telegram.units[index] not in _UNITS and not key.startswith(b"hca_units"):
         return False
@@ -26,7 +26,7 @@ def is_counter(telegram: "Telegram", index: int) -> bool:
 
 
 def totals_in(telegram: "Telegram") -> list[int]:
-    """The indexes of its present counters, without resettable ones and copies."""
+    """Returns the indexes of the present counters, without resettable ones and copies."""
     current = telegram.current
     found = []
     for index, unit in enumerate(telegram.units):
@@ -38,7 +38,7 @@ def totals_in(telegram: "Telegram") -> list[int]:
 
 
 def values_of(telegram: "Telegram") -> dict:
-    """By key and unit: the text and the index of each total that has a value."""
+    """Returns the text and the index of each total that has a value, by its key and unit."""
     values = {}
     for index in totals_in(telegram):
         value = telegram.json_value(index)
@@ -48,7 +48,7 @@ def values_of(telegram: "Telegram") -> dict:
 
 
 def has_advanced(earlier: bytes, later: bytes, start: int, data_at: int, end: int) -> bool:
-    """Whether a record, at these offsets in both and lowest byte first, has stood still or risen.
+    """Tells whether the record at these offsets, lowest byte first, has stood still or risen.
 
     False if its top byte has changed, since that may be a mark of error. Decoding then tells.
     """
@@ -64,7 +64,7 @@ def has_advanced(earlier: bytes, later: bytes, start: int, data_at: int, end: in
 
 
 def difference(later: bytes, earlier: bytes) -> bytes:
-    """Numbers are decimal text throughout, since a board's floats hold 7 digits."""
+    """Returns `later - earlier`. Numbers are decimal text, since a board's floats hold 7 digits."""
     whole, _, fraction = later.partition(b".")
     earlier_whole, _, earlier_fraction = earlier.partition(b".")
     places = max(len(fraction), len(earlier_fraction))
@@ -78,9 +78,10 @@ def is_less(value: bytes, other: bytes) -> bool:
 
 
 def roll_over(telegram: "Telegram", index: int, earlier: bytes) -> bytes:
-    """For a value that has fallen from `earlier`: the counter's range, if it has run over that.
+    """Returns the counter's range if a fall from `earlier` is a roll-over, and otherwise nothing.
 
-    It has if that leaves an advance of under a tenth of the range. Otherwise this gives nothing.
+    From 99,998 to 3 is a roll-over. From 60,000 to 3 is not, since the meter would have had to
+    count more than a tenth of its range.
     """
     form = telegram.layout.formats[index]
     coding = telegram.body[telegram.layout.starts[index]] & _CODING_BITS

@@ -38,7 +38,7 @@ def rows(
 
 class Table:
     def __init__(self, logger_name: str, semicolons: bool) -> None:
-        """`semicolons` brings decimal commas too."""
+        """Starts a table. With `semicolons`, numbers get decimal commas too."""
         self._logger_name = logger_name
         self._semicolons = semicolons
         self._join = (b";" if semicolons else b",").join
@@ -77,7 +77,7 @@ class Table:
         return self._join(cells)
 
     def _text_value(self, telegram: "Telegram", index: int, json: bytes) -> tuple[bytes, bytes]:
-        """The value's cell, and the error's."""
+        """Returns the cells for value and error, of a value that is text or null."""
         if json == b"null":
             return b"", self._text_cell(telegram.error_of(index))
         if b"\\" in json:

@@ -22,7 +22,7 @@ _last_units: list = [None, b""]  # a telegram's keys, and the members that give 
 
 
 def json_name(name: str | None) -> bytes:
-    """For the few texts that come again and again, such as units."""
+    """Returns a text as JSON and remembers that. It is for texts that recur, such as units."""
     quoted = _quoted_names.get(name)
     if quoted is None:
         if len(_quoted_names) >= _MOST_NAMES:
@@ -45,7 +45,7 @@ class ReadingMessage:
         problem: str | None = None,
         name: str | None = None,
     ) -> None:
-        """With a `problem`, only `raw` has content. `name` is that of the meter's place."""
+        """Prepares the message. With a `problem`, it decodes nothing. `name` is the place's."""
         self._name = name
         self._reading = reading
         self._logger_name = logger_name
@@ -136,7 +136,7 @@ def _units_json(telegram: "umbus.Telegram") -> list[bytes]:
 
 
 def value_members(telegrams: "Iterable[umbus.Telegram]") -> "Iterator[bytes]":
-    """What stands between the braces of an object of values by key."""
+    """Yields what stands between the braces of a JSON object of values by key."""
     is_first = True
     for telegram in telegrams:
         keys = telegram.keys
@@ -162,6 +162,6 @@ def reading_json(
     problem: str | None = None,
     name: str | None = None,
 ) -> tuple[str | None, list[bytes]]:
-    """The meter's id, and the whole message in pieces."""
+    """Returns the meter's id, and the whole message in pieces."""
     message = ReadingMessage(reading, logger_name, key, problem, name)
     return message.header.id, list(message)

@@ -10,7 +10,7 @@ _TOPIC_MARKS = "/+#%"
 
 
 def quote(text: str | None) -> str:
-    """A JSON string. The two interpreters' `json.dumps` differ in what they escape."""
+    """Returns a JSON string. The two interpreters' `json.dumps` differ in what they escape."""
     return json_text(text).decode()
 
 
@@ -29,7 +29,7 @@ def json_texts(texts: "Iterable[str]") -> bytes:
 
 
 def json_members(keys: "Sequence[bytes]", values: "Sequence[bytes]", is_first: bool) -> bytes:
-    """Members of an object, whose keys need no escaping. An empty value leaves its key out."""
+    """Returns members of an object. Keys are not escaped, and an empty value leaves its key out."""
     parts = [b', "', b"", b'": ', b""] * len(keys)
     at = index = 0
     for value in values:
@@ -45,7 +45,7 @@ def json_members(keys: "Sequence[bytes]", values: "Sequence[bytes]", is_first: b
 
 
 def json_items(items: "Iterable[bytes]") -> "Iterator[bytes]":
-    """Items with commas between them, in pieces that are small enough to find room."""
+    """Yields items with commas between them, in pieces that are small enough to find room."""
     piece = separator = b""
     for item in items:
         piece += separator + item
@@ -57,7 +57,7 @@ def json_items(items: "Iterable[bytes]") -> "Iterator[bytes]":
 
 
 def topic(logger_name: str, *levels: str) -> str:
-    """Names stay one level each, whatever they hold."""
+    """Returns an MQTT topic, in which each name stays one level whatever it holds."""
     return b"/".join([b"umbus"] + [topic_level(name) for name in (logger_name,) + levels]).decode()
 
 
@@ -70,7 +70,7 @@ def iso_time(utc_s: int | None) -> str | None:
 
 
 def format_time(pattern: bytes, utc_s: int) -> bytes:
-    """`pattern` takes year to second. `time.gmtime` would count from 2000 on some boards."""
+    """Fills `pattern` with year to second. `time.gmtime` would count from 2000 on some boards."""
     days, second = divmod(utc_s, 86400)  # once, since on a board this number is a slow long one
     # Counted from 1968-03-01, so that a leap day ends its year. Right until 2100.
     quarter_days = 4 * (days + 671) + 3
@@ -82,7 +82,7 @@ def format_time(pattern: bytes, utc_s: int) -> bytes:
 
 
 def _escape(text: str, marks: str, pattern: str) -> bytes:
-    """Control characters too: brokers drop a client that puts one in a topic."""
+    """Escapes `marks` and control characters. Brokers drop a client with those in a topic."""
     data = text.encode()
     if data and (min(data) < 0x20 or max(data) > 0x7E or _has_any(text, marks)):
         letters = [

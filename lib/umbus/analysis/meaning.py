@@ -74,7 +74,7 @@ class Meaning:
     def __init__(
         self, header: bytes, text_first: bool, msb_first: bool, medium: str | None
     ) -> None:
-        """`header` runs from the DIF up to the data."""
+        """Interprets a record's `header`, which runs from the DIF up to the data."""
         vif_at = structure.skip_chain(header, 0)
         self._read_place(header[:vif_at])
         self.function, function_word = _FUNCTIONS[header[0] >> 4 & 3]
@@ -92,12 +92,12 @@ class Meaning:
         self.holds_errors = self.quantity == "error_flags"
 
     def places(self) -> list[tuple[str, int]]:
-        """Those of subunit, tariff and storage that are not 0, in the order of a key."""
+        """Returns those of subunit, tariff and storage that are not 0, in the order of a key."""
         places = (("subunit", self.subunit), ("tariff", self.tariff), ("storage", self.storage))
         return [place for place in places if place[1]]
 
     def key(self) -> str:
-        """The standard's key."""
+        """Returns the key that the standard gives the record."""
         key = self.stem
         for place in self.places():
             key += "_%s_%d" % place
@@ -173,7 +173,7 @@ class Meaning:
 
 
 def _table_of(vifs: bytes, medium: str | None) -> tuple[str, int]:
-    """The table that the first bytes choose, and where its code is."""
+    """Returns the table that the first bytes choose, and the offset of the code in that table."""
     if vifs[0] == _FB_TABLE_FOLLOWS:
         differs = medium == "electricity" and look_up("FB, electricity", vifs[1] & _CODE)[0]
         return "FB, electricity" if differs else "FB", 1
@@ -183,7 +183,7 @@ def _table_of(vifs: bytes, medium: str | None) -> tuple[str, int]:
 
 
 def _slug(text: str) -> str:
-    """Text as part of a key: its ASCII letters and digits."""
+    """Returns text as a part of a key, with only its ASCII letters and digits."""
     key = ""
     for letter in text.replace("³", "3"):
         key += letter if letter <= "z" and (letter.isalpha() or letter.isdigit()) else " "

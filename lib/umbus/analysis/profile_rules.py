@@ -59,7 +59,7 @@ class Rules:
         return key
 
     def derivation(self, meaning: "Meaning") -> "Derivation | None":
-        """What a record's bare number stands for, if the profile knows."""
+        """Returns what a record's bare number stands for, if the profile knows."""
         derived = self._profile.derived
         if not derived or meaning.coding == "text":
             return None
@@ -109,7 +109,7 @@ class Rules:
 
 
 def _names_in_traits(table: str, key: str, vifs: str, meaning: "Meaning") -> list[str]:
-    """What a row about this record can start with. The tests spare a board making a str."""
+    """Returns the names by which a row of traits can refer to this record."""
     names = [key, vifs, "*"]
     if meaning.coding in table:
         names.append(meaning.coding + "_" + meaning.quantity)

@@ -131,9 +131,9 @@ def _read_header(telegram: Telegram, header: bytes) -> bytes:
     telegram.access_number, status = header[-4], header[-3]
     telegram.status = status
     if status:
-        from umbus.decoding.flags import add_status_flags
+        import umbus.decoding.flags
 
-        add_status_flags(telegram, status)
+        umbus.decoding.flags.add_status_flags(telegram, status)
     if len(header) < _LONG_HEADER_SIZE:
         return b""
     telegram.id, telegram.version = frames.identification(header), header[6]
@@ -152,6 +152,6 @@ def _read_body(telegram: Telegram, layout: Layout, body: bytes, body_at: int) ->
     for at in layout.error_bytes:
         has_flags = has_flags or body[at]
     if has_flags:
-        from umbus.decoding.flags import add_layout_flags
+        import umbus.decoding.flags
 
-        add_layout_flags(telegram)
+        umbus.decoding.flags.add_layout_flags(telegram)

@@ -3,11 +3,15 @@
 A layout brings along its profile's tables, as `flag_tables`. docs/profiles.md describes their rows.
 """
 
+from umbus.cache import remembered
 from umbus.decoding.layout import ITEM
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus.decoding import Telegram
+
+    # Flags, each with whether it is a fault; and the part of a number that no flag stands for.
+    Found = tuple[list[tuple[str, bool]], int]
 
 _STATUS_FLAGS = (
     # the bits that matter, their value, the flag, whether it is a fault
@@ -41,20 +45,22 @@ def add_layout_flags(telegram: "Telegram") -> None:
     if status and status_codes:
         for flag in _row(status_codes, b"%02X" % (status & _STATUS_CODE_BITS)):
             telegram.add_flag(flag.decode())
-    named = status ^ _add_bits(telegram, status_bits, status)
-    for bits, _, name, _ in _STATUS_FLAGS:
-        if named & bits & _VENDOR_STATUS_BITS:
-            telegram.flags.remove(name)
+    if status and status_bits:  # a bit that the profile names loses its standard name
+        named = status ^ _add(telegram, _by_bits(status_bits, status))
+        for bits, _, name, _ in _STATUS_FLAGS:
+            if named & bits & _VENDOR_STATUS_BITS:
+                telegram.flags.remove(name)
     for index in layout.error_fields:
         at, key = layout.offsets[index], layout.natural_keys[index]
         data = telegram.body[at : at + layout.formats[index].size]
         word = int.from_bytes(data, "big" if layout.kind[1] else "little")
-        table = vendor_bits if b"vendor" in key else error_codes or error_bits
-        add = _add_codes if table and table is error_codes else _add_bits
-        if word and add(telegram, table, word):  # what has no name is a fault all the same
-            _add_row(telegram, _row(table, key) or [b"error_flags"])
-    if layout.block_reader:
-        _add_bits(telegram, block_bits, _read_block(telegram))
+        if word:
+            table = vendor_bits if b"vendor" in key else error_codes or error_bits
+            find = _by_codes if table and table is error_codes else _by_bits
+            if _add(telegram, find(table, word)):  # what has no name is a fault all the same
+                telegram.add_flag(*_flag(_row(table, key) or [b"error_flags"]))
+    if layout.block_reader and (word := _read_block(telegram)):
+        _add(telegram, _by_bits(block_bits, word))
 
 
 def _read_block(telegram: "Telegram") -> int:
@@ -63,9 +69,9 @@ def _read_block(telegram: "Telegram") -> int:
     if reader == b"word":
         return block[0] | block[1] << 8 if len(block) == 2 else 0
     if reader == b"uh50":
-        from umbus.decoding.uh50_block import read_block
+        import umbus.decoding.uh50_block
 
-        word, details = read_block(block)
+        word, details = umbus.decoding.uh50_block.read_block(block)
     else:  # a function cannot be stored in a layout, so its profile has to be loaded
         from umbus.models import profile_of
 
@@ -74,32 +80,38 @@ def _read_block(telegram: "Telegram") -> int:
     return word
 
 
-def _add_bits(telegram: "Telegram", table: bytes, word: int) -> int:
-    """Adds the flags of the bits that are set. Returns the bits that have no row."""
-    bit = 0
+def _add(telegram: "Telegram", found: "Found") -> int:
+    """Adds the flags that `_by_bits` or `_by_codes` has found, and returns what has no name."""
+    for name, is_fault in found[0]:
+        telegram.add_flag(name, is_fault)
+    return found[1]
+
+
+@remembered
+def _by_bits(table: bytes, word: int) -> "Found":
+    """Returns the flags of the bits that are set, and the bits that have no row."""
+    flags, bit = [], 0
     while table and word >> bit:
-        if word >> bit & 1 and (found := _row(table, b"%d" % bit)):
-            _add_row(telegram, found)
+        if word >> bit & 1 and (words := _row(table, b"%d" % bit)):
+            flags.append(_flag(words))
             word ^= 1 << bit
         bit += 1
-    return word
+    return flags, word
 
 
-def _add_codes(telegram: "Telegram", table: bytes, number: int) -> int:
-    """Adds the flags whose codes add up to the number. If no codes do, returns what is left."""
-    rows = []
+def _by_codes(table: bytes, number: int) -> "Found":
+    """Returns the flags whose codes add up to the number. If no codes do, returns what is left."""
+    flags = []
     for line in table.strip().split(b"\n"):
-        found = line.split()
-        if int(found[0]) <= number:
-            rows.append(found[1:])
-            number -= int(found[0])
-    for found in () if number else rows:
-        _add_row(telegram, found)
-    return number
+        words = line.split()
+        if int(words[0]) <= number:
+            flags.append(_flag(words[1:]))
+            number -= int(words[0])
+    return [] if number else flags, number
 
 
-def _add_row(telegram: "Telegram", words: list[bytes]) -> None:
-    telegram.add_flag(words[0].decode(), words[-1] != b"state")
+def _flag(words: list[bytes]) -> tuple[str, bool]:
+    return words[0].decode(), words[-1] != b"state"
 
 
 def _row(table: bytes, name: bytes) -> list[bytes]:

@@ -54,7 +54,7 @@ CONTENTS = {
 
 
 def checked(frame: bytes) -> bytes:
-    """An acknowledgement, or a sound short or long frame, as bytes. Else raises DecodeError."""
+    """Returns a sound frame or an acknowledgement as `bytes`, or raises DecodeError."""
     if type(frame) is not bytes:
         if isinstance(frame, str):
             raise DecodeError("expected bytes, not text")
@@ -73,12 +73,12 @@ def checked(frame: bytes) -> bytes:
 
 
 def is_reply(frame: bytes) -> bool:
-    """Whether a sound frame comes from a meter and has a CI field."""
+    """Tells whether a sound frame comes from a meter and has a CI field."""
     return frame[0] == _LONG_START and not frame[_C_AT] & _FROM_MASTER
 
 
 def split(frame: bytes) -> tuple[int, str, bytes, bytes]:
-    """A reply's CI field, its content as in CONTENTS or "unknown", its header and its body.
+    """Returns a reply's CI field, its content as in CONTENTS or "unknown", header and body.
 
     The header comes least significant bytes first, whatever the CI.
     """
@@ -95,7 +95,7 @@ def split(frame: bytes) -> tuple[int, str, bytes, bytes]:
 
 
 def decrypted(header: bytes, body: bytes, key: bytes | None) -> bytes:
-    """The body in the clear. ValueError says why it has to stay as it is."""
+    """Returns the body in the clear, or raises ValueError with the reason why it cannot."""
     if not header or not header[-1]:  # the byte of the configuration word that has the mode
         return body
     from umbus.decoding import security

@@ -53,8 +53,7 @@ class Layout:
     keys: tuple[bytes, ...] = ()
     natural_keys = keys
     used_at = 0  # for cache.py
-    # For record.py, on a PC: what stands before and after each value in a record's JSON.
-    json_templates: list[tuple[bytes, bytes]] | None = None
+    json_template: bytes | None = None  # for record.py, on a PC
 
     def __init__(self, kind: "Kind", data: bytes) -> None:
         """Reads only what `fits` needs. Call `unpack` before any other use."""

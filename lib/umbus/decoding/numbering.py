@@ -10,7 +10,7 @@ class Numbering:
             self.unique(key)
 
     def unique(self, key: bytes) -> bytes:
-        """`key`, or if that is taken, `key` with the next free number."""
+        """Returns `key`, or if that is taken, `key` with the next free number."""
         counts = self._counts
         count = counts.get(key) or self._was_given_out(key)
         if not count:
@@ -24,7 +24,7 @@ class Numbering:
                 return numbered
 
     def _was_given_out(self, key: bytes) -> int:
-        """1 if a key such as `volume_storage_2` has gone to the second `volume_storage`."""
+        """Returns 1 if a key such as `volume_storage_2` has gone to the second `volume_storage`."""
         if not ord("0") <= key[-1] <= ord("9"):
             return 0
         parts = key.rsplit(b"_", 1)

@@ -89,12 +89,12 @@ def check(frame: bytes) -> None:
 
 
 def link_fields(frame: bytes) -> dict:
-    """Those of C, A and CI that a sound frame has."""
+    """Returns those of the fields C, A and CI that a sound frame has."""
     return dict(zip(("control", "address", "ci"), _content(frame)))
 
 
 def _content(frame: bytes) -> bytes:
-    """From the C field up to the checksum."""
+    """Returns the bytes from the C field up to the checksum."""
     return frame[4:-2] if frame[0] == _LONG_START else frame[1:-2]
 
 

@@ -67,7 +67,7 @@ def make_reader(letter: str, changes: int, kind: "Kind", key: bytes) -> "Reader"
 
 
 def read_real(body: bytes, start: int, form: Format) -> bytes:
-    """The shortest decimal that gives the same 32 bits, scaled exactly."""
+    """Reads type H as the shortest decimal that gives the same 32 bits, scaled exactly."""
     high, middle = body[start + 3], body[start + 2]
     biased = (high & 0x7F) << 1 | middle >> 7
     fraction = (middle & 0x7F) << 16 | body[start + 1] << 8 | body[start]
@@ -80,7 +80,7 @@ def read_real(body: bytes, start: int, form: Format) -> bytes:
 
 
 def _shortest(biased: int, fraction: int) -> tuple[int, int]:
-    """The digits and the exponent of a positive single."""
+    """Returns the digits and the exponent of a positive single."""
     significand = fraction | _HIDDEN_BIT if biased else fraction
     power = (biased or 1) - _BIAS  # neighbouring singles are a step of 2^power apart
     # The greatest power of ten below 3/4 of a step: log10(2) is 0.30103, and log10(3/4) is -0.125.
@@ -107,7 +107,7 @@ def _shortest(biased: int, fraction: int) -> tuple[int, int]:
 
 
 def read_set_day(body: bytes, start: int, form: Format) -> bytes:
-    """Type G or F, in which year 0 is every year, and a monthly set day's month is no month."""
+    """Reads type G or F as a date that recurs. Year 0 is every year; a monthly one has no month."""
     is_type_g, is_monthly = form.size == _TYPE_G_SIZE, form.kind == "monthly"
     day_byte, month_byte = body[start + form.size - 2], body[start + form.size - 1]
     year = day_byte >> 5 | month_byte >> 4 << 3
@@ -137,7 +137,7 @@ def read_bcd_time(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_with_seconds(body: bytes, start: int, form: Format) -> bytes:
-    """Type J, a time of day, or type I, a date and time: the size tells which."""
+    """Reads type J, a time of day, or type I, a date and time. The size tells which."""
     data = body[start : start + form.size]
     if form.size == _TYPE_J_SIZE and data != b"\xff\xff\xff":
         return _time_of_day(data)
@@ -150,12 +150,12 @@ def read_with_seconds(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_invalid(body: bytes, start: int, form: Format) -> bytes:
-    """A date in a coding that has no dates."""
+    """Refuses a date whose coding has no dates."""
     raise ValueError("invalid date")
 
 
 def read_counted_time(body: bytes, start: int, form: Format) -> bytes:
-    """Type M: ticks since an epoch, shown in UTC; or a duration."""
+    """Reads type M: a duration, or ticks since an epoch, which it shows in UTC."""
     if not 2 <= form.size <= 10:
         raise ValueError("invalid date")
     end = start + form.size - 1
@@ -171,7 +171,7 @@ def read_counted_time(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_summer_time(body: bytes, start: int, form: Format) -> bytes:
-    """Type K, such as "on 03-25T02/10-28 +1h UTC+1"."""
+    """Reads type K, a summer time rule such as "on 03-25T02/10-28 +1h UTC+1"."""
     if form.size != 4:
         raise ValueError("invalid date")
     hour, begin, end, months = body[start : start + 4]

@@ -1,6 +1,6 @@
 """Whole records, a read-out as one telegram, and the JSON of both."""
 
-from umbus.cache import HAS_ROOM
+from umbus.cache import HAS_ROOM, remembered
 from umbus.decoding import Telegram
 from umbus.decoding.layout import ITEM
 from umbus.decoding.values import to_hex, to_json
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
 
 _FROM_FIRST_TELEGRAM = "id manufacturer version medium access_number status error"
+
+_name_json = remembered(to_json)  # for makers, flags and details, which recur
 
 
 class Record:
@@ -101,14 +103,13 @@ class Readout(Telegram):
 
 def telegram_json(item: Telegram, records: "Iterable[Record] | None") -> str:
     """Returns a telegram as JSON. `records` are those already built, and perhaps changed."""
-    text = bytearray(_head(item).encode())
     if isinstance(records, list):
         texts: "Iterable[str]" = (record.to_json() for record in records)
     elif HAS_ROOM and item.keys is item.layout.keys:
-        text += b", ".join(_from_templates(item))
-        texts = ()
+        return _head(item) + _from_template(item).decode() + _tail(item)
     else:
         texts = (item.record(index).to_json(label) for index, label in enumerate(item.labels()))
+    text = bytearray(_head(item).encode())  # grows in place, where a str would be copied each time
     for index, record in enumerate(texts):
         text += (", " + record if index else record).encode()
     text += _tail(item).encode()
@@ -122,13 +123,13 @@ def _head(item: Telegram) -> str:
         '"more_records_follow": %s, "records": ['
     ) % (
         "null" if item.id is None else '"%s"' % item.id,
-        to_json(item.manufacturer),  # which can hold a backslash
+        _name_json(item.manufacturer),  # which can hold a backslash
         "null" if item.version is None else item.version,
         "null" if item.medium is None else '"%s"' % item.medium,
         "null" if item.access_number is None else item.access_number,
         "null" if item.status is None else item.status,
-        ", ".join(map(to_json, item.flags)),
-        ", ".join(map(to_json, item.faults)),
+        ", ".join(map(_name_json, item.flags)),
+        ", ".join(map(_name_json, item.faults)),
         to_hex(item.manufacturer_data),
         "true" if item.more_records_follow else "false",
     )
@@ -137,27 +138,30 @@ def _head(item: Telegram) -> str:
 def _tail(item: Telegram) -> str:
     text = "]"
     if item.details:
-        members = [f'"{name}": {to_json(value)}' for name, value in sorted(item.details.items())]
+        members = [f'"{name}": {_name_json(value)}' for name, value in sorted(item.details.items())]
         text += ', "details": {%s}' % ", ".join(members)
     if item.error:
         text += ', "error": "%s", "raw": "%s"' % (item.error, to_hex(item.raw))
     return text + "}"
 
 
-def _from_templates(item: Telegram) -> "Iterable[bytes]":
-    """Yields each record's JSON. The layout keeps what stands before and after each value."""
-    layout = item.layout
-    if layout.json_templates is None:
-        around = [_around_value(item.record(at), label) for at, label in enumerate(item.labels())]
-        layout.json_templates = [(before.encode(), after.encode()) for before, after in around]
-    for index, value in enumerate(item.json_values()):
-        before, after = layout.json_templates[index]
+def _from_template(item: Telegram) -> bytes:
+    """Returns the records' JSON. The layout keeps that text, with gaps for each value and error."""
+    layout, values = item.layout, item.json_values()
+    if layout.json_template is None:
+        texts = []
+        for index, label in enumerate(item.labels()):
+            before, after = _around_value(item.record(index), label)
+            texts.append("%s%%s%s%%s" % (before.replace("%", "%%"), after.replace("%", "%%")))
+        layout.json_template = ", ".join(texts).encode()
+    gaps = [b"}"] * (2 * len(values))
+    gaps[::2] = values
+    for index, value in enumerate(values) if b"null" in values else ():
         if value == b"null":
             at = layout.offsets[index]
             raw = to_hex(item.body[at : at + layout.formats[index].size])
-            yield before + value + after + _end(item.error_of(index), raw).encode()
-        else:
-            yield b"%s%s%s}" % (before, value, after)
+            gaps[2 * index + 1] = _end(item.error_of(index), raw).encode()
+    return layout.json_template % tuple(gaps)
 
 
 def _around_value(item: Record, label: str) -> tuple[str, str]:

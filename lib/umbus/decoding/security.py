@@ -29,7 +29,7 @@ _CRYPTOLIB_CBC = 2
 
 
 def decrypt(header: bytes, body: bytes, key: bytes | None) -> bytes:
-    """The body as plain records. ValueError says why it has to stay as it is."""
+    """Returns the body as plain records, or raises ValueError with the reason why it cannot."""
     mode, size = header[-1] & _MODE_BITS, header[-2] & _SIZE_BITS
     if size == _ALL_BLOCKS:
         size = len(body) // _BLOCK_SIZE * _BLOCK_SIZE
@@ -51,7 +51,7 @@ def decrypt(header: bytes, body: bytes, key: bytes | None) -> bytes:
 
 
 def _is_usual(body: bytes) -> bool:
-    """Whether the records are such as old meters send, and random bytes all but never are."""
+    """Tells whether the records are such as old meters send, and random bytes hardly ever are."""
     spans, end, error, _ = walk(body)
     if error or not spans:
         return not body

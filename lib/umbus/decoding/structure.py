@@ -1,4 +1,4 @@
-"""Where the records of a body lie. The body is what follows a reply's header."""
+"""Finds where the records of a body lie. The body is what follows a reply's header."""
 
 _EXTENDED = 0x80
 _MOST_EXTENSIONS = 10
@@ -47,7 +47,10 @@ def walk(body: bytes, text_first: bool = False) -> tuple[list, int, str, bool]:
 
 
 def _find_spans(body: bytes, text_first: bool, spans: list) -> tuple[int, str]:
-    """One loop with few calls, as the master waits for it between two frames."""
+    """Appends the spans, and returns the end and the error.
+
+    It is one loop with few calls, because the master waits for it between two frames.
+    """
     start, size = 0, len(body)
     try:
         while start < size:
@@ -79,7 +82,7 @@ def _find_spans(body: bytes, text_first: bool, spans: list) -> tuple[int, str]:
 
 
 def skip_chain(body: bytes, start: int) -> int:
-    """The offset after a DIF or VIF and its extension bytes."""
+    """Returns the offset after a DIF or VIF and its extension bytes."""
     at = start
     while body[at] & _EXTENDED:
         at += 1
@@ -89,7 +92,7 @@ def skip_chain(body: bytes, start: int) -> int:
 
 
 def read_vifs(body: bytes, start: int, text_first: bool) -> tuple[bytes, bytes, int]:
-    """A VIF with its VIFEs, the unit of a plain-text VIF, and the offset after both."""
+    """Returns a VIF with its VIFEs, the unit of a plain-text VIF, and the offset after both."""
     if body[start] & _VIF_CODE != _PLAIN_TEXT_VIF:
         end = skip_chain(body, start)
         return body[start:end], b"", end
@@ -105,7 +108,7 @@ def read_vifs(body: bytes, start: int, text_first: bool) -> tuple[bytes, bytes, 
 
 
 def coding(header: bytes) -> str:
-    """How the data behind a record's header is coded: binary, real, bcd, or as in _LVARS."""
+    """Returns how the data behind a header is coded: binary, real, bcd, or as in _LVARS."""
     field = header[0] & _DATA_FIELD
     if field == _VARIABLE:
         return _read_lvar(header[-1])[0]

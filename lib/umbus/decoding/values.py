@@ -47,7 +47,7 @@ _EVERY_MINUTE = 63
 
 
 def read_signed(body: bytes, start: int, form: Format) -> bytes:
-    """Type B."""
+    """Reads type B, a signed integer."""
     at = start + form.size - 1
     number = top = body[at]
     if top >= _HIGHEST_TOP:
@@ -82,7 +82,7 @@ def _refuse_marker(body: bytes, start: int, form: Format) -> None:
 
 
 def read_unsigned(body: bytes, start: int, form: Format) -> bytes:
-    """Types C and D."""
+    """Reads type C, an unsigned integer, or type D, a set of bits."""
     at, number = start + form.size, 0
     while at > start:
         at -= 1
@@ -93,7 +93,7 @@ def read_unsigned(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_bcd(body: bytes, start: int, form: Format) -> bytes:
-    """Type A, which is negative if its top digit is F."""
+    """Reads type A, a BCD number, which is negative if its top digit is F."""
     at = start + form.size - 1
     pair, factor, number = body[at], form.factor, 0
     if pair >> 4 == _BCD_MINUS:
@@ -110,7 +110,7 @@ def read_bcd(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_digits(body: bytes, start: int, form: Format) -> bytes:
-    """A BCD identifier, with its leading zeros and any A to F."""
+    """Reads a BCD identifier, with its leading zeros and any A to F."""
     data = body[start : start + form.size]
     if min(data) == 0xFF:
         raise ValueError("error digits")
@@ -130,7 +130,7 @@ def read_nothing(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_date(body: bytes, start: int, form: Format) -> bytes:
-    """Type G."""
+    """Reads type G, a date."""
     day, month = body[start], body[start + 1]
     if not day and not month:
         raise ValueError("no date yet")
@@ -140,7 +140,7 @@ def read_date(body: bytes, start: int, form: Format) -> bytes:
 
 
 def read_date_time(body: bytes, start: int, form: Format) -> bytes:
-    """Type F."""
+    """Reads type F, a date with hour and minute."""
     minute, hour, day, month = body[start], body[start + 1], body[start + 2], body[start + 3]
     if not (minute or hour or day or month):
         raise ValueError("no date yet")
@@ -156,7 +156,7 @@ def days_in(year: int, month: int) -> int:
 
 
 def date(day_byte: int, month_byte: int, centuries: int) -> bytes:
-    """The year's bits are spread over both bytes. `centuries` count from 1900."""
+    """Formats a date whose year is spread over both bytes. `centuries` count from 1900."""
     day, month, year = day_byte & 0x1F, month_byte & 0x0F, day_byte >> 5 | month_byte >> 4 << 3
     century = 19 + (centuries or year <= _LAST_YEAR_OF_2000S)
     if not month:
@@ -187,7 +187,7 @@ def two_digits(number: int, last: int, every: int) -> bytes:
 
 
 def decimal(number: int, exponent: int) -> bytes:
-    """number * 10^exponent, written out with no needless zeros."""
+    """Returns number * 10^exponent as text, with no needless zeros."""
     while exponent < 0:
         if number % 10:
             one = 10**-exponent
@@ -200,17 +200,17 @@ def decimal(number: int, exponent: int) -> bytes:
 
 
 def reverse(data: bytes) -> bytes:
-    """MicroPython has no `data[::-1]`."""
+    """Returns the bytes in reverse order. MicroPython has no `data[::-1]`."""
     return bytes(reversed(data))
 
 
 def to_hex(data: bytes) -> str:
-    """Bytes as upper-case hex, in the order given."""
+    """Returns the bytes as upper-case hex, in the order given."""
     return data.hex().upper()
 
 
 def text(data: bytes) -> str:
-    """ISO 8859-1, last character first."""
+    """Decodes ISO 8859-1 that was sent last character first."""
     return "".join(map(chr, reverse(data)))
 
 
@@ -222,7 +222,7 @@ def quote(value: bytes) -> bytes:
 
 
 def to_json(value: object) -> str:
-    """A string, integer, bool or None. The two interpreters' `json` escape differently."""
+    """Returns a string, integer, bool or None as JSON, the same under both interpreters."""
     if not isinstance(value, str):
         return "null" if value is None else str(value).lower()
     if repr(value)[1:-1] == value and '"' not in value:  # the quick test for nothing to escape

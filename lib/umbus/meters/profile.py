@@ -91,7 +91,7 @@ def split_key(key: bytes) -> list[bytes]:
 
 
 def _split_codes(parts: list[bytes]) -> list[bytes]:
-    """`vendor_e0ff8100` is code E0 of phase 81, with a status that says nothing of the meaning."""
+    """Splits vendors' codes: `vendor_e0ff8100` is code E0, phase 81, and a status to drop."""
     found = []
     for part in parts:
         if part.startswith(b"vendor_") and len(part) >= len(b"vendor_0000"):

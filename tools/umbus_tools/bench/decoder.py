@@ -71,8 +71,8 @@ def _speed(name: str, frames: list[bytes]) -> Iterator[Figure]:
     yield Figure(
         f"bytes to JSON, {len(frames)} telegrams of {name}",
         f"{min(ours):.0f} µs each, {ratio:.1f} times as fast as pyMeterBus",
-        "at least 10 times",
-        ratio >= 10,
+        "at least 12 times",
+        ratio >= 12,
     )
     yield Figure("the same with no layout known", f"{min(theirs) / min(first):.1f} times")
 
