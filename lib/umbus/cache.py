@@ -93,4 +93,4 @@ def _weight(layout: "Layout") -> int:
     return len(layout.keys) + _FIELDS_FOR_A_LAYOUT + layout.end // _BODY_BYTES_FOR_A_FIELD
 
 
-LAYOUTS = Cache(5000 if HAS_ROOM else 64)
+LAYOUTS = Cache(5000 if HAS_ROOM else 80)
