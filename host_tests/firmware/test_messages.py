@@ -11,10 +11,9 @@ from support.site import ENERGY_RECORD, long_frame, text_record
 from umbus_logger.formats import csv_rows, messages
 from umbus_logger.formats.csv_text import text_cell
 from umbus_logger.formats.text import iso_time, quote, topic
-from umbus_logger.polling.meter import Meter
-from umbus_logger.polling.meter_topics import topic_name
-from umbus_logger.store.codec import pack_readout
-from umbus_logger.store.reader import Reading
+from umbus_logger.polling.meter import Meter, topic_name
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store.readout import Reading
 
 HEADER = bytes.fromhex("08 05 72 11730004 2D4D 01 04 00 00 0000")
 
@@ -104,3 +103,11 @@ def test_text_is_one_cell_and_never_a_formula(text, separator):
     [[_, cell]] = csv.reader(io.StringIO(line, newline=""), delimiter=separator)
     assert cell in (text, "'" + text)
     assert not cell.lstrip().startswith(tuple("=+-@"))
+
+
+@pytest.mark.parametrize("count", [1, 20, 21])
+def test_a_message_has_every_value_whether_or_not_it_is_in_one_piece(count):
+    message = as_json(reading_of(HEADER + ENERGY_RECORD * count), name='O\'Neil "2"')
+    assert list(message["values"].values()) == [12345.67] * count
+    assert list(message["units"]) == list(message["values"])
+    assert message["name"] == 'O\'Neil "2"'
