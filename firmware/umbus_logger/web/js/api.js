@@ -36,7 +36,7 @@ async function callPatiently(url, method, body) {
     const isBusy = answer.status == 503 || answer.status == 429;
     Object.assign($("#busy"), { hidden: !isBusy || tries < 2, textContent: "Waiting: " + result.error });
     if (answer.ok) return result;
-    if (!isBusy || tries >= BUSY_TRIES) throw Object.assign(Error(result.error.replace(/^meters\[0]\./, "")), { isRefusal: !isBusy });
+    if (!isBusy || tries >= BUSY_TRIES) throw Object.assign(Error(result.error.replace(/^meters\[0]\./, "")), { isRefusal: !isBusy, answer: result });
     await pause(1000 * (answer.headers.get("Retry-After") || 1));
   }
 }
