@@ -1,42 +1,31 @@
-"""Lends flash to a second pack. Only readings that are uploaded and archived give way to it."""
+"""Shares a full flash between the log and a second pack that is arriving or on trial.
+
+Only readings that are uploaded and archived give way here. If other readings need the room, the
+arriving pack is removed. `update/room.py` decides beforehand whether a release fits.
+"""
 
 import os
 
 from umbus_logger.store.archive import first_unarchived
 from umbus_logger.store.flash_log import ARCHIVES_STATE, FlashLog
-from umbus_logger.store.reader import segment_path
 from umbus_logger.system import files
 from umbus_logger.system.release import RECORD_PATH, SECOND_PACK_PATH, on_trial
 
-_BLOCK_BYTES = 4096
-_BLOCK_PAYLOAD_BYTES = 4088  # littlefs links a file's blocks
-_MARGIN_BLOCKS = 1  # for the readings that come meanwhile
-_BORROWED_BLOCKS = 4  # of the log's reserve, whose rest still takes the longest read-out
-
-
-def missing_bytes(log: FlashLog, pack_bytes: int, once_archived: bool = False) -> int:
-    """For a second pack of this size, in the place of the present one. 0 if it fits."""
-    present_bytes = files.size_bytes(SECOND_PACK_PATH)
-    blocks = _pack_blocks(pack_bytes) + _MARGIN_BLOCKS - _pack_blocks(present_bytes)
-    blocks -= log.spare_blocks() + _BORROWED_BLOCKS
-    for first in _spare_segments(log, log.cursor if once_archived else _archived_seq(log)):
-        if blocks > 0:
-            blocks -= -(-files.size_bytes(segment_path(log.folder, first)) // _BLOCK_BYTES)
-    return max(blocks, 0) * _BLOCK_BYTES
+BORROWED_BLOCKS = 4  # of the log's reserve, whose rest still takes the longest read-out
 
 
 def settle(log: FlashLog) -> bool:
-    """With the flash short beside a second pack. Returns whether it is short without one too."""
-    # A transfer that has stood still while the log came round is given up.
+    """Frees flash beside a second pack, and returns whether it is short without that pack too."""
+    # A transfer is given up if it has stood still while the whole log was replaced.
     last_segment = files.load_or_empty(RECORD_PATH).get("segment", 0)
     while (blocks := log.spare_blocks()) < 0:
-        spare = _spare_segments(log, _archived_seq(log))
+        spare = segments_before(log, min(log.cursor, archived_seq(log)))
         if spare and (on_trial() or spare[0] <= last_segment):
             log.drop_oldest()
-        elif not spare and blocks >= -_BORROWED_BLOCKS:
+        elif not spare and blocks >= -BORROWED_BLOCKS:
             return False
         elif on_trial():
-            return False  # it runs, and cannot go; the trial ends before the reserve is used up
+            return False  # The second pack is running. Its trial ends before the reserve does.
         else:
             print("update: the log needs the room of the release that was arriving")
             os.remove(SECOND_PACK_PATH)
@@ -44,14 +33,12 @@ def settle(log: FlashLog) -> bool:
     return False
 
 
-def _spare_segments(log: FlashLog, archived_seq: int) -> list[int]:
-    firsts, end_seq = log.segments(), min(log.cursor, archived_seq)
+def segments_before(log: FlashLog, end_seq: int) -> list[int]:
+    """Gives the first seq of each segment that ends by `end_seq`, but never the newest one's."""
+    firsts = log.segments()
     return [first for first, following in zip(firsts, firsts[1:]) if following <= end_seq]
 
 
-def _archived_seq(log: FlashLog) -> int:
+def archived_seq(log: FlashLog) -> int:
+    """Gives the seq of the first reading that the archives have not looked at."""
     return first_unarchived(files.load_or_empty("/" + ARCHIVES_STATE), log.id, log.time_steps())
-
-
-def _pack_blocks(size_bytes: int) -> int:
-    return -(-size_bytes // _BLOCK_PAYLOAD_BYTES)

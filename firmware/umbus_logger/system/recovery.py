@@ -1,6 +1,7 @@
-"""What happens when the logger cannot go on: it saves, records the error, and restarts."""
+"""Saves the readings, records the error and restarts, when the logger cannot go on."""
 
 import io
+import os
 import sys
 import time
 
@@ -19,6 +20,7 @@ _MAX_PAUSE_S = 900
 
 
 def last_error() -> str | None:
+    """Gives the last unexpected error that was recorded."""
     return files.load_or_empty(CRASH_PATH).get("error")
 
 
@@ -26,6 +28,7 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
     """Saves what can be saved, records the error, and restarts: later each time it recurs.
 
     No step that fails, for want of heap or flash, keeps the next from being tried.
+    An error that was only Ctrl-C is raised as KeyboardInterrupt, and is not recorded.
     """
     try:
         if log:
@@ -33,6 +36,9 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
     except Exception:
         print("the last readings cannot be saved")
     try:
+        if _is_interrupted_import(error):
+            board.arm_watchdog()  # If nobody is at the prompt after all, the board restarts.
+            raise KeyboardInterrupt
         if guard := on_trial():
             guard.roll_back("it failed: " + _describe(error))
         count = _record(error, uptime_s)
@@ -48,7 +54,7 @@ def recover(board: "Board", log: "Any", error: Exception, uptime_s: int, restart
 
 
 def wait_for_repair(board: "Board", error: Exception) -> None:
-    """A restart would not mend a configuration. Blinks until Ctrl-C."""
+    """Blinks until Ctrl-C, since a restart would not mend the configuration."""
     if guard := on_trial():
         guard.roll_back(f"it refuses the configuration: {error}")
     print("not logging; mend config.json and run `umbus deploy` again:", error)
@@ -59,8 +65,27 @@ def wait_for_repair(board: "Board", error: Exception) -> None:
             time.sleep_ms(100)
 
 
+def _is_interrupted_import(error: Exception) -> bool:
+    """Tells whether an import has failed although the pack has the module.
+
+    MicroPython takes any exception in the loader's `stat`, Ctrl-C too, for "no such module".
+    """
+    if not isinstance(error, ImportError):
+        return False
+    opening, _, name = str(error).rstrip("'").partition("'")
+    path = "/pack/" + name.replace(".", "/")
+    return opening == "no module named " and (_exists(path) or _exists(path + ".mpy"))
+
+
+def _exists(path: str) -> bool:
+    try:
+        return bool(os.stat(path))
+    except OSError:
+        return False
+
+
 def _record(error: Exception, uptime_s: int) -> int:
-    """Returns how often in a row the logger has failed."""
+    """Stores the error, and returns how often in a row the logger has failed."""
     text = _describe(error)
     print("unexpected error:", text)
     count = 1
@@ -77,7 +102,7 @@ def _stand_still(board: "Board") -> None:
 
 
 def _describe(error: Exception) -> str:
-    """The kind and the place. Most messages are left out: one could quote a password."""
+    """Names the error's kind and place. Most messages are left out, as they may quote a secret."""
     trace = io.StringIO()
     sys.print_exception(error, trace)
     places = [line.strip() for line in trace.getvalue().split("\n") if line.startswith("  File")]

@@ -19,7 +19,7 @@ _LEAST_KEY_BYTES = 256
 
 
 def open_head(piece: bytes) -> dict:
-    """The manifest, with `head_bytes`. Nothing in it is looked at before the signature holds."""
+    """Checks the signature, and only then parses the manifest. It adds `head_bytes` to that."""
     if not piece.startswith(_MAGIC):
         raise ValueError("this is no release; make one with `umbus update --output`")
     signed_end = len(_MAGIC) + 2 + _length_at(piece, len(_MAGIC))
@@ -38,6 +38,7 @@ def open_head(piece: bytes) -> dict:
 
 
 def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -> None:
+    """Refuses a release that this board, its MicroPython or its loader cannot run."""
     if "/pack" not in sys.path:
         raise ValueError("this logger's code is frozen into its image, and changes only with that")
     if board_name not in manifest["boards"]:
@@ -59,7 +60,10 @@ def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -
 
 
 def check_age(manifest: dict, last_number: int) -> None:
-    """A step back too needs a new number, or its file would undo every later update."""
+    """Refuses a release that is not newer than the running one.
+
+    A step back needs a new number too, or a copy of its file could undo every later update.
+    """
     version = manifest["version"]
     if manifest["build"] == progress.running_build():
         raise ValueError("this logger runs that release already")
@@ -75,7 +79,7 @@ def check_age(manifest: dict, last_number: int) -> None:
 
 
 def _is_signed(message: bytes, signature: bytes) -> bool:
-    """RSA, PKCS #1 v1.5. The whole block is built and compared, as parsing it invites forgery."""
+    """Verifies RSA with PKCS #1 v1.5. It compares whole blocks, as parsing one invites forgery."""
     key = files.read_bytes(UPDATE_KEY_PATH)
     modulus, number = int.from_bytes(key, "big"), int.from_bytes(signature, "big")
     if len(key) < _LEAST_KEY_BYTES or len(signature) != len(key) or number >= modulus:
@@ -90,6 +94,6 @@ def _length_at(piece: bytes, at: int) -> int:
 
 
 def _order(version: str) -> list[int]:
-    """Of such as "0.2.1rc1", which ranks with 0.2.1."""
+    """Gives a version's numbers, to compare them. "0.2.1rc1" ranks with "0.2.1"."""
     parts = version.split(".")[:3]
     return [int(part[: len(part) - len(part.lstrip("0123456789"))] or 0) for part in parts]

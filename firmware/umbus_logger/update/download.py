@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from umbus_logger.uplink.mqtt import Session
 
 _PIECE_BYTES = 1024
-_PIECES_PER_TURN = 24  # then the status tells of them
+_PIECES_PER_TURN = 24  # after which the status shows the progress
 _PATIENCE_MS = 5000  # for a retained message
 _LONGEST_OFFER = 32
 
@@ -28,8 +28,11 @@ class Download:
         self._receiver = receiver
 
     async def take_turn(self, session: "Session", message: bytes, must_wait: bool) -> bool:
-        """Returns whether it wants another. It `must_wait` for readings, as they make room."""
-        receiver, offer = self._receiver, _offer_in(message)
+        """Fetches some pieces of the offer in `message`, and returns whether more are to come.
+
+        It `must_wait` while readings are unsent, since uploading them makes room.
+        """
+        receiver, (offer, consent) = self._receiver, _offer_in(message)
         if not offer:
             return False
         try:
@@ -39,18 +42,18 @@ class Download:
                 return False
             if must_wait:
                 return True
-            if not await self._fetch_some(session, session.prefix, offer):
+            if not await self._fetch_some(session, offer, consent):
                 return False
             if receiver.is_whole(offer):
                 await receiver.check(offer)
                 await receiver.install([])
             return True
         except ValueError as error:
-            receiver.decline(offer, str(error))
+            receiver.decline(offer, error)
             return False
 
-    async def _fetch_some(self, session: "Session", prefix: bytes, offer: str) -> bool:
-        """Returns whether the offer still stands."""
+    async def _fetch_some(self, session: "Session", offer: str, consent: object) -> bool:
+        """Stores one turn's pieces, and returns whether the offer still stands."""
         receiver = self._receiver
         opening = b'{"offer": "%s", "data": "' % offer.encode()
         offset = receiver.next_offset(offer)
@@ -59,31 +62,35 @@ class Download:
             if offset and receiver.is_whole(offer):
                 break
             number = offset // _PIECE_BYTES
-            payload = await _fetch(session, b"%supdate/%d" % (prefix, number))
+            payload = await _fetch(session, b"%supdate/%d" % (session.prefix, number))
             if not payload:
                 raise ValueError(f"the broker does not hand out piece {number}; offer it again")
             if not payload.startswith(opening):
-                return False  # another offer is being laid out
+                return False  # Another offer is being laid out.
             piece = a2b_base64(memoryview(payload)[len(opening) : -2])  # type: ignore[arg-type]
             del payload
-            before, offset = offset, await receiver.take(offer, number * _PIECE_BYTES, piece)
+            before = offset
+            offset = await receiver.take(offer, number * _PIECE_BYTES, piece, consent)
             if offset <= before:
                 raise ValueError(f"piece {number} did not fit what has come; offer it again")
             receiver.tell()
         return True
 
 
-def _offer_in(message: bytes) -> str:
-    """Its name; nothing if the message is not an offer."""
+def _offer_in(message: bytes) -> tuple[str, object]:
+    """Gives the offer's name and the owner's consent. The name is empty if this is no offer."""
     try:
-        offer = json.loads(message)["offer"]
-        return offer if len(offer) <= _LONGEST_OFFER and bytes.fromhex(offer) else ""
+        document = json.loads(message)
+        offer = document["offer"]
+        if len(offer) <= _LONGEST_OFFER and bytes.fromhex(offer):
+            return offer, document.get("drop_oldest")
     except (ValueError, KeyError, TypeError):
-        return ""
+        pass
+    return "", None
 
 
 async def _fetch(session: "Session", topic: bytes) -> bytes:
-    """A broker hands out a retained message at each subscription."""
+    """Gets a topic's retained message, which a broker hands out at each subscription."""
     found = [b""]
 
     def hold(heard: bytes, payload: bytes) -> None:

@@ -1,17 +1,17 @@
-"""How far an update has come. That follows from the files alone: see docs/formats.md."""
+"""Tells how far an update has come, from the files alone. They are in docs/formats.md."""
 
 from umbus_logger.system import files
 from umbus_logger.system.release import RECORD_PATH, SECOND_PACK_PATH, on_trial
 
-VERDICT_PATH = "/trial"  # umbus_start's
+VERDICT_PATH = "/trial"  # as in umbus_start.py
 _PACK_PATH = "/umbus-a.pack"
-_SHOWN = "version release offer"
+_SHOWN = "version release offer dropped"
 
 
 def describe(config: dict, notes: dict | None) -> dict:
-    """For the status."""
+    """Gives the status's `update`. `notes` are the receiver's."""
     record = files.load_or_empty(RECORD_PATH)
-    # From its last check on: a client must go on asking until there is a verdict.
+    # A checked release counts as on trial, so that a client goes on asking across the restart.
     state = "trial" if notes and notes.get("is_installing") else state_of(record)
     shown = {
         "state": state,
@@ -33,6 +33,7 @@ def describe(config: dict, notes: dict | None) -> dict:
 
 
 def state_of(record: dict) -> str:
+    """Gives the state of the release that `record`, the content of /update.json, is about."""
     verdict, has_second = files.read_bytes(VERDICT_PATH), files.size_bytes(SECOND_PACK_PATH)
     if on_trial():
         return "trial"
@@ -47,12 +48,12 @@ def state_of(record: dict) -> str:
 
 
 def last_number(record: dict) -> int:
-    """Of the last release that was confirmed. The next must have a higher one."""
+    """Gives the number of the last confirmed release. The next must have a higher one."""
     return record["release"] if state_of(record) == "confirmed" else record.get("number", 0)
 
 
 def running_build() -> str:
-    """The checksum in the pack's header. Empty where the modules are frozen in, or on a PC."""
+    """Gives the checksum in the running pack's header, or "" for frozen modules and on a PC."""
     try:
         with open(SECOND_PACK_PATH if on_trial() else _PACK_PATH, "rb") as file:
             return file.read(8)[4:].hex()
@@ -65,7 +66,7 @@ def needs_page(config: dict) -> bool:
 
 
 def received_bytes(record: dict) -> int:
-    """Of the release's file, whose head is not kept."""
+    """Says how much of the release's file has come. That includes the head, which is not kept."""
     return record["head_bytes"] + files.size_bytes(SECOND_PACK_PATH)
 
 

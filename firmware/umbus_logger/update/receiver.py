@@ -1,18 +1,19 @@
 """Takes a release in pieces, by whichever way they come, and starts its trial.
 
-It may be unloaded between two pieces, so all that lasts is on flash or in `notes`. A refusal
-is a ValueError. Two ways share one second pack: the later head takes it over.
+This module may be unloaded between two pieces, so all that has to last is on flash or in `notes`.
+A refusal is a ValueError. The page and the broker share one second pack, which belongs to the way
+that has last sent a first piece.
 """
 
 import asyncio
 import hashlib
 import os
 
-from umbus_logger.store.update_room import missing_bytes
 from umbus_logger.system import files
 from umbus_logger.system.errors import NoRoomError
 from umbus_logger.system.release import RECORD_PATH, SECOND_PACK_PATH, UPDATE_KEY_PATH, on_trial
 from umbus_logger.update import admission, progress
+from umbus_logger.update.room import Plan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +33,12 @@ _RESTART_S = 20
 _KEPT = "version release build sha256 head_bytes pack_bytes"
 
 
+class ConsentError(ValueError):
+    """The release fits only if something goes, and the owner has not agreed to that."""
+
+    loss = ""
+
+
 class Receiver:
     def __init__(
         self,
@@ -45,7 +52,7 @@ class Receiver:
         uplink: "UplinkState",
         notes: dict,
     ) -> None:
-        """`notes` stay in RAM: the ways that have been used, `is_installing` and `declined`."""
+        """`notes` stay in RAM. They hold the ways that were used, `is_installing` and `declined`."""
         self._board_name = board_name
         self._settings = settings
         self._log = log
@@ -58,7 +65,7 @@ class Receiver:
         self.record: dict = {}  # as `report` or `take` has read it
 
     def report(self, way: str) -> dict:
-        """Whoever gets this far has shown that `way`, "page" or "broker", can bring an update."""
+        """Gives the update's status, and notes for a trial that `way`, "page" or "broker", works."""
         if not files.size_bytes(UPDATE_KEY_PATH):
             raise ValueError("updates are off; deploy a key with `umbus deploy --update-key`")
         self.notes[way] = True
@@ -66,25 +73,26 @@ class Receiver:
         return progress.describe(self._settings.current, self.notes)
 
     def next_offset(self, offer: str | None) -> int:
-        """In the file that is coming by this offer; or by the page, without one."""
+        """Says how much of the release has come by this offer. None stands for the page."""
         is_same = progress.state_of(self.record) == "receiving" and self.record["offer"] == offer
         return progress.received_bytes(self.record) if is_same else 0
 
     def is_whole(self, offer: str | None) -> bool:
         return 0 < self.next_offset(offer) == progress.file_bytes(self.record)
 
-    async def take(self, offer: str | None, offset: int, piece: bytes) -> int:
-        """Returns the offset to go on at. A piece may come twice, or too early.
+    async def take(self, offer: str | None, offset: int, piece: bytes, consent: object) -> int:
+        """Stores a piece, and returns the offset to go on at. It may come twice, or too early.
 
-        The first piece, and `check`, must follow a `report`.
+        The first piece, and `check`, must follow a `report`. `consent` is the `loss` of a
+        ConsentError that the owner has agreed to, or True for any loss.
         """
         manifest = await self._admit(piece, not offer) if offset == 0 else None
         async with self._bus.lock:
             self._refuse_if_busy()
-            self.record = files.load_or_empty(RECORD_PATH)  # only now: another may change it
+            self.record = files.load_or_empty(RECORD_PATH)  # The other way may have changed it.
             try:
                 if manifest:
-                    self._begin(manifest, offer)
+                    self._begin(manifest, offer, await self._make_room(manifest, consent))
                     offset, piece = manifest["head_bytes"], piece[manifest["head_bytes"] :]
                 at = progress.received_bytes(self.record) if manifest else self.next_offset(offer)
                 return at and self._append(at, offset, piece)
@@ -105,7 +113,7 @@ class Receiver:
             raise
 
     async def install(self, sessions: list) -> None:
-        """Restarts the logger. `sessions` are the page's, whose owner must not be logged out."""
+        """Restarts into the trial. The page's `sessions` are kept, so its user stays logged in."""
         try:
             await self._bus.wait_for_gap(_RESTART_S)
             async with self._bus.lock:
@@ -115,13 +123,16 @@ class Receiver:
         finally:
             self.notes["is_installing"] = False
 
-    def decline(self, offer: str, reason: str) -> None:
-        """Only in RAM, so that nothing is changed, and the next connection looks at it again."""
-        print("update:", reason)
-        self.notes["declined"] = {"offer": offer, "error": reason}
+    def decline(self, offer: str, error: ValueError) -> None:
+        """Puts a refusal into the status. It stays off the flash, so the offer is tried again."""
+        print("update:", error)
+        self.notes["declined"] = {"offer": offer, "error": str(error)}
+        if isinstance(error, ConsentError):
+            self.notes["declined"]["would_drop"] = error.loss
         self.tell()
 
     def tell(self) -> None:
+        """Has the status published soon."""
         self._uplink.status_due_s = 0
 
     def _begin_trial(self, sessions: list) -> None:
@@ -141,60 +152,85 @@ class Receiver:
             raise ValueError("a release is on trial; wait for its outcome")
 
     async def _admit(self, piece: bytes, is_by_page: bool) -> dict:
+        """Returns the manifest of a release that is for this logger, and archives to make room."""
         self._refuse_if_busy()
-        async with self._bus.lock:  # the signature keeps the loop for a moment
+        async with self._bus.lock:  # Checking the signature would stall a read-out.
             manifest = admission.open_head(piece)
         admission.check_fit(manifest, self._board_name, self._settings.current, is_by_page)
         admission.check_age(manifest, progress.last_number(self.record))
-        size_bytes = manifest["pack_bytes"]
         if len(piece) <= manifest["head_bytes"]:
             raise ValueError("the release ends with its signature; send an intact copy")
-        if missing_bytes(self._log, size_bytes) and not missing_bytes(self._log, size_bytes, True):
+        now, later = self._plan(manifest), self._plan(manifest, once_archived=True)
+        if not later.missing_bytes and (now.missing_bytes or now.loss() != later.loss()):
             try:
                 await self._archives.update_now()
             except NoRoomError:
-                pass  # The refusal below then says what is lacking.
-        if missing := missing_bytes(self._log, size_bytes):
-            raise ValueError(
-                f"the flash lacks {missing >> 10} KiB for a second release, and unsent readings "
-                "and the archives never give way; let it upload, try --without-page, or use USB"
-            )
+                pass  # The plan then does without the readings that are not archived.
         return manifest
 
-    def _begin(self, manifest: dict, offer: str | None) -> None:
-        """Goes on with a pack that is the same. Each step leaves a state that means something."""
+    def _plan(self, manifest: dict, once_archived: bool = False) -> Plan:
+        has_mqtt = bool(self._settings.current["mqtt"])
+        return Plan(self._log, manifest["pack_bytes"], has_mqtt, once_archived)
+
+    async def _make_room(self, manifest: dict, consent: object) -> str:
+        """Removes what the owner has agreed to, and returns that in words; or else refuses."""
+        plan = self._plan(manifest)
+        if plan.missing_bytes:
+            kept, mend = "unsent readings", "let it upload, try --without-page,"
+            if not self._settings.current["mqtt"]:
+                kept, mend = "readings that are not archived", "see that its clock is set,"
+            raise ValueError(
+                f"the flash lacks {plan.missing_bytes >> 10} KiB for a second release, and {kept} "
+                f"and month ends never give way; {mend} or use USB"
+            )
+        if (loss := plan.loss()) and consent is not True and consent != loss:
+            error = ConsentError(
+                f"the release fits only if {loss} go; to agree, add --drop-oldest to `umbus update`"
+            )
+            error.loss = loss
+            raise error
+        await plan.carry_out()
+        return loss
+
+    def _begin(self, manifest: dict, offer: str | None, loss: str) -> None:
+        """Records the release, and keeps the second pack if it is the start of the same one.
+
+        The order of the steps leaves a valid state after a power cut at any of them.
+        """
         old = self.record
         record = {"number": progress.last_number(old), "last_offer": old.get("last_offer")}
         if progress.state_of(old) != "receiving" or old["sha256"] != manifest["sha256"]:
             progress.save(record)
-            # The pack first: beside a verdict that is a count, it would be started.
+            # The pack goes first, since beside a verdict that is a count it would be started.
             _remove(SECOND_PACK_PATH)
             _remove(progress.VERDICT_PATH)
+        else:
+            loss = loss or old.get("dropped", "")
         record.update({key: manifest[key] for key in _KEPT.split()})
-        record.update(offer=offer, segment=self._log.newest_first_seq())
+        record.update(offer=offer, dropped=loss, segment=self._log.newest_first_seq())
         progress.save(record)
         self.record, self.notes["declined"] = record, None
         print("update: receiving", manifest["version"])
 
     def _append(self, at: int, offset: int, piece: bytes) -> int:
-        """The part of the piece from `at` on. Returns where the pack ends then."""
+        """Writes the part of the piece from `at` on, and returns the offset that follows it."""
         log, record = self._log, self.record
         end = min(offset + len(piece), progress.file_bytes(record))
         if not offset <= at < end:
             return at
-        if record["segment"] != log.newest_first_seq():  # tells the log that this is still going on
+        if record["segment"] != log.newest_first_seq():  # This shows that the transfer goes on.
             record["segment"] = log.newest_first_seq()
             progress.save(record)
         with open(SECOND_PACK_PATH, "ab") as file:
             file.write(memoryview(piece)[at - offset : end - offset])
         if end // _BLOCK_BYTES > at // _BLOCK_BYTES or end == progress.file_bytes(record):
-            log.is_short_of_room()  # which drops spare readings, or else the pack
+            log.is_short_of_room()  # This drops uploaded readings, or else the pack.
             if not files.size_bytes(SECOND_PACK_PATH):
-                raise ValueError("unsent readings have needed the room; let the logger upload")
+                raise ValueError("new readings have needed the room; send the release again")
         return end
 
     async def _digest(self) -> str:
-        """The file is not kept open, since the log may remove it."""
+        """Gives the second pack's SHA-256. The file is not kept open, as the log may remove it."""
         digest, chunk = hashlib.sha256(), memoryview(bytearray(_READ_BYTES))
         for at in range(0, self.record["pack_bytes"], _READ_BYTES * _READS_PER_TURN):
             try:
@@ -213,7 +249,7 @@ class Receiver:
             last_offer = self.record["offer"] or self.record["last_offer"]
             self.record.update(error=reason, last_offer=last_offer)
             progress.save(self.record)
-            self._log.spare_blocks()  # for the status to count anew
+            self._log.spare_blocks()  # This counts the free flash anew, for the status.
         raise ValueError(reason)
 
 

@@ -1,6 +1,6 @@
-"""A new release's trial: it must log a cycle, and be reached again by the way that it came.
+"""Confirms a new release once it has logged a cycle and is reached by the way that it came.
 
-umbus_start sees to a release that does not get as far as this.
+Otherwise the old release comes back. umbus_start rolls back a release that does not get this far.
 """
 
 import asyncio
@@ -58,7 +58,7 @@ class Trial:
         self._has_cycle = self._is_room_checked = False
 
     def listen(self, sessions: list) -> "Trial":
-        """In the new release, before its first cycle. `sessions` are the page's."""
+        """Starts to watch the cycles, and puts the old release's logins into `sessions`."""
         print("update: this release is on trial")
         self._poller.listeners.append(self._note_cycle)
         ends_s = self._time.uptime_s() + _SESSION_S
@@ -66,12 +66,13 @@ class Trial:
         return self
 
     async def run_on_mains(self) -> None:
+        """Waits for the proof, and reads the meters for it if no cycle is due soon."""
         read_s = 0
         while lack := self._lack():
             now_s, is_idle = self._time.uptime_s(), not self._poller.is_polling()
             if now_s > _LIMIT_S and (self._has_cycle or is_idle):
                 await self._roll_back(lack)
-            # Only now: the clock has had its chance, so the schedule is known.
+            # A logger that is reached has had time to set its clock, so its schedule is known.
             if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
                 read_s = now_s + _READ_AGAIN_S
                 await self._bus.wait_for_gap(_SOON_S)
@@ -87,7 +88,7 @@ class Trial:
         visit: "Callable[[], Coroutine]",
         go_on: "Callable[[], object]",
     ) -> None:
-        """`visit` uploads, and `go_on` starts the usual routine."""
+        """Reads and uploads with `visit`, without sleeping. `go_on` starts the usual routine."""
         for _ in range(_VISITS):
             if due := due_meters():
                 await self._read(due, False)
@@ -97,7 +98,7 @@ class Trial:
             await start_task(visit())
             if not self._lack():
                 await self._confirm()
-                await start_task(visit())  # to say so
+                await start_task(visit())  # This publishes the outcome.
                 go_on()
                 return
             await self._check_room()
@@ -107,7 +108,7 @@ class Trial:
         self._has_cycle, self._is_room_checked = True, False
 
     def _lack(self) -> str:
-        """What is still to be proved; nothing if all is."""
+        """Says what the release has yet to prove, or gives "" once it has proved all."""
         why = self._trouble("mqtt" if self._way == "broker" else "web")
         why = f" ({why})" if why else ""
         if not self._is_reached():
@@ -130,7 +131,7 @@ class Trial:
         return self._has_cycle and (has_readings or not self._expects_readings())
 
     def _patient_meters(self) -> "list[Meter]":
-        """For a read-out beside the schedule, which those with a ration are spared if possible."""
+        """Chooses the meters for an extra read-out: if possible, none that limits its read-outs."""
         meters = self._roster.meters
         patient = [each for each in meters if "min_gap_s" not in each.options and not each.failures]
         return patient or meters
@@ -150,15 +151,15 @@ class Trial:
 
     async def _confirm(self) -> None:
         async with self._bus.lock:
-            if guard := on_trial():  # or a lack of heap has interrupted the rest
+            if guard := on_trial():  # It is None on a second try, after a MemoryError.
                 guard.confirm()
                 print("update: confirmed")
             if self._record:
-                # `umbus deploy` removes the verdict, from which this would follow.
+                # The number is stored, since `umbus deploy` removes the verdict that implies it.
                 self._record.update(number=self._record["release"], sessions=[])
                 self._record.pop("crc", None)
                 files.overwrite(RECORD_PATH, self._record)
-            self._log.spare_blocks()  # for the status to count anew
+            self._log.spare_blocks()  # This counts the free flash anew, for the status.
         self._uplink.status_due_s = 0
         self._poller.listeners.remove(self._note_cycle)
 

@@ -7,7 +7,7 @@ from umbus_boards.models import BOARDS
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
 from umbus_tools.commissioning.options import board_name
-from umbus_tools.configuration import flats, review
+from umbus_tools.configuration import flats
 from umbus_tools.deployment import (
     backup,
     bundle,
@@ -94,10 +94,9 @@ def run(args: argparse.Namespace) -> int:
         judged = site or _kept_configuration(device)
         if site:
             site.check_pins(board)
+        compatibility.check_tls(image, board, judged.checked())
         warn(judged.warnings() + judged.board_warnings())
         warn(compatibility.warnings(image, board, judged.checked()))
-        if update_key:
-            warn(review.room_for_updates(judged.checked(), board))
         files = _firmware(image, board, with_page=not site or site.serves_page())
         earlier = parse(saved.files["config.json"]) if saved else read_json(device, "config.json")
         if saved:

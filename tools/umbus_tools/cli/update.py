@@ -37,6 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key", type=Path, metavar="FILE", help="the owner's key, to sign with")
     add("--file", type=Path, help="send this release, and not the installed umbus")
     add("--step-back", action="store_true", help="let it replace a newer release")
+    add(
+        "--drop-oldest",
+        action="store_true",
+        help="if the flash is full, give up the oldest archived readings or day ends unasked",
+    )
     add("--output", type=Path, metavar="FILE", help="write the release to a file, for the page")
     add(
         "--board",
@@ -87,6 +92,8 @@ def _check(args: argparse.Namespace) -> None:
         raise UsageError("--output needs --board")
     if args.without_page and (args.file or args.output):
         raise UsageError("--without-page is for the installed umbus, and not for a file")
+    if args.drop_oldest and (args.output or args.new_key):
+        raise UsageError("--drop-oldest is for sending a release; for a file, the page asks")
     if not all(args.loggers):
         raise UsageError("a logger's name or address is empty")
 
@@ -117,7 +124,7 @@ def _update_by_page(args: argparse.Namespace, source: release.Source) -> int:
     try:
         with Display() as display:
             for standing, password in zip(standings, passwords):
-                PageUpdate(standing, password, display, args.wait).run(source)
+                PageUpdate(standing, password, display, args.wait, args.drop_oldest).run(source)
     finally:
         _print_summary(standings)
     return _exit_status(standings)
@@ -129,7 +136,7 @@ def _update_by_broker(args: argparse.Namespace, source: release.Source) -> int:
     if args.user:
         access.password = keys.secret("UMBUS_BROKER_PASSWORD", f"Broker password of {args.user}")
     display = Display()
-    update = BrokerUpdate(access, args.loggers, display)
+    update = BrokerUpdate(access, args.loggers, display, args.drop_oldest)
     try:
         with display:
             update.withdraw() if args.withdraw else update.run(source, args.board, args.wait)

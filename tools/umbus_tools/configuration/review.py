@@ -25,8 +25,7 @@ _PICO_W_METERS_WITH_HOME_ASSISTANT = 100
 _PICO_W_METERS_WITH_BOTH = 30  # Home Assistant and Modbus
 _PICO_W_MODBUS_VALUES = 250
 _ESP32_METERS = 10
-_PICO_W_METERS_WITH_UPDATES = 10  # see docs/updates.md
-_MORE_RAM = "freeze umbus into the image, or take an ESP32 with PSRAM, a C3, an S3 or a Pico W"
+_MORE_RAM = "take an ESP32 with PSRAM, a C3, an S3 or a Pico W, or freeze umbus into the image"
 
 
 def findings(config: dict) -> list[str]:
@@ -45,24 +44,28 @@ def on_any_board(config: dict) -> list[str]:
     return []
 
 
+def tls_refusal(config: dict, board: str) -> str:
+    """Says why the official image without PSRAM cannot use this configuration's TLS, or gives ""."""
+    if board != "esp32" or not (config["mqtt"] or {}).get("ca_file"):
+        return ""
+    return (
+        "mqtt.ca_file: a classic ESP32 without PSRAM lacks the RAM for TLS beside the logger, so "
+        f"it would upload nothing; {_MORE_RAM}"
+    )
+
+
 def crowding(config: dict, board: str) -> list[str]:
-    """What the official MicroPython image leaves no RAM for on this board."""
+    """Finds what the official MicroPython image leaves no RAM for on this board.
+
+    MQTT, the page and Home Assistant take turns on a classic ESP32, so they need no warning.
+    """
     count, mqtt = len(config.get("meters", ())), config["mqtt"]
-    if board == "esp32" and mqtt:
-        lacking = "TLS" if mqtt.get("ca_file") else "MQTT"
-        return [
-            f"mqtt: with the official image a classic ESP32 may lack the RAM for {lacking}, "
-            f"so readings would stay on its flash; {_MORE_RAM}"
-        ]
+    if refusal := tls_refusal(config, board):
+        return [refusal]
     if board == "esp32" and count > _ESP32_METERS:
         return [
             f"meters: with the official image a classic ESP32 has the RAM for about "
             f"{_ESP32_METERS} meters, and not for {count}; {_MORE_RAM}"
-        ]
-    if board == "esp32" and needs_page(config):
-        return [
-            "web: with the official image a classic ESP32 may lack the RAM for the page; "
-            f'set "web" to false, {_MORE_RAM}'
         ]
     has_home_assistant = mqtt and config.get("home_assistant")
     if board == "pico-w" and has_home_assistant and count > _PICO_W_METERS_WITH_HOME_ASSISTANT:
@@ -82,21 +85,6 @@ def crowding(config: dict, board: str) -> list[str]:
             "home_assistant: beside Modbus a Pico W has the RAM for it with about "
             f"{_PICO_W_METERS_WITH_BOTH} meters, and would pause it with {count}; "
             "switch one of them off, or take a Pico 2 W"
-        ]
-    return []
-
-
-def room_for_updates(config: dict, board: str) -> list[str]:
-    """What will in time leave the flash no room for a second release."""
-    if not config["mqtt"]:
-        return [
-            "mqtt: without a broker no reading counts as uploaded, so an update will need USB "
-            "once the log has filled the flash; set one up, here or on the page"
-        ]
-    if board == "pico-w" and len(config["meters"]) > _PICO_W_METERS_WITH_UPDATES:
-        return [
-            f"meters: in time the archives of more than {_PICO_W_METERS_WITH_UPDATES} meters may "
-            "leave a Pico W no room for an update, which then needs USB; take a Pico 2 W"
         ]
     return []
 

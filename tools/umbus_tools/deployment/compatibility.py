@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from umbus_boards.models import BOARDS
 from umbus_logger import VERSION
-from umbus_tools.configuration.review import crowding
+from umbus_tools.configuration.review import crowding, tls_refusal
 from umbus_tools.deployment.blank_boards import instructions
 from umbus_tools.deployment.device import Device
 from umbus_tools.errors import CommandError, UsageError
@@ -46,6 +46,10 @@ class Image:
     has_wifi: bool = True
     frozen_umbus: str | None = None  # the version, in an image made with boards/manifest.py
 
+    def has_extra_ram(self) -> bool:
+        """Tells whether PSRAM or frozen modules leave more heap than the board's usual image."""
+        return bool(self.frozen_umbus) or "SPIRAM" in self.machine.upper()
+
 
 def probe(device: Device) -> Image:
     device.execute(_PROBE)
@@ -76,6 +80,12 @@ def check(image: Image, board: str) -> None:
         )
 
 
+def check_tls(image: Image, board: str, config: dict) -> None:
+    """Raises if a checked configuration asks for TLS that this board has no RAM for."""
+    if not image.has_extra_ram() and (refusal := tls_refusal(config, board)):
+        raise UsageError(f"{refusal}. Nothing was installed")
+
+
 def warnings(image: Image, board: str, config: dict) -> list[str]:
     """For a checked configuration."""
     found = []
@@ -90,7 +100,7 @@ def warnings(image: Image, board: str, config: dict) -> list[str]:
             f"with {running} nothing feeds a Pico's watchdog during a TLS handshake, so one of "
             f"over 8 s resets the board; install {_dotted(_PICO_HARD_TIMER_FROM)} or later"
         )
-    if not image.frozen_umbus and "SPIRAM" not in image.machine.upper():
+    if not image.has_extra_ram():
         found += crowding(config, board)
     if image.frozen_umbus not in (None, VERSION):
         found.append(

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import io
 import os
+import secrets
 import struct
 import sys
 import textwrap
@@ -31,6 +32,7 @@ _LEAST_WAIT_S = 2  # a board that is there answers within this
 _SETTLE_S = 3  # a port that has just appeared may refuse, until the system has set it up
 _QUIET_S = 5  # before a silent board is worth a word
 _RECONNECT_LIMIT_S = 30
+_CATCH_UP_S = 5  # for a board that has shown its prompt to work off what was typed before
 _CHUNK_BYTES = 1024
 _FOLDER = 0x4000
 _RESET = "import machine, time; time.sleep_ms(100); machine.reset()"
@@ -58,6 +60,19 @@ _LINK_ERRORS = (TransportError, OSError, SyntaxError, ValueError, AssertionError
 
 
 class _Transport(SerialTransport):
+    def enter_raw_repl(self, soft_reset: bool = True, timeout_overall: int = 10) -> None:
+        """Enters the raw prompt, and reads past the answers to any earlier tries.
+
+        A slow board answers each try's Ctrl-A, and mpremote would take a late answer for that to
+        its next command. The board answers in order, so none follows what it prints for us here.
+        """
+        super().enter_raw_repl(soft_reset, timeout_overall)
+        token = secrets.token_hex(4).encode()
+        self.serial.write(b"print('%s')\x04" % token)
+        ending = token + b"\r\n\x04\x04"
+        if not self.read_until(1, ending, timeout_overall=_CATCH_UP_S).endswith(ending):
+            raise TransportError("could not enter raw repl")
+
     def read_until(
         self, *arguments: Any, timeout_overall: int | None = None, **options: Any
     ) -> Any:

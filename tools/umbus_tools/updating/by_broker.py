@@ -41,6 +41,12 @@ class _Logger(Standing):
         is_busy = self.is_online or self.told("state") == "trial"
         return bool(self.offered_at) or is_busy and time.monotonic() < self.changed_at + _PATIENCE_S
 
+    def would_drop(self) -> str:
+        """Says what the logger would have to give up for the offer, if it has asked."""
+        declined = self.told("declined", {})
+        is_asking = self.offer and declined.get("offer") == self.offer.get("offer")
+        return str(declined.get("would_drop", "")) if is_asking else ""
+
     def refusal(self, offer: object) -> str:
         declined = self.told("declined", {})
         if declined.get("offer") == offer:
@@ -49,8 +55,12 @@ class _Logger(Standing):
 
 
 class BrokerUpdate:
-    def __init__(self, access: Access, names: list[str], display: Display) -> None:
-        """Without `names` it is for every logger that has a status at the broker."""
+    def __init__(self, access: Access, names: list[str], display: Display, may_drop: bool) -> None:
+        """Without `names` it is for every logger that has a status at the broker.
+
+        Unless the loggers `may_drop` their oldest data to make room, the owner is asked.
+        """
+        self._may_drop = may_drop
         self.loggers = {name: _Logger(name) for name in names}
         self._takes_all = not names
         self._display = display
@@ -126,12 +136,20 @@ class BrokerUpdate:
             board, logger.told("has_page", True), logger.told("number", 0)
         )
         logger.remark = _ASLEEP
+        if logger.offer and logger.told("offer") == logger.offer.get("offer"):
+            logger.dropped = logger.told("dropped")
         if logger.told("state") == "trial":
             self._support_trial(logger, release)
         elif logger.told("build") == release.build:
             self._finish(logger, Outcome.RUNS_IT, "updated" if logger.offer else "it is up to date")
         elif not logger.offer or logger.offer.get("likeness") != release.likeness():
             self._lay_out(logger, release)
+        elif self._may_drop and logger.offer.get("drop_oldest") is not True:
+            self._offer(logger, logger.offer | {"drop_oldest": True})
+        elif (loss := logger.would_drop()) and logger.offer.get("drop_oldest") in (True, loss):
+            pass  # Its status is from before the consent.
+        elif loss and self._display.ask_to_drop(logger.name, loss):
+            self._offer(logger, logger.offer | {"drop_oldest": loss})
         elif refusal := logger.refusal(logger.offer.get("offer")):
             self._finish(logger, Outcome.FAILED, refusal)
         elif logger.told("offer") == logger.offer.get("offer"):
@@ -144,7 +162,8 @@ class BrokerUpdate:
         self._display.show(logger.name, "on trial")
         if logger.told("offer") and not logger.offer:
             is_ours = logger.told("build") == release.build
-            self._offer(logger, logger.told("offer"), release.likeness() * is_ours, 0)
+            likeness = release.likeness() * is_ours
+            self._offer(logger, {"offer": logger.told("offer"), "likeness": likeness, "pieces": 0})
 
     def _lay_out(self, logger: _Logger, release: Release) -> None:
         """The offer comes last, so that a logger finds every piece."""
@@ -158,12 +177,13 @@ class BrokerUpdate:
         ]
         self._clear(logger)
         self._link.retain((logger.topic(f"update/{n}"), piece) for n, piece in enumerate(pieces))
-        self._offer(logger, name, release.likeness(), len(pieces))
+        offer = {"offer": name, "likeness": release.likeness(), "pieces": len(pieces)}
+        self._offer(logger, offer | ({"drop_oldest": True} if self._may_drop else {}))
         logger.remark = _ASLEEP
         self._display.show(logger.name, "waiting for it to take the release")
 
-    def _offer(self, logger: _Logger, name: str, likeness: str, pieces: int) -> None:
-        logger.offer = {"offer": name, "likeness": likeness, "pieces": pieces}
+    def _offer(self, logger: _Logger, offer: dict) -> None:
+        logger.offer = offer
         self._link.retain([(logger.topic("update"), json.dumps(logger.offer).encode())])
         logger.offered_at = logger.changed_at = time.monotonic()
 

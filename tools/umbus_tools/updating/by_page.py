@@ -17,12 +17,16 @@ _FIRST_PATIENCE_S = 15  # more likely a wrong address than a broken link
 _PATIENCE_S = 900  # longer than a trial that fails
 _TRIAL_LIMIT_S = 3900  # longer than the loader allows
 _MOST_FRESH_STARTS = 3
+_MOST_QUESTIONS = 5  # A logger asks again if more has to go by the time of the answer.
 _TRY_AGAIN = (429, 503)
 _MOST_ANSWER_BYTES = 65536
 
 
 class _RefusedError(CommandError):
-    pass
+    def __init__(self, reason: str, loss: object) -> None:
+        """`loss` is what the logger would have to give up for the release, if that is why."""
+        super().__init__("refused: " + reason)
+        self.loss = loss if isinstance(loss, str) else ""
 
 
 def locate(address: str) -> tuple[str, int]:
@@ -41,7 +45,11 @@ def locate(address: str) -> tuple[str, int]:
 
 
 class PageUpdate:
-    def __init__(self, standing: Standing, password: str, display: Display, wait_s: int) -> None:
+    def __init__(
+        self, standing: Standing, password: str, display: Display, wait_s: int, may_drop: bool
+    ) -> None:
+        """Unless the logger `may_drop` its oldest data to make room, the owner is asked."""
+        self._may_drop = may_drop
         self._standing = standing
         self._place = locate(standing.name)
         self._login = "Basic " + base64.b64encode(f":{password}".encode()).decode()
@@ -89,7 +97,7 @@ class PageUpdate:
         content, offset, fresh_starts = release.content(), 0, 0
         while offset < len(content):
             data = base64.b64encode(content[offset : offset + PIECE_BYTES]).decode()
-            answered = self._call("PUT", "update", {"offset": offset, "data": data}).get("offset")
+            answered = self._put({"offset": offset, "data": data}).get("offset")
             if not isinstance(answered, int) or answered < 0:
                 raise CommandError("what answers there is no umbus logger")
             fresh_starts += answered <= offset
@@ -97,6 +105,20 @@ class PageUpdate:
                 raise CommandError("the transfer keeps starting over; is another one running?")
             offset = answered
             self._display.show(self._standing.name, "sending", offset, len(content))
+
+    def _put(self, piece: dict) -> dict:
+        """Sends a piece; and again with the owner's consent, if the logger asks for that."""
+        standing, loss = self._standing, ""
+        for _ in range(_MOST_QUESTIONS):
+            try:
+                answer = self._call("PUT", "update", piece | ({"drop_oldest": loss} if loss else {}))
+                standing.dropped = loss or standing.dropped
+                return answer
+            except _RefusedError as error:
+                loss = error.loss
+                if not (loss and (self._may_drop or self._display.ask_to_drop(standing.name, loss))):
+                    raise
+        raise CommandError("what it has to give up keeps changing; run the command again")
 
     def _await_verdict(self) -> None:
         """Asking is what shows a release on trial that its page works."""
@@ -122,7 +144,7 @@ class PageUpdate:
                 if status == 401:
                     raise CommandError("the page's password is wrong")
                 if status not in _TRY_AGAIN:
-                    raise _RefusedError("refused: " + reason)
+                    raise _RefusedError(reason, answer.get("would_drop"))
             except (OSError, http.client.HTTPException) as error:
                 reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
             if time.monotonic() > give_up_at:

@@ -30,6 +30,7 @@ class Standing:
     status: dict[str, Any] = field(default_factory=dict)
     outcome: Outcome = Outcome.WAITING
     remark: str = ""
+    dropped: str = ""  # what it has given up for this release
 
     def told(self, key: str, default: Any = "") -> Any:
         """A member of the status's `update`, of the default's type."""
@@ -65,7 +66,8 @@ class Standing:
         runs = (
             f"runs {version}" + f" (build {build})" * bool(build) if version else "version unknown"
         )
-        return printable(f"{self.name}: {runs}; {self.remark}")
+        dropped = f"; it gave up {self.dropped}" * bool(self.dropped)
+        return printable(f"{self.name}: {runs}; {self.remark}{dropped}")
 
 
 def printable(text: str) -> str:
@@ -91,6 +93,17 @@ class Display:
     def __exit__(self, *_: object) -> None:
         if self._has_bars:
             self._bars.stop()
+
+    def ask_to_drop(self, name: str, loss: str) -> bool:
+        """Asks the owner whether a logger may give up `loss`. Without a terminal, that is a no."""
+        if not sys.stdin.isatty():
+            return False
+        self.__exit__()
+        question = f"{name}: the release fits only if {loss} are deleted. Go on? [y/N] "
+        print(printable(question), end="", file=sys.stderr, flush=True)
+        answer = sys.stdin.readline()
+        self.__enter__()
+        return answer.strip().lower() in ("y", "yes")
 
     def show(self, name: str, activity: str, done_bytes: int = 0, size_bytes: int = 0) -> None:
         share = done_bytes / size_bytes if size_bytes else 0

@@ -4,7 +4,7 @@
 const RELEASE_PIECE_BYTES = 1024;
 const RELEASE_TRIES = 60;
 const TRIAL_TRIES = 240;
-// While it is, the page asks for nothing else: the logger needs its memory.
+// During an update the page asks for nothing else, since the logger needs its memory.
 let isUpdating = false;
 
 function updateText({ state, version, error } = {}) {
@@ -57,12 +57,25 @@ function isDamaged(bytes) {
   }
 }
 
+// Sends one piece, and gives the offset to go on at. If the flash is full, the owner is asked first.
+async function sendPiece(bytes, offset, consent) {
+  const data = base64(bytes.slice(offset, offset + RELEASE_PIECE_BYTES));
+  try {
+    return (await persistently(RELEASE_TRIES, "update", "PUT", { offset, data, drop_oldest: consent })).offset;
+  } catch (error) {
+    const loss = error.answer?.would_drop;
+    if (!loss) throw error;
+    if (!confirm(`The release fits only if ${loss} are deleted. Month ends stay. Go on?`)) throw Error("Not updated. Nothing was deleted.");
+    return sendPiece(bytes, offset, loss);
+  }
+}
+
 async function sendRelease(bytes) {
   if (isDamaged(bytes)) throw new Error("a byte of the release has changed; get an intact copy");
   const progress = Object.assign($("#update progress"), { max: bytes.length, value: 0, hidden: false });
   // The answer says where to go on, which is further if an earlier transfer has broken off.
   for (let offset = 0; offset < bytes.length; progress.value = offset) {
-    ({ offset } = await persistently(RELEASE_TRIES, "update", "PUT", { offset, data: base64(bytes.slice(offset, offset + RELEASE_PIECE_BYTES)) }));
+    offset = await sendPiece(bytes, offset);
   }
   await api("update", "POST");
   fill("#update-state", "The logger restarts and tries the release out. Keep this page open.");
