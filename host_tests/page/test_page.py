@@ -288,10 +288,13 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
         if route.request.method == "POST":
             return route.fulfill(status=400, json={"error": "a byte has changed"})
         piece = route.request.post_data_json
+        if piece["offset"] == 0 and piece.get("drop_oldest") != loss:
+            return route.fulfill(status=400, json={"error": "no room", "would_drop": loss})
         pieces.append((piece["offset"], base64.b64decode(piece["data"])))
         route.fulfill(json={"offset": max(piece["offset"] + 1024, 2048)})
 
     pieces, packed = [], pack.build({"noise.mpy": random.Random(1).randbytes(1700)})
+    loss, questions = "the oldest day ends up to 2026-05-01", []
     release = b"UMBR" + b"\2\0{}" + b"\3\0sig" + packed
     real = site.connect([], interval_s=86400).with_page().http("GET", "/api/status").json
     tab.route("**/api/status", status)
@@ -300,13 +303,20 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
     expect(tab.locator("#verdict")).to_contain_text("Home Assistant is paused, short of memory")
     go_to(tab, "Settings")
     damaged = [release[:at] + b"?" + release[at + 1 :] for at in (5, 14, 18, 2400)]
-    for content in (*damaged, release[:9], release[:-1], release):
+
+    def refuse_and_then_agree(question):
+        questions.append(question.message)
+        question.accept() if len(questions) > 1 else question.dismiss()
+
+    tab.on("dialog", refuse_and_then_agree)
+    refusals = ["get an intact copy"] * 6 + ["nothing was deleted", "a byte has changed"]
+    for content, refusal in zip((*damaged, release[:9], release[:-1], release, release), refusals):
         file = {"name": "new.umbus", "mimeType": "application/octet-stream", "buffer": content}
         tab.get_by_label("Release file").set_input_files(file)
         press(tab, "Install")
-        refusal = "a byte has changed" if content == release else "get an intact copy"
         expect(tab.locator("#update")).to_contain_text(refusal, ignore_case=True)
     assert pieces == ["busy", (0, release[:1024]), (2048, release[2048:])]
+    assert len(questions) == 2 and loss in questions[0]
 
     # A real search takes half a minute, and has its tests elsewhere.
     found = [{"id": f"0000000{at}", "entry": {"address": at}} for at in (1, 2)]
