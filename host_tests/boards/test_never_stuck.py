@@ -3,6 +3,7 @@ import pytest
 from support.site import last_status, logged_readings
 from umbus_tools.deployment import bundle, pack
 from umbus_tools.deployment.flash_image import read_files
+from umbus_tools.errors import CommandError
 from umbus_tools.host.mosquitto import best_broker
 from umbus_tools.host.sites import heat_meters
 from umbus_tools.virtual_board import HOUR_MS, WIFI
@@ -95,6 +96,23 @@ def test_a_missing_module_is_retried_and_does_not_end_at_the_prompt(virtual_boar
     board.flash(bundle.board_files("esp32") | {bundle.PACK: pack.build(modules)})
     board.run(3 * MINUTE_MS)
     assert causes(board) == ["reset", "reset", "stop"]
+
+
+@pytest.mark.parametrize("module", ["umbus_logger.app.parts", "umbus_logger.archive.job"])
+def test_ctrl_c_during_an_import_leads_to_the_prompt_and_is_no_error(virtual_board, module):
+    board = virtual_board("esp32", heat_meters(1), {}, interrupted_import=module)
+    with pytest.raises(CommandError, match="(?s)at its prompt.*KeyboardInterrupt"):
+        board.run(MINUTE_MS)
+    assert "crash.json" not in read_files(board.image) and causes(board) == []
+
+
+def test_a_job_that_the_pack_lacks_is_an_unexpected_error(virtual_board):
+    board = virtual_board("esp32", heat_meters(1), None)
+    modules = bundle.library_files("esp32")
+    del modules["umbus_logger/archive/job.mpy"]
+    board.install({"meters": [1]}, {bundle.PACK: pack.build(modules)})
+    board.run(10_000)
+    assert b"ImportError" in read_files(board.image)["crash.json"]
 
 
 def test_a_forgotten_maintenance_flag_costs_a_minute(virtual_board):

@@ -104,7 +104,7 @@ def test_an_mdns_look_up_may_outlast_the_picos_watchdog(virtual_board, broker):
     assert unplanned_halts(board) == []
 
 
-@pytest.mark.parametrize("name, epoch_s", [("esp32", 946_684_800), ("pico-w", 0)])
+@pytest.mark.parametrize("name, epoch_s", [("esp32-c3", 946_684_800), ("pico-w", 0)])
 def test_tls_waits_for_the_date_and_puts_it_in_the_rtc(virtual_board, broker, name, epoch_s):
     config = online(broker)
     config["mqtt"]["ca_file"] = "/ca.der"

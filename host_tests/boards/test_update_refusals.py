@@ -91,6 +91,18 @@ def test_each_refusal_names_its_reason_and_leaves_the_flash_as_it_is(virtual_boa
     assert page.put(changed(version="0.0.10", step_back=True), 0) == {"offset": 1024}
 
 
+def test_code_that_runs_above_the_pack_starts_and_takes_no_update(virtual_board):
+    """A folder ahead of the pack on the path stands for the modules of an own image."""
+    prelude = "import sys; sys.path.insert(0, '/image')"
+    board = virtual_board("pico2-w", heat_meters(1), None, prelude=prelude)
+    page = Page(board)
+    image = {"image/" + path: content for path, content in bundle.library_files("rp2").items()}
+    board.install(page.config | {"meters": [1]}, image | key_file())
+    board.run_for(10_000)
+    content = signed(changed_pack("pico-w"), "pico-w").content()
+    assert logged_readings(board.image) and "frozen into its image" in page.put(content, 0)["error"]
+
+
 def test_without_a_key_updates_are_off(virtual_board):
     board, page = start(virtual_board, {})
     content = signed(changed_pack("pico-w"), "pico-w").content()
@@ -114,10 +126,13 @@ def test_pieces_may_repeat_and_a_changed_byte_is_never_started(virtual_board):
 
 
 def test_unsent_readings_never_make_room(virtual_board):
-    board, page = start(virtual_board, full_flash(unsent=1000) | key_file())
+    mqtt = {"host": "broker.example"}  # without Wi-Fi, so that nothing is uploaded
+    board, page = start(virtual_board, full_flash(unsent=1000) | key_file(), mqtt=mqtt)
     before = board.image.read_bytes()
-    error = page.put(signed(changed_pack("pico-w"), "pico-w").content(), 0)["error"]
-    assert "unsent readings and the archives never give way" in error
+    error = page.put(signed(changed_pack("pico-w"), "pico-w").content(), 0, drop_oldest=True)[
+        "error"
+    ]
+    assert "unsent readings and month ends never give way" in error
     assert board.image.read_bytes() == before
 
 

@@ -28,9 +28,9 @@ FAULTS = {
     "start": ("raise KeyError('secret')", "it cannot start: KeyError"),
     "hang at start": ("import time\nwhile True: time.sleep(1)", "it hung"),
     "hang later": (LATER % "time.sleep(3600)", "it hung"),
-    "heap": (SPOIL % ("polling", "Poller.poll", "lambda *_: bytes(1 << 28)"), "MemoryError"),
+    "heap": (SPOIL % ("polling.poller", "Poller.poll", "lambda *_: bytes(1 << 28)"), "MemoryError"),
     "configuration": (
-        SPOIL % ("config", "parse", "lambda *_: {'colour': 1}"),
+        SPOIL % ("config.document", "parse", "lambda *_: {'colour': 1}"),
         "it refuses the configuration: colour",
     ),
 }

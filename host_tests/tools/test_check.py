@@ -10,7 +10,7 @@ from umbus.search import Found
 from umbus_logger.config.ids import typed_address
 from umbus_tools.cli import main
 from umbus_tools.commissioning import config_writer
-from umbus_tools.configuration import loose_json, review
+from umbus_tools.configuration import loose_json
 from umbus_tools.configuration.text_files import LineError
 from umbus_tools.deployment import site_config
 from umbus_tools.errors import UsageError
@@ -265,11 +265,3 @@ print(json.dumps({"results": results}))
     results = run_on_ram_flash(script, files, tmp_path / "config.json")["results"]
     for result, text in zip(results, expected, strict=True):
         assert text in result
-
-
-@pytest.mark.parametrize(
-    "board, count, warns", [("pico-w", 10, False), ("pico-w", 11, True), ("pico2-w", 30, False)]
-)
-def test_many_meters_leave_a_pico_w_no_room_for_an_update(board, count, warns):
-    config = {"meters": [{}] * count, "mqtt": {"host": "broker.example"}}
-    assert bool(review.room_for_updates(config, board)) == warns

@@ -10,11 +10,14 @@ from pathlib import Path
 
 import pytest
 
+from support.certificates import certificate
 from support.site import logged_readings, wait_until
+from umbus_tools import cli
 from umbus_tools.deployment import bundle
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.broker import free_port
 from umbus_tools.host.sites import heat_meters
+from umbus_tools.virtual_board import WIFI
 from umbus_tools.virtual_board.usb import plugged_in
 
 # As a release without a pack has left them.
@@ -61,7 +64,7 @@ def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command
     assert re.findall(r"now: (\S+)", first.stdout) == [web["password"], web["setup_password"]]
     assert "3 removed" in first.stdout and "boot.py is kept" in first.stdout
     assert second.stdout == f"Installed on the {name}: 0 files copied, 0 removed.\n"
-    stored = ("log", "config", "register", "months/", "days/", "alarms")
+    stored = ("log", "config", "register", "months/", "days/", "alarms", "layouts")
     code = {path: data for path, data in files.items() if not path.startswith(stored)}
     ours = bundle.board_files(name)
     assert code == ours | mine | {"boot.py": boot + b"\n" + ours["boot.py"]}
@@ -72,6 +75,27 @@ def test_a_blank_board_a_running_logger_and_its_log(virtual_board, umbus_command
     assert "watchdog" not in [halt["cause"] for halt in board.reports("halt")]
     for reading in logged_readings(board.image):  # the board's time runs twice as fast
         assert began_s <= reading.time_s < began_s + 3 * (time.time() - began_s)
+
+
+def test_a_slow_board_that_answers_ctrl_a_twice_is_deployed_to(virtual_board, capsys):
+    board = virtual_board("esp32", heat_meters(1), {"interval_s": 2, "web": False})
+    with plugged_in(board, is_slow=True) as port:
+        await_polls(board, 1)
+        assert cli.main(["deploy", "--device", str(port)]) == 0, capsys.readouterr().err
+    assert "raw REPL; CTRL-B to exit\n>\nraw REPL" in board.console.read_text()
+
+
+def test_tls_is_refused_on_a_classic_esp32(virtual_board, config, tmp_path, capsys):
+    board = virtual_board("esp32", [], None)
+    certificate(tmp_path, "ca")
+    path = str(config(wifi=WIFI, mqtt={"host": "broker.example", "ca_file": "ca.pem"}))
+    with plugged_in(board) as port:
+        assert cli.main(["deploy", "--device", str(port), "--config", path]) == 2
+    assert cli.main(["check", path, "--board", "esp32"]) == 1
+    errors = capsys.readouterr().err
+    assert errors.count("lacks the RAM for TLS") == errors.count("an ESP32 with PSRAM") == 2
+    assert read_files(board.image) == {}
+    assert cli.main(["check", path, "--board", "esp32-c3"]) == 0
 
 
 def test_an_export_dates_the_run_that_it_interrupts(virtual_board, umbus_command):

@@ -39,7 +39,8 @@ def open_head(piece: bytes) -> dict:
 
 def check_fit(manifest: dict, board_name: str, config: dict, is_by_page: bool) -> None:
     """Refuses a release that this board, its MicroPython or its loader cannot run."""
-    if "/pack" not in sys.path:
+    # Frozen modules win over a pack, so a pack that is mounted may still not be what runs.
+    if not getattr(files, "__file__", "").startswith("/pack/"):
         raise ValueError("this logger's code is frozen into its image, and changes only with that")
     if board_name not in manifest["boards"]:
         boards = ", ".join(manifest["boards"])

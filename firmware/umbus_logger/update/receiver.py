@@ -52,7 +52,7 @@ class Receiver:
         uplink: "UplinkState",
         notes: dict,
     ) -> None:
-        """`notes` stay in RAM. They hold the ways that were used, `is_installing` and `declined`."""
+        """`notes` stay in RAM. They hold the ways used so far, `is_installing` and `declined`."""
         self._board_name = board_name
         self._settings = settings
         self._log = log
@@ -65,7 +65,7 @@ class Receiver:
         self.record: dict = {}  # as `report` or `take` has read it
 
     def report(self, way: str) -> dict:
-        """Gives the update's status, and notes for a trial that `way`, "page" or "broker", works."""
+        """Gives the update's status. It notes for a trial that `way`, page or broker, works."""
         if not files.size_bytes(UPDATE_KEY_PATH):
             raise ValueError("updates are off; deploy a key with `umbus deploy --update-key`")
         self.notes[way] = True

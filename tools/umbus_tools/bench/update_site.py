@@ -64,7 +64,8 @@ def full_flash(unsent: int = UNSENT, free_blocks: int = 20) -> dict[str, bytes]:
         image.unlink()
         log = FlashLog(folder + "/log", lambda reading: None)
         while len(log.segments()) < segments:
-            body = bytes.fromhex("080972 09000000 2C2D 0104 00000000 0F") + rng.randbytes(230)
+            body = bytes.fromhex("080972 09000000 2C2D 0104 00000000 0406 01000000 0F")
+            body += rng.randbytes(224)
             frame = bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
             log.append("9", [frame], _OLD_FROM_S + 60 * log.next_seq(), False)
             log.commit()
@@ -97,9 +98,9 @@ class Page:
             self.run(1000)
         raise CommandError("the page does not answer:\n" + self.board.console.read_text()[-2000:])
 
-    def put(self, content: bytes, offset: int) -> dict:
+    def put(self, content: bytes, offset: int, **more: object) -> dict:
         data = base64.b64encode(content[offset : offset + release.PIECE_BYTES]).decode()
-        return self.ask("PUT", "update", {"offset": offset, "data": data})
+        return self.ask("PUT", "update", {"offset": offset, "data": data} | more)
 
     def send(self, content: bytes) -> dict:
         """Returns the last answer: a refusal, or that to the request to install."""

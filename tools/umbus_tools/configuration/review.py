@@ -45,7 +45,7 @@ def on_any_board(config: dict) -> list[str]:
 
 
 def tls_refusal(config: dict, board: str) -> str:
-    """Says why the official image without PSRAM cannot use this configuration's TLS, or gives ""."""
+    """Says why this board's official image cannot use the configuration's TLS, or gives ""."""
     if board != "esp32" or not (config["mqtt"] or {}).get("ca_file"):
         return ""
     return (

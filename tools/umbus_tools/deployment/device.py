@@ -32,6 +32,7 @@ _LEAST_WAIT_S = 2  # a board that is there answers within this
 _SETTLE_S = 3  # a port that has just appeared may refuse, until the system has set it up
 _QUIET_S = 5  # before a silent board is worth a word
 _RECONNECT_LIMIT_S = 30
+_COMMAND_LIMIT_S = 60
 _CATCH_UP_S = 5  # for a board that has shown its prompt to work off what was typed before
 _CHUNK_BYTES = 1024
 _FOLDER = 0x4000
@@ -72,6 +73,10 @@ class _Transport(SerialTransport):
         ending = token + b"\r\n\x04\x04"
         if not self.read_until(1, ending, timeout_overall=_CATCH_UP_S).endswith(ending):
             raise TransportError("could not enter raw repl")
+
+    def exec_raw(self, command: Any, timeout: int = _COMMAND_LIMIT_S, **options: Any) -> Any:
+        """Waits longer than mpremote, as checking the pack keeps a slow board silent for long."""
+        return super().exec_raw(command, timeout, **options)
 
     def read_until(
         self, *arguments: Any, timeout_overall: int | None = None, **options: Any

@@ -144,17 +144,24 @@ class BrokerUpdate:
             self._finish(logger, Outcome.RUNS_IT, "updated" if logger.offer else "it is up to date")
         elif not logger.offer or logger.offer.get("likeness") != release.likeness():
             self._lay_out(logger, release)
-        elif self._may_drop and logger.offer.get("drop_oldest") is not True:
-            self._offer(logger, logger.offer | {"drop_oldest": True})
-        elif (loss := logger.would_drop()) and logger.offer.get("drop_oldest") in (True, loss):
-            pass  # Its status is from before the consent.
-        elif loss and self._display.ask_to_drop(logger.name, loss):
-            self._offer(logger, logger.offer | {"drop_oldest": loss})
+        elif self._gives_consent(logger, logger.offer):
+            self._display.show(logger.name, "waiting for it to make room")
         elif refusal := logger.refusal(logger.offer.get("offer")):
             self._finish(logger, Outcome.FAILED, refusal)
         elif logger.told("offer") == logger.offer.get("offer"):
             sizes = logger.told("received_bytes", 0), logger.told("size_bytes", 0)
             self._display.show(logger.name, "receiving", *sizes)
+
+    def _gives_consent(self, logger: _Logger, offer: dict) -> bool:
+        """Puts the owner's consent into the offer. Returns whether the logger has yet to see it."""
+        given, loss = offer.get("drop_oldest"), logger.would_drop()
+        if loss and given in (True, loss):
+            return True
+        if self._may_drop and given is not True:
+            self._offer(logger, offer | {"drop_oldest": True})
+        elif loss and self._display.ask_to_drop(logger.name, loss):
+            self._offer(logger, offer | {"drop_oldest": loss})
+        return logger.offer is not offer
 
     def _support_trial(self, logger: _Logger, release: Release) -> None:
         """A release that has come through the broker must find its offer there again."""

@@ -111,12 +111,16 @@ class PageUpdate:
         standing, loss = self._standing, ""
         for _ in range(_MOST_QUESTIONS):
             try:
-                answer = self._call("PUT", "update", piece | ({"drop_oldest": loss} if loss else {}))
+                answer = self._call(
+                    "PUT", "update", piece | ({"drop_oldest": loss} if loss else {})
+                )
                 standing.dropped = loss or standing.dropped
                 return answer
             except _RefusedError as error:
                 loss = error.loss
-                if not (loss and (self._may_drop or self._display.ask_to_drop(standing.name, loss))):
+                if not (
+                    loss and (self._may_drop or self._display.ask_to_drop(standing.name, loss))
+                ):
                     raise
         raise CommandError("what it has to give up keeps changing; run the command again")
 

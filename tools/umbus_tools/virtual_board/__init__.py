@@ -61,6 +61,7 @@ class Scenario:
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
     prelude: str = ""  # MicroPython code to run between boot.py and main.py
+    interrupted_import: str = ""  # a module at whose first import from the pack Ctrl-C strikes
     keeps_journal: bool = False  # of each program and erase of the flash
 
 

@@ -11,16 +11,21 @@ from pathlib import Path
 
 from umbus_tools.virtual_board import DAY_MS, VirtualBoard
 
+_CTRL_A = b"\x01"
+
 
 @contextlib.contextmanager
-def plugged_in(board: VirtualBoard, speed: int = 2) -> Iterator[Path]:
-    """The port's path. The board runs `speed` times as fast as real time, watchdog and all."""
+def plugged_in(board: VirtualBoard, speed: int = 2, is_slow: bool = False) -> Iterator[Path]:
+    """Gives the port's path. The board runs `speed` times as fast as real time, watchdog and all.
+
+    A board that `is_slow` gets to the first Ctrl-A after each start only when a second has come.
+    """
     port = board.image.with_name("usb")
     unplugged, ready = threading.Event(), threading.Event()
 
     def keep_running() -> None:
         while not unplugged.is_set():
-            _run_until_reset(board, port, speed, unplugged, ready)
+            _run_until_reset(board, port, speed, is_slow, unplugged, ready)
 
     thread = threading.Thread(target=keep_running, daemon=True)
     thread.start()
@@ -33,7 +38,12 @@ def plugged_in(board: VirtualBoard, speed: int = 2) -> Iterator[Path]:
 
 
 def _run_until_reset(
-    board: VirtualBoard, port: Path, speed: int, unplugged: threading.Event, ready: threading.Event
+    board: VirtualBoard,
+    port: Path,
+    speed: int,
+    is_slow: bool,
+    unplugged: threading.Event,
+    ready: threading.Event,
 ) -> None:
     inner, inner_far = os.openpty()
     outer, outer_far = os.openpty()
@@ -44,6 +54,7 @@ def _run_until_reset(
     port.symlink_to(os.ttyname(outer_far))
     ready.set()
     phase, watchdog_at = "booting", float("inf")
+    held = b""  # what a slow board has not got to
     try:
         while not unplugged.is_set():
             readable = select.select([link.fileno(), inner, outer], [], [], 0.05)[0]
@@ -62,6 +73,11 @@ def _run_until_reset(
                 return
             elif outer in readable:
                 typed = os.read(outer, 4096)
+                if is_slow and phase == "prompt":
+                    held += typed
+                    is_slow = held.count(_CTRL_A) < 2
+                    # Ctrl-C is left out: at its prompt, the unix port could take it for a signal.
+                    typed = b"" if is_slow else held.replace(b"\x03", b"")
                 if phase != "booting":
                     os.write(inner, typed)
             if inner in readable:

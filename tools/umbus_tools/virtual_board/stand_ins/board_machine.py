@@ -1,5 +1,6 @@
 """`machine`, with each port's limits."""
 
+import board_heap
 import board_time
 import micropython
 import world
@@ -113,6 +114,8 @@ class UART:
                 raise ValueError("bad TX pin")
         elif world.setup["board"] == "esp32" and tx.number >= 34:
             raise OSError(-258, "ESP_ERR_INVALID_ARG")
+        board_heap.end_division()
+        board_heap.take("UART")
         world.tell("uart", pins=[number, tx.number, rx.number])
         self._options = {"parity": None, "rxbuf": 256, "txbuf": 256, "timeout_char": 0}
         self._received = b""
@@ -217,8 +220,7 @@ class RTC:
 
 
 def idf_heap_info(kind: int) -> list:
-    """The regions of the system's heap: total, free, largest block, and least free so far."""
-    return [(15_072, 9000, 8192, 8192), (113_840, 50_000, 49_152, 40_000)]
+    return board_heap.info()
 
 
 def gpio_deep_sleep_hold(on: bool) -> None:

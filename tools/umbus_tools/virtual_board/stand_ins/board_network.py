@@ -3,8 +3,8 @@
 import errno
 import socket as real_socket
 import struct
-import sys
 
+import board_heap
 import board_tcp
 import world
 
@@ -38,8 +38,9 @@ class WLAN:
     SEC_WPA_WPA2 = 4
 
     def __init__(self, interface: int) -> None:
-        if world.is_esp32 and not _radios and "umbus_logger.polling" in sys.modules:
-            world.trap("the radio starts after the imports, whose heap has taken its RAM")
+        if not _radios:
+            world.tell("wlan")
+        board_heap.take("radio")
         self._interface = interface
         self._state = _radios.setdefault(interface, {"active": False})
 
@@ -75,6 +76,7 @@ class WLAN:
     def connect(self, *credentials: str) -> None:
         if "joins_at_ms" in self._state and world.is_esp32:
             raise OSError("Wifi Internal Error")
+        board_heap.take("joining")
         self._state["joins_at_ms"] = world.now_ms + _JOIN_MS
         self._state["admitted"] = list(credentials) == world.setup["wifi"]
 

@@ -1,5 +1,6 @@
 """`tls`, as far as its time goes: the handshake is one long call. Nothing is encrypted."""
 
+import board_heap
 import board_machine
 import world
 
@@ -16,6 +17,7 @@ class SSLContext:
     def wrap_socket(self, socket: object, **options: object) -> object:
         if self.verify_mode != CERT_REQUIRED:
             world.trap("TLS that verifies nothing")
+        board_heap.take("TLS")
         write = socket.write
 
         def shake_hands(data: bytes) -> int | None:

@@ -5,11 +5,13 @@ import gc
 import os
 import sys
 
+import board_heap
 import board_machine
 import board_network
 import board_time
 import board_tls
 import host
+import vfs
 import world
 
 # asyncio's queue stamps a task that is ready at once with the real ticks; ours must be later.
@@ -98,22 +100,39 @@ def _become_a_board() -> None:
         os=_Os(),
     )
     if world.is_esp32:
-        sys.modules["esp32"] = board_machine
+        sys.modules.update(esp32=board_machine, gc=board_heap.Gc())
 
 
-def _run_file(name: str) -> None:
+def _interrupt_import(name: str) -> None:
+    """Has Ctrl-C strike once, while the importer asks the pack's loader for this module."""
+    pack_class = [type(each) for each, at in vfs.mount() if at == "/pack"][0]
+    stat, wanted = pack_class.stat, "/" + name.replace(".", "/") + ".mpy"
+
+    def interrupted(pack: object, path: str) -> tuple:
+        if path == wanted:
+            pack_class.stat = stat
+            raise KeyboardInterrupt
+        return stat(pack, path)
+
+    pack_class.stat = interrupted
+
+
+def _run_file(name: str, names: dict) -> None:
     if name in os.listdir("/"):
         with open("/" + name) as source:
-            exec(source.read(), {"__name__": "__main__"})
+            names["__name__"] = "__main__"
+            exec(source.read(), names)
 
 
 def run_main() -> None:
     try:
         _become_a_board()
         world.tell("main")
-        _run_file("boot.py")
+        _run_file("boot.py", {})
+        if world.setup["interrupted_import"] and world.setup["reset_cause"] == "power_on":
+            _interrupt_import(world.setup["interrupted_import"])
         exec(world.setup["prelude"], {})
-        _run_file("main.py")
+        _run_file("main.py", world.main_globals)
     except (Exception, KeyboardInterrupt) as error:
         sys.print_exception(error)
     world.tell("prompt")

@@ -17,6 +17,7 @@ rtc_offset_ms = setup["rtc_offset_ms"]  # the RTC less `now_ms`, counted from th
 rtc_memory = setup["rtc_memory"]
 watchdog_due_ms = None
 timers = []  # each has `due_ms` and `fire()`, and may be `is_hard`
+main_globals = {}  # of main.py
 is_radio_on = False
 is_computing = False  # in one long call, during which only hard timers run
 
