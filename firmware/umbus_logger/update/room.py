@@ -47,7 +47,7 @@ class Plan:
             if count := self._take(archived[uploaded:]):
                 self._kept_seq = log.segments()[uploaded + count]
         if self._blocks > BORROWED_BLOCKS:
-            self._days = archive.segments_in("/" + archive.DAYS)
+            self._days = archive.segments_in(log.folder.rpartition("/")[0] + "/" + archive.DAYS)
             self._day_count = self._take([segment.path for segment in self._days[:-1]])
         self.missing_bytes = max(0, self._blocks - BORROWED_BLOCKS) * _BLOCK_BYTES
 

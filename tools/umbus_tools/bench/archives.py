@@ -20,7 +20,7 @@ from umbus_logger.archive.selection import Archiver
 from umbus_logger.archive.writer import ArchiveWriter
 from umbus_logger.store import archive
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.update_room import missing_bytes
+from umbus_logger.update.room import Plan
 from umbus_logger.clock.zone import Zone, month_of
 
 meters, blocks, program_bytes, spare_bytes, other_bytes, pack_bytes = map(int, sys.argv[1:])
@@ -56,10 +56,12 @@ def held(name, period_of):
     return sum(bits == (1 << meters) - 1 for bits in counts.values())
 
 main()
+plan = Plan(log, pack_bytes, True, True)
 print(json.dumps({
     "months": held("months", month_of),
     "days": held("days", int),
-    "lacks_bytes": missing_bytes(log, pack_bytes, True),
+    "lacks_bytes": plan.missing_bytes,
+    "loss": plan.loss(),
     "log_days": (log.end_seq - log.segments()[0]) / meters / 96,
 }))
 """
@@ -108,11 +110,13 @@ def measure() -> Iterator[Figure]:
         held = holdings(board, meters, spare_kib, daily_days, dense_days)
         has_target = (board, meters) == ("pico-w", 10)
         is_met = held["months"] >= 37 and held["days"] >= 400 and not held["lacks_bytes"]
+        is_met = is_met and not held["loss"]
         yield Figure(
             f"{board}, {meters} meters at 15 min, after 40 months",
             f"{held['months']} month ends, {held['days']} day ends, "
             f"{held['log_days']:.1f} days of log, "
-            f"{held['lacks_bytes'] // 1024} KiB lacking for an update",
+            f"{held['lacks_bytes'] // 1024} KiB lacking for an update"
+            + f" once {held['loss']} go" * bool(held["loss"]),
             "37, 400 and 0 KiB" * has_target,
             is_met if has_target else None,
         )
