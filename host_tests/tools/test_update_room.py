@@ -16,8 +16,8 @@ from umbus_tools.host.sites import heat_meters
 from umbus_tools.updating import by_page
 
 NO_ROOM_TO_ARCHIVE = """
-from umbus_logger.app.table import TABLE, Row
-TABLE["archive"] = Row(TABLE["archive"].module, 10_000, 0, False)
+from umbus_logger.app import table
+table.TABLE = table.TABLE.replace("\\narchive ", "\\narchive 99")
 """
 
 

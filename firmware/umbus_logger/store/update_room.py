@@ -7,14 +7,15 @@ arriving pack is removed. `update/room.py` decides beforehand whether a release 
 import os
 
 from umbus_logger.store.archive import first_unarchived
-from umbus_logger.store.flash_log import ARCHIVES_STATE, FlashLog
+from umbus_logger.store.corrections import read_time_steps
+from umbus_logger.store.log import ARCHIVES_STATE, Log
 from umbus_logger.system import files
 from umbus_logger.system.release import RECORD_PATH, SECOND_PACK_PATH, on_trial
 
 BORROWED_BLOCKS = 4  # of the log's reserve, whose rest still takes the longest read-out
 
 
-def settle(log: FlashLog) -> bool:
+def settle(log: Log) -> bool:
     """Frees flash beside a second pack, and returns whether it is short without that pack too."""
     # A transfer is given up if it has stood still while the whole log was replaced.
     last_segment = files.load_or_empty(RECORD_PATH).get("segment", 0)
@@ -33,12 +34,13 @@ def settle(log: FlashLog) -> bool:
     return False
 
 
-def segments_before(log: FlashLog, end_seq: int) -> list[int]:
+def segments_before(log: Log, end_seq: int) -> list[int]:
     """Gives the first seq of each segment that ends by `end_seq`, but never the newest one's."""
     firsts = log.segments()
     return [first for first, following in zip(firsts, firsts[1:]) if following <= end_seq]
 
 
-def archived_seq(log: FlashLog) -> int:
+def archived_seq(log: Log) -> int:
     """Gives the seq of the first reading that the archives have not looked at."""
-    return first_unarchived(files.load_or_empty("/" + ARCHIVES_STATE), log.id, log.time_steps())
+    state = files.load_or_empty("/" + ARCHIVES_STATE)
+    return first_unarchived(state, log.id, read_time_steps(log.folder))

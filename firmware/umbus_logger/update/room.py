@@ -13,14 +13,12 @@ import os
 
 from umbus_logger.formats.text import format_time
 from umbus_logger.store import archive
-from umbus_logger.store.reader import Segment, segment_path
+from umbus_logger.store.log import Log, segment_path
+from umbus_logger.store.log_writer import drop_oldest
+from umbus_logger.store.reader import Segment
 from umbus_logger.store.update_room import BORROWED_BLOCKS, archived_seq, segments_before
 from umbus_logger.system import files
 from umbus_logger.system.release import SECOND_PACK_PATH
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from umbus_logger.store.flash_log import FlashLog
 
 _BLOCK_BYTES = 4096
 _BLOCK_PAYLOAD_BYTES = 4088  # littlefs links a file's blocks
@@ -30,7 +28,7 @@ _TIME_PATTERN = b"%d-%02d-%02d %02d:%02d:%02d"
 
 class Plan:
     def __init__(
-        self, log: "FlashLog", pack_bytes: int, has_mqtt: bool, once_archived: bool = False
+        self, log: Log, pack_bytes: int, has_mqtt: bool, once_archived: bool = False
     ) -> None:
         """Plans for a pack that replaces any second pack that is there. It changes nothing."""
         self._log = log
@@ -65,7 +63,7 @@ class Plan:
 
     async def carry_out(self) -> None:
         """Removes what `loss` names. The caller has held the bus's lock since the plan was made."""
-        while self._log.oldest_seq < self._kept_seq and self._log.drop_oldest():
+        while self._log.oldest_seq < self._kept_seq and drop_oldest(self._log):
             await asyncio.sleep_ms(0)
         for index in range(self._day_count):
             os.remove(self._days[index].path)
