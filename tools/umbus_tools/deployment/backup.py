@@ -19,7 +19,9 @@ from pathlib import Path
 
 from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError, parse
-from umbus_logger.store import archive, reader
+from umbus_logger.store import archive
+from umbus_logger.store.checksums import seal
+from umbus_logger.store.corrections import CORRECTION_LAYOUT, CORRECTIONS, read_corrections
 from umbus_logger.system import files
 from umbus_tools.deployment import flash_store
 from umbus_tools.deployment.cache import write_atomically
@@ -32,7 +34,7 @@ DISCOVERED = "meters.json"
 FOLDERS = (archive.MONTHS, archive.PAST, archive.DAYS)
 _MANIFEST = "backup.json"
 _CONFIG = "config.json"
-_CORRECTIONS = "log" + reader.CORRECTIONS
+_CORRECTIONS = "log" + CORRECTIONS
 _LOG_STATES = ("log.json", "log/state.json")
 _SETTINGS = re.compile(r"config\.json|[\w-]+\.(der|pem|crt|key|pub)")
 _STORE = re.compile(
@@ -57,7 +59,7 @@ class Backup:
         with tempfile.TemporaryDirectory() as folder:
             write_tree(Path(folder), store)
             root = Path(folder).as_posix() + "/"
-            corrections = reader.read_corrections(root + "log")
+            corrections = read_corrections(root + "log")
             first_seq = 1 + max(_seqs_named(root, corrections), default=0)
         start = {f"log/{first_seq:08x}.seg": b""}  # a log goes on where its newest file says
         if store.pop(_CORRECTIONS, None):
@@ -159,8 +161,6 @@ def _ending_at(end_seq: int, corrections: list) -> bytes:
     """The archives need the old log's corrections of time, and no new reading may get one."""
     content = b""
     for first, end, added_s, is_doubted in corrections:
-        fields = struct.pack(
-            reader.CORRECTION_LAYOUT, first, min(end, end_seq), added_s, is_doubted
-        )
-        content += 2 * reader.seal(fields, len(content))
+        fields = struct.pack(CORRECTION_LAYOUT, first, min(end, end_seq), added_s, is_doubted)
+        content += 2 * seal(fields, len(content))
     return content
