@@ -37,7 +37,7 @@ mqtt.connect 5 2 j network.dialer
 mqtt.readings 8 5 j uplink.readings
 mqtt.alarms 3 4 j uplink.alarm_messages
 mqtt.info 3 5 j uplink.info_messages
-mqtt.update 18 4 s update.receiver update.download
+mqtt.update 20 4 s update.receiver update.download
 commands 4 0 s uplink.remote
 set_meter 24 2 j polling.bus_master uplink.meter_changes
 home_assistant 14 7 j home_assistant
@@ -58,7 +58,7 @@ web.settings 17 5 j config.check web.settings
 web.clock 9 2 j web.clock
 web.modbus 6 3 j web.modbus
 web.modbus_change 20 5 j web.settings web.modbus_change
-web.update 18 4 s update.receiver web.update
+web.update 21 4 s update.receiver web.update
 modbus 10 5 s modbus.server
 gateway 14 2 s gateway.server
 """
