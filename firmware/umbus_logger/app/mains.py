@@ -46,7 +46,7 @@ def start(parts: "Parts", _: None) -> None:
 async def _keep_house(parts: "Parts") -> None:
     """Lights the LED during a cycle and blinks it while something fails, and watches the heap."""
     board, jobs, lit = parts.board, parts.jobs, False
-    await asyncio.sleep_ms(0)  # The first cycle begins meanwhile, and is then shown at once.
+    await asyncio.sleep_ms(100)  # The first cycle begins meanwhile, and is shown at once.
     while True:
         is_troubled = parts.network.error or parts.uplink.error or jobs.paused
         for meter in parts.roster.meters:
