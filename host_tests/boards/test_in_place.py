@@ -24,13 +24,13 @@ vfs.mount(vfs.VfsLfs2(Device(), progsize=256), "/")
 """
 MOVE = f"""
 umbus_loader.mount()
-import umbus, umbus.master, umbus.uart
+import umbus, umbus.uart, umbus_logger.store.log
 def used():
     gc.collect()
     return gc.mem_alloc()
 before = used()
 %s
-in_place.run_in_place([name for name in sys.modules if name.split(".")[0] == "umbus"], flash)
+in_place.run_in_place([name for name in sys.modules if name.startswith(("umbus.", "umbus_logger"))], flash)
 freed = before - used()
 rubbish = [b"\\xff" * size for size in range(16, 400, 8) for _ in range(40)]
 [telegram] = umbus.decode_each([{reply("0C 04 67 45 23 01")!r}])
@@ -62,7 +62,7 @@ def test_code_that_differs_from_the_flash_stays_in_the_heap(on_flash):
     assert freed_bytes < 500 and value == "12345.67"
 
 
-@pytest.mark.parametrize("packed", [[], ["umbus.uart"]])
+@pytest.mark.parametrize("packed", [[], ["umbus_logger.store.log"]])
 def test_modules_that_are_frozen_above_a_deployed_pack_are_left_alone(on_flash, packed):
     """The unix port's own frozen asyncio stands for an image that has umbus frozen in."""
     script = f"""
@@ -70,10 +70,14 @@ umbus_loader.mount()
 names = ["asyncio", "asyncio.core"] + {packed}
 for name in names:
     __import__(name)
-print(in_place.run_in_place(names, flash), sys.modules["asyncio"].__file__)
+gc.collect()
+before = gc.mem_alloc()
+in_place.run_in_place(names, flash)
+gc.collect()
+print(before - gc.mem_alloc(), sys.modules["asyncio"].__file__)
 """
-    is_in_place, path = on_flash(script, bundle.board_files("pico-w")).split()
-    assert is_in_place == str(bool(packed)) and not path.startswith("/pack")
+    freed_bytes, path = on_flash(script, bundle.board_files("pico-w")).split()
+    assert (int(freed_bytes) > 500) == bool(packed) and not path.startswith("/pack")
 
 
 @pytest.mark.parametrize("size", [4096, 4097, 8188, 8189, 300_001])

@@ -11,9 +11,11 @@ from pathlib import Path
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from support.replies import reply
+from umbus_logger.archive.writer import SegmentWriter
 from umbus_logger.store import archive
-from umbus_logger.store.codec import pack_readout
-from umbus_logger.store.reader import Reading, Segment
+from umbus_logger.store.encoder import pack_readout
+from umbus_logger.store.reader import Segment
+from umbus_logger.store.readout import Reading
 from umbus_tools import cli
 from umbus_tools.bench.update_site import full_flash, key_file, owner_key
 from umbus_tools.deployment import bundle
@@ -46,7 +48,7 @@ def full_archives():
         time_s = FIRST_DAY_END_S
         for name, count in ((archive.DAYS, len(paths) - 5), (archive.MONTHS, 2)):
             for number in range(1, count + 1):
-                writer = archive.Writer(Segment(f"{folder}/{name}", number), log_id, 0, 0)
+                writer = SegmentWriter(Segment(f"{folder}/{name}", number), log_id, 0, 0)
                 for _ in range(DAYS_PER_FILE):
                     readout = pack_readout("9", [reply("0F" + rng.randbytes(235).hex())] * 6, b"")
                     writer.add(Reading(log_id, 1, time_s, readout))

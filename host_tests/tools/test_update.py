@@ -195,7 +195,7 @@ def test_deploy_gives_the_key_and_ends_an_update(virtual_board, umbus_command, t
     board.install({"meters": [1], "web": False}, files | {bundle.UPDATE_KEY: b"another"})
     with plugged_in(board) as port:
         result = umbus_command("deploy", "--device", port, "--update-key", save_key(tmp_path))
-    assert result.returncode == 0 and "will need USB" in result.stderr, result.stderr
+    assert (result.returncode, result.stderr) == (0, "")
     files = read_files(board.image)
     assert key_file().items() <= files.items() and b"PRIVATE" not in board.image.read_bytes()
     assert not {bundle.SECOND_PACK, bundle.VERDICT} & set(files)

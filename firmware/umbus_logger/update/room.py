@@ -14,7 +14,6 @@ import os
 from umbus_logger.formats.text import format_time
 from umbus_logger.store import archive
 from umbus_logger.store.log import Log, segment_path
-from umbus_logger.store.log_writer import drop_oldest
 from umbus_logger.store.reader import Segment
 from umbus_logger.store.update_room import BORROWED_BLOCKS, archived_seq, segments_before
 from umbus_logger.system import files
@@ -63,7 +62,7 @@ class Plan:
 
     async def carry_out(self) -> None:
         """Removes what `loss` names. The caller has held the bus's lock since the plan was made."""
-        while self._log.oldest_seq < self._kept_seq and drop_oldest(self._log):
+        while self._log.oldest_seq < self._kept_seq and self._log.drop_oldest():
             await asyncio.sleep_ms(0)
         for index in range(self._day_count):
             os.remove(self._days[index].path)
