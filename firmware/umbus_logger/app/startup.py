@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _NAMES_BEFORE_GROWTH = 1260
 _OWN_BYTES = 3072  # that this module takes until it has returned
-_MOST_LAYOUT_BYTES = 40_000  # in RAM
 _BOARD_TABLE = "umbus_boards.models"  # only the start needs it
 
 
@@ -37,8 +36,7 @@ def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list
     if board.wifi and (config["wifi"] and not config["battery"] or has_page):
         board.wifi.prepare()
     mode = "cycles" if cycles is not None else "battery" if config["battery"] else "mains"
-    for name in CORE.split():
-        __import__("umbus_logger." + name)
+    __import__("umbus_logger." + CORE)
     routine = memory.import_module("umbus_logger.app." + mode)
     if has_page or config["gateway"] or config["modbus"]:
         __import__("umbus_logger.network.port")
@@ -103,9 +101,7 @@ def _plan_heap(parts: "Parts") -> None:
         )
     parts.is_small = jobs.spare_bytes_beside(("web", "web.billing", "layouts")) < 0
     parts.share_heap()
-    files_of_layouts = memory.import_module("umbus_logger.layouts.files")
-    spare_bytes = jobs.spare_bytes_beside(parts.large_turn)
-    files_of_layouts.use_stored_layouts(min(max(spare_bytes // 4, 0), _MOST_LAYOUT_BYTES))
+    parts.cache_layouts()
 
 
 def _grow_table_of_names() -> None:

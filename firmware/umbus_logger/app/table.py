@@ -9,11 +9,8 @@ from collections import namedtuple
 
 Row = namedtuple("Row", ("modules", "code_kib", "work_kib", "is_service"))
 
-# These modules of umbus_logger, and all that they import at their top, stay in RAM.
-CORE = """
-app.parts alarms.state archive.scheduler layouts.files network.access places.lookup polling.bus
-polling.poller polling.roster polling.schedule store.log system.jobs system.state system.supervisor
-"""
+# This module of umbus_logger, and all that it imports at its top, stays in RAM.
+CORE = "app.parts"
 
 # The columns are the name, the code, the work, the kind, and the modules.
 # - The code is the KiB that importing takes on a board, beyond the core. For a name with a dot it

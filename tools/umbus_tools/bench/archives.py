@@ -116,7 +116,8 @@ def measure() -> Iterator[Figure]:
             f"{held['months']} month ends, {held['days']} day ends, "
             f"{held['log_days']:.1f} days of log, "
             f"{held['lacks_bytes'] // 1024} KiB lacking for an update"
-            + f" once {held['loss']} go" * bool(held["loss"]),
+            + f" once {held['loss']} go"
+            * bool(held["loss"]),
             "37, 400 and 0 KiB" * has_target,
             is_met if has_target else None,
         )

@@ -70,8 +70,7 @@ def frozen_board_files(board: str) -> dict[str, bytes]:
 
 def library_files(port: str) -> dict[str, bytes]:
     """The modules of a port, "esp32", "rp2" or "host", by paths such as "umbus/link.mpy"."""
-    sources = firmware_sources(port)
-    files = compile_sources(sources, resident_modules(sources))
+    files = compile_sources(firmware_sources(port))
     return files | {"umqtt/simple.mpy": compile_module(umqtt_source(), "umqtt/simple.py")}
 
 

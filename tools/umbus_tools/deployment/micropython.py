@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Container
 from pathlib import Path
 
 import mpy_cross
@@ -16,7 +15,9 @@ import mpy_cross
 from umbus_tools.deployment.cache import cache_folder as cache_folder
 from umbus_tools.deployment.cache import made_once
 from umbus_tools.deployment.cache import write_atomically as write_atomically
+from umbus_tools.deployment.imports import groups_loaded_together, resident_modules
 from umbus_tools.deployment.interning import intern_texts
+from umbus_tools.deployment.joining import join
 from umbus_tools.deployment.shortening import shorten
 from umbus_tools.deployment.sources import module_name, package_sources
 from umbus_tools.deployment.sources import package_folder as package_folder
@@ -65,25 +66,26 @@ def _run_compiler(compiler: Path, level: str, text: str, name: str) -> bytes:
         return output.read_bytes()
 
 
-def compile_sources(sources: dict[str, str], resident: Container[str] = ()) -> dict[str, bytes]:
-    """Compiles a whole program, from source by "umbus/link.py" to bytecode by "umbus/link.mpy".
-
-    `resident` has the names of the modules that are never unloaded. Their texts are interned.
-    """
-    interned = [path for path in sources if module_name(path) in resident]
+def compile_sources(sources: dict[str, str]) -> dict[str, bytes]:
+    """Compiles a whole program, from source by "umbus/link.py" to bytecode by "umbus/link.mpy"."""
     rules = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    recipe = json.dumps([sources, interned, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
-    # Shortening takes seconds, which each command would otherwise wait for.
-    compiled = made_once(recipe + b"".join(rules), ".modules", lambda: _compile(sources, interned))
+    recipe = json.dumps([sources, Path(mpy_cross.mpy_cross).stat().st_size]).encode()
+    # The passes take seconds, which each command would otherwise wait for.
+    compiled = made_once(recipe + b"".join(rules), ".modules", lambda: _compile(sources))
     return marshal.loads(compiled)
 
 
-def _compile(sources: dict[str, str], interned: list[str]) -> bytes:
+def _compile(sources: dict[str, str]) -> bytes:
+    resident = resident_modules(sources)
     modules = {}
-    for path, text in shorten(sources).items():
+    for path, text in join(shorten(sources), groups_loaded_together(sources)).items():
         module = _compile_text(text, path)
         name = path.removesuffix(".py") + ".mpy"
-        modules[name] = intern_texts(module, text) if path in interned else module
+        if module_name(path) in resident:
+            module = intern_texts(module, text)
+        # A folder is a package without that file, whose path would stay in the heap as a name.
+        if not (path.endswith("/__init__.py") and text == "pass"):
+            modules[name] = module
     return marshal.dumps(modules)
 
 

@@ -28,7 +28,7 @@ def shorten(sources: dict[str, str]) -> dict[str, str]:
     shared = {name for tree in trees.values() for name in _shared_names(tree)}
     for tree in trees.values():
         _put_constants_in_place(tree, shared)
-        _rename(tree, shared)
+        rename(tree, _short_names(tree, shared))
     return {path: ast.unparse(ast.fix_missing_locations(tree)) for path, tree in trees.items()}
 
 
@@ -138,7 +138,7 @@ def _is_literal(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant)
 
 
-def _rename(tree: ast.Module, shared: set[str]) -> None:
+def _short_names(tree: ast.Module, shared: set[str]) -> dict[str, str]:
     """Classes and coroutines keep their names, by which a traceback can be followed."""
     names = set(_names_in(tree))
     if taken := sorted(filter(_SHORT.fullmatch, names)):
@@ -146,7 +146,11 @@ def _rename(tree: ast.Module, shared: set[str]) -> None:
     named = ast.ClassDef | ast.AsyncFunctionDef
     kept = shared | {node.name for node in ast.walk(tree) if isinstance(node, named)}
     private = sorted(filter(_PRIVATE.fullmatch, names - kept))
-    short = {name: f"_{number}" for number, name in enumerate(private)}
+    return {name: f"_{number}" for number, name in enumerate(private)}
+
+
+def rename(tree: ast.Module, short: dict[str, str]) -> None:
+    """Replaces each of these names wherever it occurs, and in whatever role."""
     for node in ast.walk(tree):
         for field in _NAME_FIELDS:
             value = getattr(node, field, None)
