@@ -11,7 +11,8 @@ from support.site import ENERGY_RECORD, long_frame, text_record
 from umbus_logger.formats import csv_rows, messages
 from umbus_logger.formats.csv_text import text_cell
 from umbus_logger.formats.text import iso_time, quote, topic
-from umbus_logger.polling.meter import Meter, topic_name
+from umbus_logger.polling.meter import Meter
+from umbus_logger.polling.meter_topics import topic_name
 from umbus_logger.store.encoder import pack_readout
 from umbus_logger.store.readout import Reading
 

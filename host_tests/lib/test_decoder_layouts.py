@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import umbus
-from support.replies import reply
+from support.replies import KEEPING_TABLES, reply
 from umbus import cache
 from umbus.decoding import record
 from umbus.records import more_records_follow
@@ -133,7 +133,8 @@ def test_warm_gives_what_cold_gives(micropython, tmp_path, monkeypatch, capsys):
     path.write_text("".join(frame.hex() + "\n" for frame in changing_frames()))
     monkeypatch.setattr(sys, "argv", ["", str(path)])
     exec(WARM_AND_COLD, {})
-    assert micropython(WARM_AND_COLD, str(path), heap="8m") == capsys.readouterr().out
+    on_board = micropython(KEEPING_TABLES + WARM_AND_COLD, str(path), heap="8m")
+    assert on_board == capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("kinds", "most_misses"), [(20, 0), (21, 2), (30, 11), (250, 231)])

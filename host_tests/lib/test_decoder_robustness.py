@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import umbus
-from support.replies import json_under_micropython, parse_json, reply
+from support.replies import KEEPING_TABLES, json_under_micropython, parse_json, reply
 from umbus.cache import LAYOUTS
 from umbus_tools.bench import decoder as bench
 
@@ -64,7 +64,7 @@ def test_micropython_agrees_on_odd_frames(micropython, tmp_path):
     frames = [*bench.mutated_frames(1000, seed=4), *every_code_with_random_data()]
     frames += [reply(f"0D FD 0C 01 {code:02X} 01 7C 02 41 {code:02X} 01") for code in range(256)]
     frames += [reply(f"05 16 {random.Random(seed).randbytes(4).hex()}") for seed in range(200)]
-    found = json_under_micropython(micropython, tmp_path, frames, KEY)
+    found = json_under_micropython(micropython, tmp_path, frames, KEY, KEEPING_TABLES)
     assert found == [checked_json(frame) for frame in frames]
 
 

@@ -33,7 +33,14 @@ def parse_json(text):
     return json.loads(text, parse_float=Decimal, parse_constant=refuse)
 
 
-def json_under_micropython(micropython, folder, frames, key=None, **options):
+# For scripts that meet thousands of layouts: a board would load the analysis anew for each.
+KEEPING_TABLES = """
+import umbus.decoding.flags, umbus.decoding.record
+umbus.cache.HAS_ROOM = True
+"""
+
+
+def json_under_micropython(micropython, folder, frames, key=None, prelude="", **options):
     """Each frame's JSON, or the text of its error."""
     path = folder / "frames.hex"
     path.write_text("".join(frame.hex() + "\n" for frame in frames))
@@ -46,4 +53,4 @@ with open({str(path)!r}) as lines:
         except umbus.Error as error:
             print(error)
 """
-    return micropython(script, **options).split("\n")[:-1]
+    return micropython(prelude + script, **options).split("\n")[:-1]
