@@ -56,8 +56,8 @@ def _used_bytes() -> int:
     return gc.mem_alloc()
 
 
-def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS, run: int = 1) -> None:
-    """Prints the mean time and garbage of `work`, which is done `run` times after each collection.
+def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS) -> None:
+    """Prints the mean time and garbage of `work`, which is done once after each collection.
 
     The collections' own time is left out. Work is slowest just after one, when the free heap is
     in many small pieces.
@@ -66,11 +66,10 @@ def _measure(name: str, work: "Callable[[], object]", rounds: int = _ROUNDS, run
     for _ in range(rounds):
         used_bytes = _used_bytes()
         began_us = time.ticks_us()
-        for _ in range(run):
-            work()
+        work()
         time_us += time.ticks_diff(time.ticks_us(), began_us)
         garbage_bytes += gc.mem_alloc() - used_bytes
-    tenths_ms, garbage_bytes = time_us // (rounds * run) // 100, garbage_bytes // (rounds * run)
+    tenths_ms, garbage_bytes = time_us // rounds // 100, garbage_bytes // rounds
     print(f"{name}: {tenths_ms // 10}.{tenths_ms % 10} ms, {garbage_bytes} bytes")
 
 
@@ -131,9 +130,7 @@ def _measure_messages(reading: "Reading") -> None:
     umbus.cache.unload("umbus.meters")
     message()
     _measure("a telegram to its message, with its layout in RAM", message)
-    _measure("the same, ten in a row", message, 3, 10)
     _measure("a telegram to its message, with its layout on flash", message_by_flash)
-    _measure("the same, four in a row", message_by_flash, 3, 4)
     table = Table("benchmark", False)
     _measure("a telegram to its 14 rows of CSV", lambda: list(table.rows(reading, None, None)))
 
