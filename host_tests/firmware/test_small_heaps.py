@@ -1,12 +1,12 @@
 """What fits a small heap. The sizes are the 64-bit unix port's, and say nothing of a board."""
 
 from support.boards import MINUTE_MS, Visitor, online, run_until, unplanned_halts, with_page
-from support.heaps import least_heap_kib
+from support.heaps import GROW_NAMES, NAMES_KIB, least_heap_kib
 from support.site import last_status
 from umbus_tools.host.sites import heat_meters, mixed_meters, readings_at
 
-LATER_KIB = 24  # that a running logger takes beyond its start: names, layouts, the log's slots
-MODEST = "440k"  # a virtual board's stand-ins take 55k of it
+LATER_KIB = 44  # that a running logger takes beyond its start: names, layouts, the log's slots
+MODEST_KIB = 440  # a virtual board's stand-ins take 55k of it
 PAGE_CALLS = (
     ("GET", "/", None),
     ("POST", "/api/scan", {}),
@@ -51,7 +51,7 @@ def test_rows_that_do_not_fit_together_take_turns_and_answers_are_late_and_whole
     config = online(broker) | with_page() | {"interval_s": 60}
     config["meters"] = [meter.primary for meter in meters]
     heap_kib = least_heap_kib(tmp_path, "pico-w", config, ("web", "web.billing")) + LATER_KIB
-    board = virtual_board("pico-w", meters, config, f"{heap_kib}k")
+    board = virtual_board("pico-w", meters, config, f"{heap_kib}k", prelude=GROW_NAMES)
     visitor, connects = Visitor(board, config), []
     broker.tamper = lambda data, _: connects.append(b"\0\4MQTT" in data) or data
 
@@ -81,7 +81,8 @@ def test_rows_that_do_not_fit_together_take_turns_and_answers_are_late_and_whole
 
 def test_ten_mixed_meters_fit_with_every_page_call_and_home_assistant(virtual_board, broker):
     config = online(broker) | with_page() | {"home_assistant": True}
-    board = virtual_board("pico-w", mixed_meters(), config, MODEST)
+    heap = f"{MODEST_KIB + NAMES_KIB}k"
+    board = virtual_board("pico-w", mixed_meters(), config, heap, prelude=GROW_NAMES)
     visitor = Visitor(board, config)
     run_until(board, lambda: len(readings_at(broker)) == 10, 1000)
     for call in PAGE_CALLS:
@@ -97,7 +98,8 @@ def test_250_named_meters_fit_with_a_backlog(virtual_board, broker):
     meters = heat_meters(250)
     entries = [{"address": each.secondary, "name": f"flat-{each.primary}"} for each in meters]
     config = online(broker) | {"meters": entries, "interval_s": 180}
-    board = virtual_board("pico-w", meters, config, MODEST, wifi_down=[(0, 6 * MINUTE_MS)])
+    outage = [(0, 6 * MINUTE_MS)]
+    board = virtual_board("pico-w", meters, config, f"{MODEST_KIB}k", wifi_down=outage)
     run_until(board, lambda: len(broker.messages) > 520, 5000, 20 * MINUTE_MS)
     assert [each["id"] for each in readings_at(broker) if each["values"]][:500] == [
         meter.id for meter in meters

@@ -21,7 +21,7 @@ FLOORS = (
     "app",
 )
 FLOOR_OF = {folder: floor for floor, folders in enumerate(FLOORS) for folder in folders.split()}
-LOG = "umbus_logger.store.log"
+LOG = ("umbus_logger.store.log", "umbus_logger.store.log_writer")
 SOURCES = {
     path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): text
     for package in ("umbus", "umbus_logger", "umbus_boards")
@@ -41,7 +41,7 @@ def statements(node, in_functions):
 
 def imports_of(module):
     """The library and the log load rare parts from within functions, and those may look back."""
-    found, loads_own_parts = set(), module.split(".")[0] == "umbus" or module == LOG
+    found, loads_own_parts = set(), module.split(".")[0] == "umbus" or module in LOG
     for node in statements(ast.parse(SOURCES[module]), not loads_own_parts):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}

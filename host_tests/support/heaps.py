@@ -14,6 +14,13 @@ def catch_jobs(self, *arguments):
     make_jobs(self, *arguments)
 Jobs.__init__ = catch_jobs
 """
+# The stand-ins bring some 400 names that no board has. They would make MicroPython's table of names
+# take a step in the middle of a test. This prelude takes the step first, which costs NAMES_KIB.
+GROW_NAMES = """
+for number in range(2100):
+    hasattr(number, "!%x" % number)
+"""
+NAMES_KIB = 38
 _TELL_SPARE_BYTES = """
 from umbus_logger.system.supervisor import Supervisor
 run = Supervisor.run
@@ -26,10 +33,11 @@ Supervisor.run = telling
 
 
 def least_heap_kib(folder, name, config, rows):
-    """Starts a board with this configuration, and gives the heap that the core and `rows` need."""
+    """Gives the heap in which `rows` just fit at the start, with GROW_NAMES as the prelude."""
     folder = folder / "sizing"
     folder.mkdir(exist_ok=True)
-    scenario = Scenario(prelude=CATCH_JOBS + _TELL_SPARE_BYTES % (rows,), wifi_down=[(0, 1 << 40)])
+    prelude = GROW_NAMES + CATCH_JOBS + _TELL_SPARE_BYTES % (rows,)
+    scenario = Scenario(prelude=prelude, wifi_down=[(0, 1 << 40)])
     board = VirtualBoard(folder, name, Bus([]), scenario, f"{_AMPLE_KIB}k")
     board.install(config)
     board.run(5000)
