@@ -103,3 +103,11 @@ def test_text_is_one_cell_and_never_a_formula(text, separator):
     [[_, cell]] = csv.reader(io.StringIO(line, newline=""), delimiter=separator)
     assert cell in (text, "'" + text)
     assert not cell.lstrip().startswith(tuple("=+-@"))
+
+
+@pytest.mark.parametrize("count", [1, 20, 21])
+def test_a_message_has_every_value_whether_or_not_it_is_in_one_piece(count):
+    message = as_json(reading_of(HEADER + ENERGY_RECORD * count), name='O\'Neil "2"')
+    assert list(message["values"].values()) == [12345.67] * count
+    assert list(message["units"]) == list(message["values"])
+    assert message["name"] == 'O\'Neil "2"'
