@@ -22,8 +22,8 @@ from umbus_logger.places.register import Place
 from umbus_logger.store.encoder import pack_readout
 from umbus_logger.store.flash_log import FlashLog
 from umbus_logger.store.readout import CUT_SHORT, NOT_CUT_SHORT, Reading
-from umbus_logger.web.readings import ReadingCalls
 from umbus_logger.web.http import HttpError, Request
+from umbus_logger.web.readings import ReadingCalls
 from umbus_logger.web.streams import guarded
 from umbus_tools.deployment.flash_image import read_files
 from umbus_tools.host.sites import heat_meters

@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.site import logged_readings, long_frame
+from umbus_logger.store import log_writer
 from umbus_logger.store.codec import Codec
 from umbus_logger.store.encoder import pack_readout
-from umbus_logger.store import log_writer
 from umbus_logger.store.flash_log import FlashLog
-from umbus_logger.store.slots import Slots
 from umbus_logger.store.log import list_segments
 from umbus_logger.store.reader import follow
+from umbus_logger.store.slots import Slots
 from umbus_tools.bench.flash import log_figures, telegrams
 from umbus_tools.host.sites import run_on_ram_flash
 

@@ -115,7 +115,9 @@ run_out("umbus_logger.gateway.server", "standard_window_ms")
         ("umbus_logger.store.log_writer", "commit", 3),
     ],
 )
-def test_a_poll_that_runs_out_neither_loses_nor_repeats_a_reading(virtual_board, broker, module, path, count):
+def test_a_poll_that_runs_out_neither_loses_nor_repeats_a_reading(
+    virtual_board, broker, module, path, count
+):
     prelude = RUN_OUT + f"run_out({module!r}, {path!r}, lambda count, *_: count == {count})"
     meters = heat_meters(2)
     config = online(broker) | {"home_assistant": True, "interval_s": 60}
