@@ -11,7 +11,7 @@ import pytest
 
 from support.virtual_bus import Rig
 from umbus.link import BusError
-from umbus.master import Target
+from umbus.master import TIMINGS, Target
 from umbus.search import Found
 from umbus_logger.config.check import check
 from umbus_tools.cli import main
@@ -40,7 +40,7 @@ def meters():
 @pytest.fixture
 def umbus(meters, capsys, monkeypatch):
     """Runs a command line against `meters`, checks its status, and returns what it printed."""
-    monkeypatch.setattr("umbus.meters.landis_gyr.SETTLE_MS", 0)
+    monkeypatch.setitem(TIMINGS["LUG"], "SETTLE_MS", 0)
     monkeypatch.setattr("umbus.read_options._PATIENT_SETTLE_MS", 0)
     bus = Bus(meters, echo=True)
 

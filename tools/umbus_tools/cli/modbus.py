@@ -15,6 +15,7 @@ from umbus_logger.config.check import check
 from umbus_logger.config.document import ConfigError
 from umbus_logger.config.modbus_map import Value, meter_for
 from umbus_logger.formats.modbus_csv import map_lines
+from umbus_logger.polling.bus_master import target_of
 from umbus_logger.polling.meter import Meter
 from umbus_logger.polling.roster import Roster
 from umbus_tools.commissioning import config_writer
@@ -98,7 +99,7 @@ def _read_meters(args: argparse.Namespace, bus: dict, meters: list[Meter]) -> di
 
 
 async def _read(master: Master, meter: Meter) -> Telegram | None:
-    target = meter.target()
+    target = target_of(meter)
     try:
         readout = decode_readout(await read_and_restore(master, target), meter.key())
     except BusError as error:
