@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pkgutil
 
 import pytest
 
@@ -41,6 +42,13 @@ RELEASED = {
     "tls_context": "",
     "utf16": "",
 }
+# What the manual of a release has named outside `umbus`. A board's loader calls the first four.
+IN_THE_MANUAL = """
+umbus_boards.models:installed umbus_logger.system.files:note_damage umbus_logger.app:run
+umbus_logger.system.timekeeper:handed_over umbus_tools.ports:open_line
+umbus_tools.bench.spreadsheets: umbus_tools.virtual_board:VirtualBoard
+umbus_tools.simulator:Bus umbus_tools.simulator:ElectricityMeter umbus_tools.simulator:VirtualLine
+"""
 NEED_MICROPYTHON = ("mqtt", "tls_context")
 
 
@@ -65,9 +73,15 @@ def test_released_functions_are_found_under_their_old_names_on_a_pc():
     assert missing == [] and set(MOVED["umbus_logger"]) <= set(RELEASED)
 
 
+@pytest.mark.parametrize("name", IN_THE_MANUAL.split())
+def test_what_the_manual_has_named_is_still_there(name):
+    assert pkgutil.resolve_name(name) is not None
+
+
 def test_former_names_import_from_the_pack(virtual_board):
     prelude = f"""
 import json
+import pkgutil
 print(json.dumps({{
     name: dir(__import__("umbus_logger." + name, None, None, ["*"]))
     for name in {list(RELEASED)}

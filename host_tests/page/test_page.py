@@ -37,8 +37,12 @@ class Encrypting(Meter):
         return header + cipher.update(b"//" + ENERGY_RECORD + b"/" * 8)
 
 
+def accept(dialog):
+    dialog.accept("7011-2346")
+
+
 def log_in(tab, config, password=PASSWORD):
-    tab.on("dialog", lambda dialog: dialog.accept("7011-2346"))
+    tab.on("dialog", accept)
     tab.goto(f"http://127.0.0.1:{config['web']['port']}/")
     tab.get_by_label("Password").fill(password)
     press(tab, "Log in")
@@ -281,7 +285,7 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
         if not pieces:
             pieces.append("busy")
             return route.fulfill(status=503, headers={"Retry-After": "0"}, json={"error": "busy"})
-        paused = {"home_assistant": "short of memory: mqtt needed it"}
+        paused = {"home_assistant": "short of memory: it lacks 4 KiB"}
         route.fulfill(json=real | {"paused": paused, "update": {"state": "idle"}})
 
     def update(route):
@@ -308,6 +312,7 @@ def test_a_busy_logger_a_release_that_goes_on_where_it_broke_off_and_a_search(si
         questions.append(question.message)
         question.accept() if len(questions) > 1 else question.dismiss()
 
+    tab.remove_listener("dialog", accept)
     tab.on("dialog", refuse_and_then_agree)
     refusals = ["get an intact copy"] * 6 + ["nothing was deleted", "a byte has changed"]
     for content, refusal in zip((*damaged, release[:9], release[:-1], release, release), refusals):
