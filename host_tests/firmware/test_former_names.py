@@ -81,7 +81,6 @@ def test_what_the_manual_has_named_is_still_there(name):
 def test_former_names_import_from_the_pack(virtual_board):
     prelude = f"""
 import json
-import pkgutil
 print(json.dumps({{
     name: dir(__import__("umbus_logger." + name, None, None, ["*"]))
     for name in {list(RELEASED)}
