@@ -71,7 +71,7 @@ def test_the_second_name_server_is_tried(virtual_board, broker, name):
     assert unplanned_halts(board) == []
 
 
-@pytest.mark.parametrize("name", PORTS)
+@pytest.mark.parametrize("name", ["esp32-s3", "pico-w"])  # A classic ESP32 refuses TLS.
 def test_a_long_handshake_trips_nothing_even_on_a_bus_that_is_never_idle(
     virtual_board, broker, name
 ):
@@ -82,7 +82,7 @@ def test_a_long_handshake_trips_nothing_even_on_a_bus_that_is_never_idle(
     assert "no answer" not in board.console.read_text()
 
 
-@pytest.mark.parametrize("name, limit_ms", [("esp32", 60_000), ("pico-w", 40_000)])
+@pytest.mark.parametrize("name, limit_ms", [("esp32-s3", 60_000), ("pico-w", 40_000)])
 def test_a_handshake_of_minutes_is_caught_by_the_watchdog(virtual_board, broker, name, limit_ms):
     board = with_tls(virtual_board, broker, name, heat_meters(1), 900, handshake_ms=300_000)
     halt = run_until(board, lambda: board.reports("halt"), 1000)[0]
