@@ -69,8 +69,8 @@ class _Transport(SerialTransport):
         """
         super().enter_raw_repl(soft_reset, timeout_overall)
         token = secrets.token_hex(4).encode()
-        self.serial.write(b"print('%s')\x04" % token)
-        ending = token + b"\r\n\x04\x04"
+        self.serial.write(b"print('%s', end='')\x04" % token)
+        ending = token + b"\x04\x04"
         if not self.read_until(1, ending, timeout_overall=_CATCH_UP_S).endswith(ending):
             raise TransportError("could not enter raw repl")
 
