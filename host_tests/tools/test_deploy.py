@@ -82,7 +82,7 @@ def test_a_slow_board_that_answers_ctrl_a_twice_is_deployed_to(virtual_board, ca
     with plugged_in(board, is_slow=True) as port:
         await_polls(board, 1)
         assert cli.main(["deploy", "--device", str(port)]) == 0, capsys.readouterr().err
-    assert "raw REPL; CTRL-B to exit\n>\nraw REPL" in board.console.read_text()
+    assert re.search(rb"to exit\s+>\s*raw REPL", board.console.read_bytes())
 
 
 def test_tls_is_refused_on_a_classic_esp32(virtual_board, config, tmp_path, capsys):

@@ -3,6 +3,7 @@
 import io
 import re
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -112,7 +113,8 @@ def test_the_named_day_ends_go(virtual_board, broker, release_file, monkeypatch,
         assert update([board], *arguments) == 0
     gone = sorted(set(days) - set(segments(board, "days")))
     assert 0 < len(gone) < len(days) and gone == sorted(days)[: len(gone)]
-    date = datetime.fromtimestamp(FIRST_DAY_END_S + len(gone) * DAYS_PER_FILE * 86400, UTC)
+    last_number = int(Path(gone[-1]).stem, 16)
+    date = datetime.fromtimestamp(FIRST_DAY_END_S + last_number * DAYS_PER_FILE * 86400, UTC)
     assert capsys.readouterr().out.endswith(f"it gave up the oldest day ends up to {date:%F}\n")
     assert read_files(board.image)[bundle.PACK] == changed_pack("pico-w")
     assert_kept(board, months)
