@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # What must stay outside Python's heap. A system heap that runs dry ends in an abort.
 _SYSTEM_BYTES = 14 * 1024  # the UART's driver, and a margin
-_RADIO_BYTES = 11 * 1024  # beyond the driver's buffers: joining, and the packets under way
+_RADIO_BYTES = 9 * 1024  # beyond the driver's buffers: joining, and the packets under way
 _TLS_BYTES = 35 * 1024
 _LEAST_HEAP_BYTES = 120 * 1024  # that the logger needs, unless its modules are frozen
 _ANCHOR_ITEMS = 5  # of a list that takes two blocks

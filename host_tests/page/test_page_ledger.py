@@ -11,7 +11,7 @@ from support.books import BERLIN, Store, kwh, local, telegram
 from umbus_logger.archive import writer
 from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
-from umbus_logger.billing.rows import RowFormat
+from umbus_logger.billing.rows import RowFormat, period_name
 from umbus_logger.clock.corrections import add_corrections
 from umbus_logger.clock.zone import Zone
 from umbus_logger.config.settings import Settings
@@ -126,7 +126,7 @@ class Building:
         return answer
 
     def exported(self, periods, first, last, name):
-        span = periods.name(first).decode(), periods.name(last).decode()
+        span = period_name(periods, first).decode(), period_name(periods, last).decode()
         query = Query(periods, *span, lambda _, place: not name or place.name == name)
         source = Consumption(f"{self.store.folder}/", self.register.place_of, self.time_s + 3600)
         form = RowFormat(periods, True, not periods.is_monthly)

@@ -21,17 +21,17 @@ CORE = "app.parts"
 # - The last module has `load`. Any others are loaded ahead of it, so that no import takes long.
 # It is one text, since that takes a board half the heap of a dict.
 TABLE = """
-poll 24 5 j polling.bus_master polling.recorder polling.job
-layouts 8 16 j layouts.job
+poll 22 3 j polling.bus_master polling.recorder polling.job
+layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
-archive 24 7 j store.archive archive.writer archive.selection archive.job
+archive 23 4 j store.archive archive.writer archive.selection archive.job
 stored_months 34 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server
 status 4 3 j status
 mqtt 16 2 s uplink.mqtt uplink.publisher
 mqtt.connect 5 2 j network.dialer
-mqtt.readings 8 5 j uplink.readings
+mqtt.readings 7 3 j uplink.readings
 mqtt.alarms 3 4 j uplink.alarm_messages
 mqtt.info 3 5 j uplink.info_messages
 mqtt.update 20 4 s update.receiver update.download

@@ -1,14 +1,12 @@
 """Local days or months, by number."""
 
 from umbus_logger.clock.zone import first_day, month_of, parse_day
-from umbus_logger.formats.text import format_time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.clock.zone import Zone
 
 NEAR_S = 3600  # a read-out this close to a period's end stands for it
-_DAY_S = 86400
 _MOST_ENDS = 8
 
 
@@ -29,17 +27,6 @@ class Periods:
             day = first_day(period + 1) if self.is_monthly else period + 1
             self._ends_s[period] = self.zone.start_s(day)
         return self._ends_s[period]
-
-    def name(self, period: int) -> bytes:
-        if self.is_monthly:
-            return b"%d-%02d" % (period // 12, period % 12 + 1)
-        return format_time(b"%d-%02d-%02dT%d%d%d", period * _DAY_S)[:10]
-
-    def local_time(self, utc_s: int) -> bytes:
-        offset_s = self.zone.offset_s(utc_s)
-        hours, minutes = divmod(abs(offset_s) // 60, 60)
-        text = format_time(b"%d-%02d-%02dT%02d:%02d:%02d", utc_s + offset_s)
-        return text + (b"-%02d:%02d" if offset_s < 0 else b"+%02d:%02d") % (hours, minutes)
 
 
 def span_s(zone: "Zone", first: str | None, last: str | None) -> tuple[int, int]:

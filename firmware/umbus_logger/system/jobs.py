@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.app.table import Row
 
-_MARGIN_KIB = 7  # for garbage, for gaps too small to use, and for modules that few turns need
+_MARGIN_KIB = 2  # for garbage, for gaps too small to use, and for modules that few turns need
 _COMFORT_KIB = 20  # with less than this to spare, the collector would take most of the time
 _LOOK_EVERY_MS = 50
 _WAIT_FOR_JOBS_S = 15  # after this the services are asked to leave, even if a job may yet end

@@ -22,6 +22,7 @@ from rich.text import Text
 
 from umbus_logger.billing.consumption import Query
 from umbus_logger.billing.periods import Periods
+from umbus_logger.billing.rows import period_name
 from umbus_logger.clock.zone import Zone
 from umbus_tools.deployment import bundle, flash_image, flash_store
 from umbus_tools.deployment.micropython import interpreter_command
@@ -128,7 +129,7 @@ class _Demo:
         with flash_store.opened(flash) as store:
             months = Periods(Zone(store.config["time_zone"]), True)
             last = months.of(int(time.time())) - 1
-            span = months.name(last - 11).decode(), months.name(last).decode()
+            span = period_name(months, last - 11).decode(), period_name(months, last).decode()
             rows = store.consumption(Query(months, *span, lambda reading, place: True), [])
         self.say(f"The building's consumption from {span[0]} to {span[1]}:", "bold")
         table = Table("meter", "by month", span[1], "the year", "unit", box=box.SIMPLE_HEAD)

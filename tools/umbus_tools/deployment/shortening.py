@@ -59,7 +59,7 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
     """Yields the names with which this module may mean something of another module.
 
     Those are the names that it imports, passes as keywords, spells in a text for `getattr`, or
-    looks up on anything but `self`. A class that inherits from another module adds all its names.
+    looks up on anything but `self`. A class that descends from another module's adds its attributes.
     """
     classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
     known_bases = {node.name for node in classes if node in tree.body} | set(dir(builtins))
@@ -68,14 +68,23 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
     for node in classes:
         if len(node.bases) > 1:
             raise ValueError(f"{node.name} has two bases, whose short names could be the same")
-        if node.bases and ast.unparse(node.bases[0]) not in known_bases:
-            yield from (name for owner in classes for name in _names_in(owner))
         on_self |= {each for each in ast.walk(node) if _is_attribute_of_self(each)}
+        if node.bases and ast.unparse(node.bases[0]) not in known_bases:
+            known_bases.discard(node.name)  # Its own subclasses follow it in the module.
+            yield from _attributes_of(node)
     for each in ast.walk(tree):
         if isinstance(each, ast.Constant):
             yield from _PRIVATE.findall(repr(each.value))
         elif isinstance(each, ast.alias | ast.keyword | ast.Attribute) and each not in on_self:
             yield from _PRIVATE.findall(" ".join(_own_names(each)))
+
+
+def _attributes_of(owner: ast.ClassDef) -> Iterator[str]:
+    """Yields the names of a class's methods, and all else that may be an attribute of it."""
+    for statement in owner.body:
+        is_method = isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef)
+        yield from _own_names(statement) if is_method else _names_in(statement)
+    yield from (node.attr for node in ast.walk(owner) if isinstance(node, ast.Attribute))
 
 
 def _rebound_names(node: ast.AST) -> list[str]:
@@ -139,12 +148,11 @@ def _is_literal(node: ast.expr) -> bool:
 
 
 def _short_names(tree: ast.Module, shared: set[str]) -> dict[str, str]:
-    """Classes and coroutines keep their names, by which a traceback can be followed."""
+    """Numbers the private names. Classes keep theirs, since error messages quote them."""
     names = set(_names_in(tree))
     if taken := sorted(filter(_SHORT.fullmatch, names)):
         raise ValueError(f"the name {taken[0]} is kept for the build; choose another")
-    named = ast.ClassDef | ast.AsyncFunctionDef
-    kept = shared | {node.name for node in ast.walk(tree) if isinstance(node, named)}
+    kept = shared | {node.name for node in ast.walk(tree) if isinstance(node, ast.ClassDef)}
     private = sorted(filter(_PRIVATE.fullmatch, names - kept))
     return {name: f"_{number}" for number, name in enumerate(private)}
 
