@@ -11,7 +11,7 @@ from umbus_logger.app.table import row
 from umbus_tools.bench.flash import telegrams
 from umbus_tools.host.sites import run_on_ram_flash
 
-CORE_BYTES = 65_000
+CORE_BYTES = 61_500
 # What the unix port takes for code that takes 1 KiB on a 32-bit board. Rows vary by some percent.
 KIB_BYTES = 1490
 # The modules that hold the code tables, the labels and the profiles.

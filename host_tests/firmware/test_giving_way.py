@@ -28,7 +28,10 @@ def run_out(module, path, when=lambda count, *arguments: count == 1):
             print("ran out in", path)
             raise MemoryError
         return real(*arguments, **options)
-    setattr(owner, name, failing)
+    # The build may have joined the module to another, where the function is then looked up.
+    holders = [each for each in sys.modules.values() if getattr(each, name, None) is real]
+    for holder in [owner] + holders:
+        setattr(holder, name, failing)
 """
 
 

@@ -153,7 +153,8 @@ def test_the_manifest_freezes_the_whole_logger(monkeypatch):
     names = {path.relative_to(frozen[0]).as_posix() for path in frozen[0].rglob("*.py")}
     packed = bundle.library_files("esp32") | bundle.library_files("rp2")
     modules = {name.removesuffix(".py").removesuffix("/__init__") for name in names}
-    assert modules | {"umqtt/simple"} == {
+    folders = {name.rpartition("/")[0] for name in packed} - {"umqtt"}  # each is a package
+    assert modules | {"umqtt/simple"} == folders | {
         name.removesuffix(".mpy").removesuffix("/__init__") for name in packed
     }
     assert len({name.replace("/", "_") for name in names}) == len(names)  # the build's C names

@@ -9,6 +9,7 @@ from umbus_logger.app.table import row
 from umbus_tools.deployment import bundle
 from umbus_tools.deployment.imports import loaded_with, resident_modules
 from umbus_tools.deployment.interning import intern_texts, read_names
+from umbus_tools.deployment.joining import join
 from umbus_tools.deployment.micropython import compile_sources, run_script, write_tree
 from umbus_tools.deployment.shortening import shorten
 from umbus_tools.deployment.sources import firmware_sources, module_name, package_sources
@@ -81,6 +82,30 @@ def run(tmp_path, sources, script, prepare):
 @as_source_and_shortened
 def test_a_program_behaves_as_its_source(tmp_path, prepare):
     assert run(tmp_path, SHOP, CUSTOMER, prepare) == "12 5 looked up! ['a'] True 3 300\n"
+
+
+def joined(sources):
+    return join(shorten(sources), [["shop.prices", "shop.till"]])
+
+
+def test_joined_modules_behave_as_their_source(tmp_path):
+    assert "class Counter" in joined(SHOP)["shop/till.py"]
+    assert run(tmp_path, SHOP, CUSTOMER, joined) == "12 5 looked up! ['a'] True 3 300\n"
+
+
+@pytest.mark.parametrize(
+    "first, second, name",
+    [
+        ("def total(): pass", "total = 1", "total"),
+        ("from time import sleep", "from asyncio import sleep", "sleep"),
+        ("import time", "class time: pass", "time"),
+        ("def open(): pass", "handle = open", "open"),
+        ("_kept = ['_kept']", "_kept = ['_kept']", "_kept"),
+    ],
+)
+def test_modules_that_mean_two_things_by_one_name_are_not_joined(first, second, name):
+    with pytest.raises(ValueError, match=name):
+        joined({"shop/__init__.py": "", "shop/prices.py": first, "shop/till.py": second})
 
 
 def test_private_names_and_constants_are_gone():

@@ -25,7 +25,7 @@ poll 24 5 j polling.bus_master polling.recorder polling.job
 layouts 8 16 j layouts.job
 leaks 5 4 j alarms.leaks
 archive 24 7 j store.archive archive.writer archive.selection archive.job
-stored_months 34 8 s polling.bus_master archive.writer archive.stored_months
+stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server
 status 4 3 j status
