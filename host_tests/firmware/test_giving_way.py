@@ -29,9 +29,10 @@ def run_out(module, path, when=lambda count, *arguments: count == 1):
             raise MemoryError
         return real(*arguments, **options)
     # The build may have joined the module to another, where the function is then looked up.
-    holders = [each for each in sys.modules.values() if getattr(each, name, None) is real]
-    for holder in [owner] + holders:
-        setattr(holder, name, failing)
+    for holder in [sys.modules[each] for each in sys.modules if each.startswith("umbus_logger")]:
+        if getattr(holder, name, None) is real:
+            setattr(holder, name, failing)
+    setattr(owner, name, failing)
 """
 
 

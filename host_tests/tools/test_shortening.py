@@ -88,9 +88,16 @@ def joined(sources):
     return join(shorten(sources), [["shop.prices", "shop.till"]])
 
 
-def test_joined_modules_behave_as_their_source(tmp_path):
-    assert "class Counter" in joined(SHOP)["shop/till.py"]
-    assert run(tmp_path, SHOP, CUSTOMER, joined) == "12 5 looked up! ['a'] True 3 300\n"
+def test_joined_modules_keep_their_own_private_names(tmp_path):
+    own = "_all = [%d]\ndef _first(): return _all[0]\n"
+    sources = {
+        "shop/__init__.py": "",
+        "shop/prices.py": own % 3 + "def price(): return _first()",
+        "shop/till.py": own % 10 + "from shop.prices import price\nTOTAL = price() * _first()",
+        "shop/extra.py": "from shop import prices, till\nprint(prices.price(), till.TOTAL)",
+    }
+    assert "def price" in joined(sources)["shop/till.py"]
+    assert run(tmp_path, sources, "import shop.extra, shop.prices", joined) == "3 30\n"
 
 
 @pytest.mark.parametrize(
