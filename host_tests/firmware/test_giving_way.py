@@ -28,6 +28,10 @@ def run_out(module, path, when=lambda count, *arguments: count == 1):
             print("ran out in", path)
             raise MemoryError
         return real(*arguments, **options)
+    # The build may have joined the module to another, where the function is then looked up.
+    for holder in [sys.modules[each] for each in sys.modules if each.startswith("umbus_logger")]:
+        if getattr(holder, name, None) is real:
+            setattr(holder, name, failing)
     setattr(owner, name, failing)
 """
 
