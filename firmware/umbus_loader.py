@@ -46,7 +46,7 @@ def mount(path: str = "/umbus-a.pack") -> "_Pack | None":
 
 
 def _verify(path: str) -> int:
-    """Returns the number of home rows. The importer checks nothing: it would run damaged code."""
+    """Checks the CRC, as the importer would run damaged code. Returns the number of home rows."""
     try:
         with open(path, "rb") as file:
             magic, expected, size, rows = struct.unpack("<4sIII", file.read(_HEADER_BYTES))
@@ -62,7 +62,7 @@ def _verify(path: str) -> int:
 
 
 class _Pack:
-    """As much of a file system as the importer needs."""
+    """Offers as much of a file system as the importer needs."""
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -72,7 +72,7 @@ class _Pack:
         self.is_short = False  # of memory, in the running import
 
     def find(self, name: str) -> None:
-        """Sets `place`, to 0 if there is none. It is kept, since an import asks three times."""
+        """Sets `place` for a name, or to 0. The result is kept, as an import asks three times."""
         if name == "/_":
             name = alias
         if name != self.name:
@@ -106,7 +106,7 @@ class _Pack:
         raise OSError(_ENOENT)
 
     def open(self, path: str, mode: str) -> "Any":
-        """The pack itself, from the module on: a .mpy says where it ends."""
+        """Opens the pack at the module's start. The importer finds the end from the .mpy itself."""
         if self.is_short:
             self.is_short = False
             raise MemoryError

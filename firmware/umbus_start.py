@@ -1,7 +1,7 @@
-"""All that main.py does before the logger runs. It chooses the pack, and guards a release on trial.
+"""Prepares the logger's start for main.py: chooses the pack, and guards a release on trial.
 
-Updates never replace it, so every release must keep to what it calls: see docs/formats.md.
-It leaves the RAM when the logger starts, or at the end of a trial.
+Updates never replace this file, so every release must offer what it calls: see docs/formats.md.
+The module leaves the RAM when the logger starts, or at the end of a trial.
 """
 
 import gc
@@ -58,7 +58,7 @@ def prepare() -> tuple:
 
 
 def report(error: Exception) -> None:
-    """The logger handles its own errors; this is missing code, or no heap left to handle one."""
+    """Prints an error that the logger could not handle, such as missing code, and ends a trial."""
     if isinstance(error, ImportError):
         print("umbus cannot start:", error)
     else:
@@ -77,7 +77,7 @@ def begin_trial(utc_ms: int | None) -> None:
 
 
 def confirm() -> None:
-    """One rename keeps the release, and frees the room of the old one."""
+    """Keeps the release on trial. A single rename does that, and frees the old release's room."""
     timer, pack = _on_trial
     os.rename(_SECOND_PACK, _PACK)
     pack.path, pack.file = _PACK, None
@@ -105,7 +105,7 @@ def _restart(utc_ms: int | None) -> None:
 
 
 def _take_hand_over() -> None:
-    """It is ignored unless that very reset has led here."""
+    """Takes the time that was left before a reset, unless the power was off or the board slept."""
     try:
         with open(_HAND_OVER, "rb") as file:
             content = file.read()
@@ -129,7 +129,7 @@ def _wait_for_ctrl_c() -> None:
 
 
 def _pin_built_ins() -> None:
-    """Or each `import time` would search the flash for a replacement, for milliseconds."""
+    """Enters the built-in modules, so that `import time` does not search the flash each time."""
     search = sys.path[:]
     sys.path.clear()
     try:
@@ -140,7 +140,7 @@ def _pin_built_ins() -> None:
 
 
 def _mount_pack() -> None:
-    """boot.py has mounted the first, unless its owner has changed it or that pack is damaged."""
+    """Mounts the second pack if its trial is due, and otherwise the first, if boot.py has not."""
     try:
         import umbus_loader
     except ImportError:
@@ -154,7 +154,7 @@ def _mount_pack() -> None:
 
 
 def _is_trial_due() -> bool:
-    """Counts the start before any of the new code runs. Removes a pack that has failed."""
+    """Tells whether to start the second pack, and counts that start. It removes a failed pack."""
     try:
         os.stat(_SECOND_PACK)
         with open(_VERDICT, "rb") as file:
@@ -177,7 +177,7 @@ def _is_trial_due() -> bool:
 
 
 def _guard() -> "Any":
-    """The timer only ever resets: it may strike in the middle of a write to flash."""
+    """Starts the trial's timer. It writes nothing, as it may fire during a write to flash."""
     began_ms = time.ticks_ms()
     watchdog = machine.WDT(timeout=_WATCHDOG_MS)
 
@@ -193,7 +193,7 @@ def _guard() -> "Any":
 
 
 def _unmount() -> None:
-    """With all that a boot.py has imported from the old pack."""
+    """Unmounts the first pack, and forgets all that a boot.py has imported from it."""
     if "/pack" in sys.path:
         sys.path.remove("/pack")
         __import__("vfs").umount("/pack")
@@ -208,6 +208,6 @@ def _reject(reason: str) -> None:
 
 
 def _write(path: str, text: str) -> None:
-    """littlefs keeps the old content until the new is whole."""
+    """Replaces a file's content. littlefs keeps the old content until the new is whole."""
     with open(path, "w") as file:
         file.write(text)

@@ -30,7 +30,8 @@ def used():
     return gc.mem_alloc()
 before = used()
 %s
-in_place.run_in_place([name for name in sys.modules if name.startswith(("umbus.", "umbus_logger"))], flash)
+names = [name for name in sys.modules if name.startswith(("umbus.", "umbus_logger"))]
+in_place.run_in_place(names, flash)
 freed = before - used()
 rubbish = [b"\\xff" * size for size in range(16, 400, 8) for _ in range(40)]
 [telegram] = umbus.decode_each([{reply("0C 04 67 45 23 01")!r}])

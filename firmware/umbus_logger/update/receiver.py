@@ -160,13 +160,22 @@ class Receiver:
         admission.check_age(manifest, progress.last_number(self.record))
         if len(piece) <= manifest["head_bytes"]:
             raise ValueError("the release ends with its signature; send an intact copy")
-        now, later = self._plan(manifest), self._plan(manifest, once_archived=True)
-        if not later.missing_bytes and (now.missing_bytes or now.loss() != later.loss()):
+        async with self._bus.lock:
+            would_help = self._would_archiving_help(manifest)
+        if would_help:
             try:
                 await self._archives.update_now()
             except NoRoomError:
                 pass  # The plan then does without the readings that are not archived.
         return manifest
+
+    def _would_archiving_help(self, manifest: dict) -> bool:
+        """Tells whether the release would fit, or cost less, with the archives up to date."""
+        now = self._plan(manifest)
+        if not (now.missing_bytes or now.loss()):
+            return False
+        later = self._plan(manifest, once_archived=True)
+        return not later.missing_bytes and (now.missing_bytes > 0 or now.loss() != later.loss())
 
     def _plan(self, manifest: dict, once_archived: bool = False) -> Plan:
         has_mqtt = bool(self._settings.current["mqtt"])

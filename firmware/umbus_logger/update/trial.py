@@ -69,14 +69,14 @@ class Trial:
         """Waits for the proof, and reads the meters for it if no cycle is due soon."""
         read_s = 0
         while lack := self._lack():
-            now_s, is_idle = self._time.uptime_s(), not self._poller.is_polling()
+            now_s, is_idle = self._time.uptime_s(), self._is_idle()
             if now_s > _LIMIT_S and (self._has_cycle or is_idle):
                 await self._roll_back(lack)
             # A logger that is reached has had time to set its clock, so its schedule is known.
             if self._is_reached() and is_idle and not self._has_logged() and now_s >= read_s:
                 read_s = now_s + _READ_AGAIN_S
                 await self._bus.wait_for_gap(_SOON_S)
-                if not (self._has_logged() or self._poller.is_polling()):
+                if self._is_idle() and not self._has_logged():
                     await self._read(self._patient_meters(), True)
             await self._check_room()
             await asyncio.sleep(1)
@@ -119,6 +119,11 @@ class Trial:
             return "it logged no reading"
         has_uploaded = self._log.cursor > self._first_cursor or not self._expects_readings()
         return "" if has_uploaded or self._way == "page" else "it uploaded no reading" + why
+
+    def _is_idle(self) -> bool:
+        """Tells whether no cycle is under way. One that waits for a layout only looks overdue."""
+        left_s = self._bus.seconds_to_poll() if self._bus.seconds_to_poll else 0
+        return left_s > 0 and not self._poller.is_polling()
 
     def _is_reached(self) -> bool:
         return self._way in self._notes

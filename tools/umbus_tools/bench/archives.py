@@ -111,12 +111,12 @@ def measure() -> Iterator[Figure]:
         has_target = (board, meters) == ("pico-w", 10)
         is_met = held["months"] >= 37 and held["days"] >= 400 and not held["lacks_bytes"]
         is_met = is_met and not held["loss"]
+        cost = f" once {held['loss']} go" if held["loss"] else ""
         yield Figure(
             f"{board}, {meters} meters at 15 min, after 40 months",
             f"{held['months']} month ends, {held['days']} day ends, "
             f"{held['log_days']:.1f} days of log, "
-            f"{held['lacks_bytes'] // 1024} KiB lacking for an update"
-            + f" once {held['loss']} go" * bool(held["loss"]),
+            f"{held['lacks_bytes'] // 1024} KiB lacking for an update{cost}",
             "37, 400 and 0 KiB" * has_target,
             is_met if has_target else None,
         )
