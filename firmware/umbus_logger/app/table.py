@@ -9,11 +9,8 @@ from collections import namedtuple
 
 Row = namedtuple("Row", ("modules", "code_kib", "work_kib", "is_service"))
 
-# These modules of umbus_logger, and all that they import at their top, stay in RAM.
-CORE = """
-app.parts alarms.state archive.scheduler layouts.files network.access places.lookup polling.bus
-polling.poller polling.roster polling.schedule store.log system.jobs system.state system.supervisor
-"""
+# This module of umbus_logger, and all that it imports at its top, stays in RAM.
+CORE = "app.parts"
 
 # The columns are the name, the code, the work, the kind, and the modules.
 # - The code is the KiB that importing takes on a board, beyond the core. For a name with a dot it
@@ -28,7 +25,7 @@ poll 24 5 j polling.bus_master polling.recorder polling.job
 layouts 8 16 j layouts.job
 leaks 5 4 j alarms.leaks
 archive 24 7 j store.archive archive.writer archive.selection archive.job
-stored_months 30 8 s polling.bus_master archive.writer archive.stored_months
+stored_months 34 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server
 status 4 3 j status
