@@ -63,7 +63,7 @@ def test_code_that_differs_from_the_flash_stays_in_the_heap(on_flash):
     assert freed_bytes < 500 and value == "12345.67"
 
 
-@pytest.mark.parametrize("packed", [[], ["umbus_logger.store.log"]])
+@pytest.mark.parametrize("packed", [[], ["umbus.decoding.values", "umbus.uart"]])
 def test_modules_that_are_frozen_above_a_deployed_pack_are_left_alone(on_flash, packed):
     """The unix port's own frozen asyncio stands for an image that has umbus frozen in."""
     script = f"""
