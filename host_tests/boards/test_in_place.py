@@ -30,7 +30,8 @@ def used():
     return gc.mem_alloc()
 before = used()
 %s
-in_place.run_in_place([name for name in sys.modules if name.startswith(("umbus.", "umbus_logger"))], flash)
+names = [name for name in sys.modules if name.startswith(("umbus.", "umbus_logger"))]
+in_place.run_in_place(names, flash)
 freed = before - used()
 rubbish = [b"\\xff" * size for size in range(16, 400, 8) for _ in range(40)]
 [telegram] = umbus.decode_each([{reply("0C 04 67 45 23 01")!r}])
@@ -62,7 +63,7 @@ def test_code_that_differs_from_the_flash_stays_in_the_heap(on_flash):
     assert freed_bytes < 500 and value == "12345.67"
 
 
-@pytest.mark.parametrize("packed", [[], ["umbus_logger.store.log"]])
+@pytest.mark.parametrize("packed", [[], ["umbus.decoding.values", "umbus.uart"]])
 def test_modules_that_are_frozen_above_a_deployed_pack_are_left_alone(on_flash, packed):
     """The unix port's own frozen asyncio stands for an image that has umbus frozen in."""
     script = f"""
