@@ -20,7 +20,8 @@ def test_it_lists_every_module_and_the_version():
     package = json.loads((ROOT / "package.json").read_text())
     sources = (path.relative_to(ROOT / "lib") for path in ROOT.glob("lib/umbus/**/*.py"))
     names = sorted(path.with_suffix(".mpy").as_posix() for path in sources)
-    names.remove("umbus/cpython.mpy")
+    for left_out in ("cpython", "profile_timings", "meters/__init__"):  # the last one has no code
+        names.remove(f"umbus/{left_out}.mpy")
     assert package["urls"] == [[name, f"lib/compiled/{name}"] for name in names]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert package["version"] == project["version"]

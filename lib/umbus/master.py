@@ -4,6 +4,7 @@ from umbus.address import parse_address
 from umbus.decoding.frame import manufacturer_name
 from umbus.decoding.frame import secondary_address as secondary_address
 from umbus.link import ACK, LONG, BusError, Link, build_frame, standard_window_ms
+from umbus.profile_timings import profile_timings
 from umbus.records import more_records_follow
 
 TYPE_CHECKING = False
@@ -37,6 +38,7 @@ TIMINGS = {
     "LUG": {"SETTLE_MS": 2000},  # the module stores a setting in the meter and reads it back
     "ZR_": {"REPLY_WINDOW_MS": 550, "REST_MS": 20, "ATTEMPTS": 4},  # it may take 500 ms to reply
 }
+TIMINGS.update(profile_timings())  # The build puts the result in the place of this call.
 
 _RSP_UD = 0x08
 _NOT_ACD_OR_DFC = 0xCF  # the bits of a reply's C field that tell its kind

@@ -7,6 +7,7 @@ import importlib.util
 import zlib
 from pathlib import Path
 
+from umbus.profile_timings import profile_timings
 from umbus_logger.former_names import MOVED, forwarding_source
 from umbus_tools.deployment.pages import bundle_pages
 
@@ -58,12 +59,25 @@ def web_pages() -> dict[str, bytes]:
 
 
 def package_sources(package: str) -> dict[str, str]:
-    """Every module of a package, by its path from the package's parent."""
+    """Returns a package's modules as they are compiled, by their paths from its parent."""
     folder = package_folder(package)
-    return {
+    sources = {
         path.relative_to(folder.parent).as_posix(): path.read_text("utf-8")
         for path in sorted(folder.rglob("*.py"))
     }
+    if package == "umbus":
+        del sources["umbus/profile_timings.py"]
+        sources["umbus/master.py"] = _with_profile_timings(sources["umbus/master.py"])
+    return sources
+
+
+def _with_profile_timings(master: str) -> str:
+    """Writes the timings of the owner's profiles into the master's source, which spares a board."""
+    timings = profile_timings()
+    master = master.replace("from umbus.profile_timings import profile_timings\n", "")
+    return master.replace(
+        "TIMINGS.update(profile_timings())", f"TIMINGS.update({timings!r})" if timings else ""
+    )
 
 
 def package_folder(package: str) -> Path:
