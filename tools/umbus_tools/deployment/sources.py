@@ -1,6 +1,6 @@
 """The firmware's source as it is compiled, generated modules included.
 
-boards/manifest.py runs this within MicroPython's build, so it needs the standard library only.
+boards/manifest.py runs this within MicroPython's build, so it needs no package but rjsmin.
 """
 
 import importlib.util
