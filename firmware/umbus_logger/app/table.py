@@ -21,10 +21,10 @@ CORE = "app.parts"
 # - The last module has `load`. Any others are loaded ahead of it, so that no import takes long.
 # It is one text, since that takes a board half the heap of a dict.
 TABLE = """
-poll 22 3 j polling.bus_master polling.recorder polling.job
+poll 22 5 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
-archive 23 4 j store.archive archive.writer archive.selection archive.job
+archive 23 6 j store.archive archive.writer archive.selection archive.job
 stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.app.table import Row
 
-_MARGIN_KIB = 2  # for garbage, for gaps too small to use, and for modules that few turns need
+_MARGIN_KIB = 7  # for garbage, for gaps too small to use, and for modules that few turns need
 _COMFORT_KIB = 20  # with less than this to spare, the collector would take most of the time
 _LOOK_EVERY_MS = 50
 _WAIT_FOR_JOBS_S = 15  # after this the services are asked to leave, even if a job may yet end
@@ -48,6 +48,7 @@ class Jobs:
         self._kib_bytes = kib_bytes
         self._loaded: dict[str, Any] = {}  # by row: what its module's `load` has returned
         self._turns: list[str] = []
+        self._seen: set[str] = set()  # the last module of each row that has ever been loaded
         self._promised_bytes = _MARGIN_KIB * kib_bytes  # to the running turns, and the margin
         self._running_jobs = 0  # the turns that are no service's
         self._borrowed: dict[str, int] = {}  # by row: bytes beyond its working heap
@@ -128,6 +129,9 @@ class Jobs:
 
     async def _take_turn(self, name: str, row: "Row", work: "Callable[[Any], Any]") -> "Any":
         if name not in self._loaded:
+            if row.modules[-1] not in self._seen:
+                self._seen.add(row.modules[-1])
+                self.make_room()  # A row's names stay for good, so they should lie low in the heap.
             # A Pico takes 40 ms for each module, so other tasks get to run between the row's.
             for each in row.modules:
                 await asyncio.sleep_ms(0)
