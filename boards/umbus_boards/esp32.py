@@ -21,7 +21,7 @@ _BATTERY_VALID_MS = 600_000
 
 class _Radio(Wifi):
     def prepare(self) -> None:
-        """Its buffers come from the system's heap, which a growing Python heap takes for good."""
+        """Starts the station early, before Python's heap can take the RAM for its buffers."""
         self._start_station()
 
 
@@ -50,7 +50,10 @@ class Port(Microcontroller):
         self.battery_mv()
 
     def battery_mv(self) -> int | None:
-        """A pin of ADC2 fails or lies while the radio is on, so an earlier value stands in."""
+        """Returns the battery's voltage. A pin of ADC2 gives its last value while the radio is on.
+
+        Such a pin fails or lies at that time. Its value counts for ten minutes.
+        """
         if self.pins.get("battery_pin") not in self._adc2_pins:
             return super().battery_mv()
         if not self.wifi.is_on():
@@ -101,7 +104,7 @@ class Port(Microcontroller):
 
 
 def _heap_sizes() -> tuple[int, int, int]:
-    """What is free in Python's heap, in the system's, and in the system's largest block."""
+    """Returns what is free in Python's heap, in the system's, and in its largest block."""
     regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest, least
     largest_bytes = max(region[2] for region in regions)
     own_bytes = max(0, gc.mem_free() - largest_bytes)  # it counts that block as its own

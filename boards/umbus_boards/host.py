@@ -1,4 +1,7 @@
-"""A PC, under MicroPython's unix port. `umbus run` starts it, and stands between it and the bus."""
+"""Makes a board of a PC, under MicroPython's unix port.
+
+`umbus run` starts this process, and relays its bytes to the bus and back.
+"""
 
 import gc
 import os
@@ -48,7 +51,11 @@ def mount(device: "Any", program_bytes: int = _PROGRAM_BYTES) -> None:
 
 
 class _RelayedLine:
-    """Sends a kind (W write, E or N a baud rate with or without parity), a number, and any data."""
+    """Reaches the bus through a pipe to `umbus run`.
+
+    Each message has a letter, a number, and any data. W writes so many bytes. E and N set a baud
+    rate, with and without parity.
+    """
 
     def __init__(self, descriptor: int, latency_ms: int) -> None:
         self.latency_ms = latency_ms
@@ -79,7 +86,10 @@ class Port:
     tls_buffer_bytes: tuple[int, ...] = ()
 
     def __init__(self, image: str, line_descriptor: int, latency_ms: int) -> None:
-        """The working folder holds `lib`: the modules, and in `lib/flash` files for the image."""
+        """Mounts the flash image, and copies the files in `lib/flash` onto it.
+
+        The folder `lib` is in the working folder, and also holds the modules.
+        """
         self.line = _RelayedLine(line_descriptor, latency_ms)
         self.clock = Clock()
         self._lifeline = open(0, "rb")
@@ -93,7 +103,7 @@ class Port:
                     copy.write(piece)
 
     def _lack(self, *_: object) -> "Any":
-        """A PC has no pins, no watchdog, and a clock that is not ours to set."""
+        """Does nothing, since a PC has no pins, no watchdog, and no clock that is ours to set."""
 
     open = bus_power = led = button_pressed = battery_mv = _lack
     claim_heap = run_in_place = set_rtc = arm_watchdog = recall = _lack

@@ -63,7 +63,7 @@ def run_in_place(module_names: list[str], flash: "Any") -> None:
 
 
 def _functions(module: "Any") -> "Iterator[object]":
-    """Its own, and its classes' methods."""
+    """Yields a module's own functions, and the methods of its classes."""
     in_bytecode = (type(_locate), type(_functions))  # plain ones, and generators or coroutines
     for value in module.__dict__.values():
         for member in value.__dict__.values() if isinstance(value, type) else (value,):
@@ -90,7 +90,7 @@ class _MappedFile:
             self._blocks.insert(0, before)
 
     def part(self, start: int, size: int) -> "memoryview | None":
-        """None if it lies in two blocks."""
+        """Returns these bytes of the file as they lie on flash, or None if in two blocks."""
         index, offset = _locate(start)
         at = self._blocks[index] * _BLOCK_BYTES + offset
         return self._flash[at : at + size] if offset + size <= _BLOCK_BYTES else None
@@ -105,7 +105,10 @@ class _MappedFile:
 
 
 def _locate(position: int) -> tuple[int, int]:
-    """Which of a file's blocks holds this byte, and where. They start with two links on average."""
+    """Returns which of a file's blocks holds this byte, and where in that block.
+
+    The blocks start with two links on average.
+    """
     data_bytes = _BLOCK_BYTES - 2 * _LINK_BYTES
     index = position // data_bytes
     if not index:
@@ -115,7 +118,7 @@ def _locate(position: int) -> tuple[int, int]:
 
 
 def _originals(path: str, pack: _MappedFile) -> "dict[bytes, memoryview]":
-    """Each function's bytecode on flash, by its first bytes. Nothing for a deflated module."""
+    """Returns each function's bytecode on flash by its first bytes. A deflated module has none."""
     originals = {}
     with open(path, "rb") as file:  # the pack, from this module on
         if hasattr(file, "tell") and file.read(4).startswith(_MPY_SIGNATURE):
@@ -132,6 +135,7 @@ def _originals(path: str, pack: _MappedFile) -> "dict[bytes, memoryview]":
 
 
 def _skip_tables(file: "Any") -> None:
+    """Reads past the names and the constants of an .mpy."""
     names, constants = _read_number(file), _read_number(file)
     for _ in range(names):
         number = _read_number(file)
@@ -146,7 +150,7 @@ def _skip_tables(file: "Any") -> None:
 
 
 def _read_number(file: "Any") -> int:
-    """Seven bits a byte, the highest first."""
+    """Reads a number that has seven bits in each byte, the highest first."""
     number, byte = 0, 0x80
     while byte & 0x80:
         byte = file.read(1)[0]

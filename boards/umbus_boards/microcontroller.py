@@ -1,4 +1,4 @@
-"""What the ESP32 and the Pico have in common."""
+"""Does what the ESP32 and the Pico do alike. `umbus_logger/board.pyi` describes the methods."""
 
 import gc
 import socket
@@ -43,10 +43,10 @@ class Microcontroller:
         self.pins: dict = {"led_pin": model.pins.led_pin}
 
     def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
-        """A heap of a fixed size needs nothing."""
+        """Does nothing, since a heap of a fixed size cannot grow into the drivers' RAM."""
 
     def run_in_place(self, module_names: list[str]) -> None:
-        """Only a Pico's file system is mapped into memory."""
+        """Does nothing, since only a Pico's file system is mapped into memory."""
 
     def open(self, pins: dict, baud: int) -> None:
         from umbus_boards.pins import open_pins  # It is unloaded after the start.
@@ -59,7 +59,8 @@ class Microcontroller:
         return self.power_pin is not None
 
     def led(self, on: bool) -> None:
-        # Made at first use: a Pico's LED is on the Wi-Fi chip, which then stays powered.
+        # The pin is made at its first use: a Pico's LED is on the Wi-Fi chip, which then stays
+        # powered.
         if self.led_pin is None and self.pins["led_pin"] is not None:
             self.led_pin = self.output(self.pins["led_pin"])
         if self.led_pin:
@@ -80,7 +81,7 @@ class Microcontroller:
         return "unknown"
 
     def trusted_utc_ms(self) -> int | None:
-        """None: the RTC may hold anything, such as the local time that an IDE wrote there."""
+        """Returns None, since the RTC may hold anything, such as a local time from an IDE."""
         return None
 
     def set_rtc(self, utc_s: int) -> None:

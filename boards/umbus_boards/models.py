@@ -1,4 +1,4 @@
-"""The boards that umbus knows, and their pins."""
+"""Lists the boards that umbus knows, and their pins."""
 
 import os
 from collections import namedtuple
@@ -48,7 +48,10 @@ BOARDS = {
 
 
 def installed(on_damage: "Callable[[str], object]" = print) -> "Board":
-    """The board that this is. The chip has the last word: one bit makes a C3's name an S3's."""
+    """Returns the board that this runs on, and mends its file NAME_PATH if that is wrong.
+
+    The chip has the last word, since one wrong bit turns a C3's name into an S3's.
+    """
     try:
         with open(NAME_PATH, "rb") as file:
             told = file.read().strip()
@@ -67,7 +70,7 @@ def installed(on_damage: "Callable[[str], object]" = print) -> "Board":
 
 
 def _name_by_chip() -> str:
-    """From a text such as "Generic ESP32S3 module with ESP32-S3". Empty if the port has none."""
+    """Names the board from a text such as "Generic ESP32S3 module with ESP32-S3", or gives ""."""
     machine = os.uname().machine if hasattr(os, "uname") else ""
     chip = machine.rpartition(" with ")[2].replace("-", "").upper()
     fitting = [name for name in BOARDS if chip.startswith(BOARDS[name].chip)]
@@ -75,7 +78,7 @@ def _name_by_chip() -> str:
 
 
 def choose_pins(name: str, configured: dict) -> dict:
-    """The configuration's "board" section, with this board's defaults where it is silent."""
+    """Returns the "board" section with this board's defaults. ValueError names a wrong pin."""
     model, pins = BOARDS[name], dict(configured)
     for field in ("uart", "tx_pin", "rx_pin", "led_pin", "button_pin"):
         default = getattr(model.pins, field)

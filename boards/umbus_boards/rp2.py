@@ -26,9 +26,9 @@ _SEND_OVERHEAD_BYTES = 1200  # headers, a segment that lwIP rounds up, and other
 
 
 class _Radio(Wifi):
-    """The last interface to come up is the default route, and closing it leaves none.
+    """Brings the station up again whenever the access point has opened or closed.
 
-    So the station always comes up after the access point has opened or closed.
+    On a Pico, the last interface to come up is the default route, and closing it leaves none.
     """
 
     def open_access_point(self, ssid: str, password: str) -> str:
@@ -44,7 +44,7 @@ class _Radio(Wifi):
         if self.is_on():
             super().close_access_point()
             self._stop_station()
-            # The chip draws current until then; and before 1.25, only this resets the route.
+            # The chip draws current until `deinit`. Before 1.25, only that resets the route.
             network.WLAN(network.WLAN.IF_STA).deinit()  # type: ignore[attr-defined]
 
 
@@ -56,6 +56,7 @@ class Port(Microcontroller):
         super().__init__(name, model, _Radio())
 
     def run_in_place(self, module_names: list[str]) -> None:
+        """Has these modules run from the flash, where MicroPython can map that into memory."""
         try:
             import rp2  # type: ignore[import-not-found]
 
@@ -67,7 +68,7 @@ class Port(Microcontroller):
         run_in_place(module_names, flash)
 
     def sleep(self, duration_ms: int, memory: bytes) -> None:
-        """The RTC stands still meanwhile, so the logger keeps time by ticks, which run on."""
+        """Sleeps lightly. The RTC stands still meanwhile, but the logger's ticks run on."""
         end_ms = time.ticks_add(time.ticks_ms(), duration_ms)
         # Any interrupt ends a light sleep early.
         while (left_ms := time.ticks_diff(end_ms, time.ticks_ms())) > 0:
@@ -78,10 +79,11 @@ class Port(Microcontroller):
             self.line.restore()
 
     def can_send(self, size_bytes: int) -> bool:
-        """A TCP write for which lwIP has no room blocks for up to 10 s, and nothing says so before.
+        """Tells whether the network has room for a TCP write of this size.
 
-        A datagram takes its room from the same 8000 bytes, and fails at once. This one has no
-        route, so it never leaves; its content is read from the flash, to take no heap.
+        A write for which lwIP has no room blocks for up to 10 s, and nothing says so before. A
+        datagram takes its room from the same 8000 bytes, and fails at once. This one has no route,
+        so it never leaves. Its content is read from the flash, to take no heap.
         """
         probe = None
         try:
@@ -96,7 +98,10 @@ class Port(Microcontroller):
         return True
 
     def call_patiently(self, function: "Callable", *arguments: object) -> "Any":
-        """A timer feeds the watchdog meanwhile. Only a hard one runs during a TLS handshake."""
+        """Calls a function that blocks, while a timer feeds the watchdog for up to 30 s.
+
+        Only a hard timer runs during a TLS handshake.
+        """
         started_ms = time.ticks_ms()
 
         def feed(_: object) -> None:  # in an interrupt, so it must not allocate

@@ -1,4 +1,4 @@
-"""The radio of either port. Only `scan` waits."""
+"""Drives the radio of either port. No method waits, except `scan`."""
 
 import network
 
@@ -10,13 +10,14 @@ _FAILURES = {
 
 class Wifi:
     def __init__(self) -> None:
-        # Made at first use: making one starts the radio's driver, which a battery pays for.
+        # An interface is made at its first use, since that starts the driver, which a battery pays
+        # for.
         self._station: network.WLAN | None = None
         self._access_point: network.WLAN | None = None
         self._is_joining = False
 
     def prepare(self) -> None:
-        """A radio whose RAM is its own needs nothing."""
+        """Does nothing, since this radio has RAM of its own. An ESP32's overrides it."""
 
     def connect(self, settings: dict, hostname: str) -> None:
         network.hostname(hostname)
@@ -46,6 +47,7 @@ class Wifi:
         return self._start_station().scan()
 
     def failure(self) -> str:
+        """Says why the network has not been joined."""
         for constant, text in _FAILURES.items():
             if self._station and self._station.status() == getattr(network, constant, None):
                 return text
@@ -65,8 +67,9 @@ class Wifi:
         self._stop_station()
 
     def open_access_point(self, ssid: str, password: str) -> str:
+        """Opens a WPA2 network, and returns the board's address in it."""
         point = self._access_point = network.WLAN(network.WLAN.IF_AP)
-        # Left alone, an ESP32's is open and a Pico's key is public.
+        # Without these settings, an ESP32's network is open and a Pico's key is public.
         settings: dict = {"ssid": ssid, "key": password, "security": network.WLAN.SEC_WPA_WPA2}
         try:
             point.config(**settings)  # a Pico takes them only before it is up

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.system.timekeeper import Timekeeper
 
-# These tell of a moment, and so have no end of their own.
+# These alarms tell of a moment, and so have no end of their own.
 _PASSING = (
     "meter_exchanged",
     "counter_fell",
@@ -22,9 +22,9 @@ _PASSING = (
     "file_damaged",
 )
 _PASSING_S = 86400
-_OPTIONS = {"leak": "leak", "standstill": "standstill_days"}  # that an alarm needs
+_OPTIONS = {"leak": "leak", "standstill": "standstill_days"}  # by alarm: the option it needs
 _KEPT_EVENTS = 100
-_KEPT_UNSENT = 600  # a full bus that falls silent and comes back
+_KEPT_UNSENT = 600  # enough for a full bus that falls silent and comes back
 
 Event = namedtuple(
     "Event", ("number", "utc_s", "uptime_s", "name", "is_on", "address", "label", "detail")
@@ -32,13 +32,17 @@ Event = namedtuple(
 
 
 def events() -> "Iterator[Event]":
+    """Yields the stored events, oldest first."""
     for row in files.rows(ALARMS_PATH):
         if len(row) > 1 and row[3] in ALARM_NAMES:
             yield Event(*row)
 
 
 def restore(alarms: "Alarms", roster: "Roster") -> dict:
-    """Returns the bits by address, where None stands for the logger."""
+    """Sets the alarms of the logger and its meters as the file has them.
+
+    Returns the alarms' bits by address, where None stands for the logger.
+    """
     bits: dict = {}
     for row in files.rows(ALARMS_PATH):
         alarms.last_number = max(alarms.last_number, row[0])
@@ -55,7 +59,10 @@ def restore(alarms: "Alarms", roster: "Roster") -> dict:
 
 
 def sweep(alarms: "Alarms", roster: "Roster", time: "Timekeeper", is_published: bool) -> None:
-    """Needs the bus's lock."""
+    """Ends the alarms that have had their time, and shortens the file if it has grown long.
+
+    `is_published` says whether events wait for a broker. The caller holds the bus's lock.
+    """
     bits = restore(alarms, roster)
     ended = {}  # by address and name: the label
     count = 0
@@ -74,6 +81,7 @@ def sweep(alarms: "Alarms", roster: "Roster", time: "Timekeeper", is_published: 
 
 
 def _has_ended(event: "Event", roster: "Roster", time: "Timekeeper") -> bool:
+    """Tells whether an alarm's meter or option is gone, or a passing alarm's day is over."""
     if event.address:
         meter = roster.find(event.address)
         if not meter or event.name in _OPTIONS and not meter.options.get(_OPTIONS[event.name]):
@@ -86,6 +94,7 @@ def _has_ended(event: "Event", roster: "Roster", time: "Timekeeper") -> bool:
 
 
 def _worth_keeping(count: int, bits: dict, sent_number: int, alarms: "Alarms") -> "Iterator":
+    """Yields the rows of the shortened file: the latest events, and the rises of active alarms."""
     for event in events():
         kept = _KEPT_UNSENT if event.number > sent_number else _KEPT_EVENTS
         if count <= kept or event.is_on and bits[event.address] & alarm_bit(event.name):

@@ -1,4 +1,4 @@
-"""The alarms that one poll can raise or end."""
+"""Raises and ends the alarms that follow from one poll. The caller holds the bus's lock."""
 
 import asyncio
 
@@ -19,6 +19,7 @@ _BODY_AT = 19
 
 
 def inspect_failure(alarms: "Alarms", meter: "Meter", text: str) -> None:
+    """Raises the alarm meter_silent once a meter has failed three times in a row."""
     if meter.failures >= _FAILURES_TO_SILENT:
         alarms.report("meter_silent", True, meter, text)
 
@@ -26,7 +27,10 @@ def inspect_failure(alarms: "Alarms", meter: "Meter", text: str) -> None:
 async def inspect_readout(
     alarms: "Alarms", meter: "Meter", frames: list[bytes], before: bytes
 ) -> None:
-    """`before` is the meter's last read-out, if that is known."""
+    """Ends meter_silent, and looks for faults and for a counter that has fallen.
+
+    `before` is the meter's previous read-out, or empty if that is not known.
+    """
     alarms.report("meter_silent", False, meter)
     faults: list[str] = []
     for index, telegram in enumerate(umbus.decode_each(frames, meter.key(), iter)):
@@ -42,7 +46,10 @@ async def inspect_readout(
 
 
 def _may_have_fallen(telegram: "umbus.Telegram", frame: bytes, earlier_frame: bytes) -> bool:
-    """Mostly the bytes say no, and the rest between two meters is too short to decode twice."""
+    """Tells from the bytes alone whether a counter may be lower than in the earlier frame.
+
+    That spares most polls a second decoding, for which the rest between two meters is too short.
+    """
     is_plain = frame[6] == _CI_LSB_FIRST and frame.startswith(telegram.body, _BODY_AT)
     if not is_plain or len(frame) != len(earlier_frame):
         return True
@@ -56,6 +63,7 @@ def _may_have_fallen(telegram: "umbus.Telegram", frame: bytes, earlier_frame: by
 
 
 def _fall(telegram: "umbus.Telegram", frame: bytes, earlier_frame: bytes, meter: "Meter") -> str:
+    """Describes the first counter that has fallen without rolling over, or returns ""."""
     earlier = values_of(next(umbus.decode_each((earlier_frame,), meter.key(), iter)))
     for (key, unit), (value, index) in values_of(telegram).items():
         was = earlier.get((key, unit), (value,))[0]

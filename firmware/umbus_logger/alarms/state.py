@@ -1,4 +1,4 @@
-"""Which alarms are on. Each rise and fall is a row in a file: docs/formats.md."""
+"""Keeps which alarms are on, and adds a row to a file for each change. See docs/formats.md."""
 
 from umbus_logger.system import files
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 ALARMS_PATH = "/alarms"
 _LONGEST_DETAIL = 160
-# A meter's, and then the logger's own. An alarm's place here is its bit in `alarm_bits`.
+# A meter's alarms come first, then the logger's. An alarm's index is its bit in `alarm_bits`.
 ALARM_NAMES = (
     "meter_silent",
     "meter_fault",
@@ -32,13 +32,14 @@ def alarm_bit(name: str) -> int:
 
 
 def alarms_of(holder: "Meter | Alarms") -> list[str]:
+    """Names the active alarms of a meter, or the logger's own."""
     bits = holder.alarm_bits
     return [name for name in ALARM_NAMES if bits & alarm_bit(name)] if bits else []
 
 
 class Alarms:
     def __init__(self, log: "Log", time: "Timekeeper") -> None:
-        """`history.restore` brings back what was on before a restart."""
+        """Starts with no alarm. `history.restore` brings back those from before a restart."""
         self.alarm_bits = 0  # the logger's own
         self.last_number = self.sent_number = 0  # of the events
         self.checked_segment = log.newest_first_seq()  # when the backlog was last looked at
@@ -53,7 +54,11 @@ class Alarms:
         detail: str | None = None,
         again: bool = False,
     ) -> None:
-        """Stores a change, or with `again` a rise that may be on already. Needs the bus's lock."""
+        """Stores an event if the alarm has changed. Without a `meter`, it is the logger's alarm.
+
+        With `again`, it also stores the rise of an alarm that is on already. The caller holds the
+        bus's lock.
+        """
         holder, bit = meter or self, alarm_bit(name)
         if again or is_on != bool(holder.alarm_bits & bit):
             detail = detail and detail[:_LONGEST_DETAIL]
@@ -61,7 +66,8 @@ class Alarms:
             holder.alarm_bits = holder.alarm_bits | bit if is_on else holder.alarm_bits & ~bit
 
     def store(self, name: str, is_on: bool, address: object, label: object, detail: object) -> None:
-        # Following the seq, a number is not used twice even if the file is lost.
+        """Appends an event to the file, and leaves the alarms' bits alone."""
+        # The number follows the log's seq, so none is used twice even if the file is lost.
         number = max(self.last_number + 1, self._log.end_seq)
         times = [self._time.utc_s(), self._time.uptime_s()]
         files.append_row(ALARMS_PATH, [number] + times + [name, is_on, address, label, detail])
@@ -72,6 +78,6 @@ class Alarms:
         return self.sent_number < self.last_number
 
     def note_sent(self, number: int) -> None:
-        """Needs the bus's lock."""
+        """Notes that the events up to `number` are published. The caller holds the bus's lock."""
         files.append_row(ALARMS_PATH, [number])
         self.sent_number = number

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 
 def add_corrections(log: "Log", corrections: list) -> None:
-    """All or none of them. Readings that were uploaded already are uploaded again."""
-    # First, since a power cut may repeat a reading, but must not keep a correction back.
+    """Stores all of these corrections or none, and has their readings uploaded again."""
+    # The cursor moves first: a power cut may repeat a reading, but must not keep a correction back.
     log.rewind(min(correction[0] for correction in corrections))
     log.save()
     path = log.folder + CORRECTIONS
@@ -29,7 +29,7 @@ def add_corrections(log: "Log", corrections: list) -> None:
 
 
 def mend_corrections(folder: str) -> None:
-    """Before the second copy of one is damaged too."""
+    """Rewrites the file if a copy of a correction is damaged, before its other copy is too."""
     content = _sealed(read_corrections(folder), 0)
     if content != files.read_bytes(folder + CORRECTIONS):
         files.note_damage(folder + CORRECTIONS)
@@ -37,6 +37,7 @@ def mend_corrections(folder: str) -> None:
 
 
 def _sealed(corrections: list, at: int) -> bytes:
+    """Returns two sealed copies of each correction, for the file's offset `at`."""
     content = b""
     for correction in corrections:
         content += 2 * seal(struct.pack(CORRECTION_LAYOUT, *correction), at + len(content))

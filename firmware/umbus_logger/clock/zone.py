@@ -1,4 +1,4 @@
-"""Local days and months, from a POSIX time zone rule such as CET-1CEST,M3.5.0,M10.5.0/3.
+"""Works out local days and months from a POSIX rule such as CET-1CEST,M3.5.0,M10.5.0/3.
 
 A day is counted from 1970-01-01, and a month as 12 times its year plus 0 to 11.
 """
@@ -15,7 +15,7 @@ _DAYS_BEFORE = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 
 
 def first_day(month: int) -> int:
-    """Right until 2100."""
+    """Returns the first day of a month. It is right until 2100."""
     year, month = divmod(month, 12)
     leap_days = (year - (month < 2)) // 4 - 1970 // 4
     return 365 * (year - 1970) + leap_days + _DAYS_BEFORE[month]
@@ -29,7 +29,7 @@ def month_of(day: int) -> int:
 
 
 def parse_day(text: str) -> int:
-    """From 2027-02-28. Raises ValueError."""
+    """Returns the day of a text such as 2027-02-28, or raises ValueError."""
     year, month, day = map(int, text.split("-"))
     start = first_day(12 * year + month - 1)
     if not (1970 <= year < 2100 and 1 <= month <= 12):
@@ -41,12 +41,12 @@ def parse_day(text: str) -> int:
 
 class Zone:
     def __init__(self, rule: str) -> None:
-        """Raises ValueError."""
+        """Parses a POSIX rule, or raises ValueError."""
         times, *changes = rule.split(",")
         match = re.match(f"{_NAME}{_OFFSET}({_NAME}{_OFFSET}?)?$", times)
         if not match or len(changes) != (2 if match.group(3) else 0):
             raise ValueError
-        # POSIX counts to the west, and these count to the east.
+        # POSIX counts its offsets to the west, and ours count to the east.
         self._usual_s = self._summer_s = -_seconds(match.group(2), 24)
         if changes:
             given = match.group(5)
@@ -57,6 +57,7 @@ class Zone:
         self._year = (0, 0, 0, 0)  # its start and end; its summer's start and end; all in UTC
 
     def offset_s(self, utc_s: int) -> int:
+        """Returns by how many seconds local time is ahead of UTC at this moment."""
         if not self._changes:
             return self._usual_s
         if not self._year[0] <= utc_s < self._year[1]:
@@ -76,7 +77,7 @@ class Zone:
         return (utc_s + self.offset_s(utc_s)) // _DAY_S
 
     def start_s(self, day: int) -> int:
-        """Its first moment in UTC, also where a change skips midnight or repeats it."""
+        """Returns a day's first moment in UTC, also where a change skips midnight or repeats it."""
         early_s = day * _DAY_S - max(self._usual_s, self._summer_s)
         if self.day_of(early_s) >= day:
             return early_s
@@ -98,6 +99,7 @@ class _Change:
             raise ValueError
 
     def local_s(self, january: int) -> int:
+        """Returns the local time of the change, in the year that starts with this month."""
         number = self._numbers[0]
         if self._form == "M":
             _, week, weekday = self._numbers
@@ -113,7 +115,7 @@ class _Change:
 
 
 def _seconds(text: str, most_hours: int) -> int:
-    """From hours[:minutes[:seconds]], with a sign."""
+    """Returns the seconds in a signed hours[:minutes[:seconds]], or raises ValueError."""
     hours, minutes, seconds = map(int, (text.lstrip("+-") + ":0:0").split(":")[:3])
     if hours > most_hours or minutes > 59 or seconds > 59:
         raise ValueError

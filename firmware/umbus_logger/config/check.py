@@ -1,4 +1,4 @@
-"""What `config.json` may hold: checks it, and fills in the defaults."""
+"""Says what `config.json` may hold, checks it, and fills in the defaults."""
 
 from umbus_logger.config.document import ConfigError
 from umbus_logger.config.ids import typed_address
@@ -100,7 +100,7 @@ FIELDS = {
     "home_assistant_prefix": ("prefix", "homeassistant"),
 }
 _REQUIRED = ("address", "ssid", "host")
-# (a field of "mqtt", another that it cannot do without)
+# Each pair is a field of "mqtt", and another that it cannot do without.
 _NEEDS = (
     ("password", "user"),
     ("cert_file", "key_file"),
@@ -110,7 +110,10 @@ _NEEDS = (
 
 
 def check(document: dict) -> dict:
-    """The configuration with every default filled in. A meter has only the fields it was given."""
+    """Returns the configuration with every default filled in, or raises ConfigError.
+
+    A meter has only the fields that it was given.
+    """
     config = _section(document, FIELDS, "")
     for name in ("bus", "board"):
         if config[name] is None:
@@ -128,6 +131,7 @@ def check(document: dict) -> dict:
 
 
 def _section(given: dict, fields: dict, prefix: str) -> dict:
+    """Checks an object against a table of fields. `prefix` is its path, for error messages."""
     for key in given:
         if key not in fields and not key.startswith("_"):  # such a key is a note
             from umbus_logger.config.errors import unknown_key
@@ -150,6 +154,7 @@ def _section(given: dict, fields: dict, prefix: str) -> dict:
 
 
 def _convert(value: "Any", field: tuple, path: str) -> "Any":
+    """Returns a value in the form that its field asks for, or raises ValueError."""
     kind = field[0]
     if kind == "meters":
         return _meters(value)

@@ -9,7 +9,7 @@ _IS_STRICT_PYTHON = sys.implementation.name != "micropython"
 
 
 def parse(raw: bytes, is_strict: bool = False) -> dict:
-    """The JSON object in a file's bytes, with valid text throughout.
+    """Returns the JSON object in a file's bytes with valid text throughout, or raises ConfigError.
 
     A broken character must not keep a logger from starting, so only `is_strict` refuses one.
     """
@@ -30,7 +30,7 @@ def parse(raw: bytes, is_strict: bool = False) -> dict:
 
 
 def decode_text(raw: bytes) -> str:
-    """UTF-8 or UTF-16, with or without a byte-order mark."""
+    """Decodes UTF-8 or UTF-16, with or without a byte-order mark."""
     if raw.startswith(b"\xef\xbb\xbf"):
         raw = raw[3:]
     try:

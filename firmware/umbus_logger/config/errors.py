@@ -1,4 +1,4 @@
-"""The wording of configuration errors. Loaded only when there is one."""
+"""Words the errors in a configuration. It is loaded only when there is one."""
 
 import json
 
@@ -45,7 +45,8 @@ def wrong_value(path: str, value: object, field: tuple) -> ConfigError:
 
 
 def _describe(path: str, value: object, kind: str) -> str:
-    # Whatever might be or hold a secret is described, not shown: mqtt://user:password@host too.
+    """Shows a wrong value, or only describes it if it might hold a secret."""
+    # A text with an @ may be a secret too, as in mqtt://user:password@host.
     if isinstance(value, (dict, list)):
         return "an object" if isinstance(value, dict) else f"a list of {len(value)}"
     text = str(value)
@@ -62,6 +63,7 @@ def unknown_key(prefix: str, key: str, fields: dict) -> ConfigError:
 
 
 def _suggest(key: str, known: list[str]) -> str | None:
+    """Returns the known key that was probably meant, if there is one."""
     if _SYNONYMS.get(key) in known:
         return _SYNONYMS[key]
     distance, nearest = min((_edit_distance(key[:40], name), name) for name in known)

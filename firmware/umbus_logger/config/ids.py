@@ -1,4 +1,4 @@
-"""A meter's id as it is printed on the meter, or as a spreadsheet leaves it."""
+"""Reads a meter's id as it is printed on the meter, or as a spreadsheet leaves it."""
 
 from umbus.address import parse_address
 
@@ -9,9 +9,10 @@ _GROUP_MARKS = " -\u00a0\u2009\u202f\u2010\u2011\u2013"
 
 
 def typed_address(typed: int | str) -> int | str:
-    """Like `parse_address`, but also takes "0400 7321", "0400-7321" and "4007321".
+    """Does what `parse_address` does, and also takes "0400 7321", "0400-7321" and "4007321".
 
-    What could be a primary address as well as an id, such as "0005" or "1-5", is a ValueError.
+    It raises ValueError for what could be a primary address as well as an id, such as "0005" or
+    "1-5".
     """
     if isinstance(typed, str):
         typed = typed.strip()

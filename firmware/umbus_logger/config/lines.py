@@ -1,6 +1,6 @@
 """Finds the line of a fault in config.json, which MicroPython's parser does not tell.
 
-Loaded only when there is one.
+This module is loaded only when there is a fault.
 """
 
 import io
@@ -10,7 +10,7 @@ from umbus_logger.config.document import ConfigError, decode_text
 from umbus_logger.system import files
 
 _MEND = "`umbus deploy` or `umbus check` on a PC read more forms"
-# What the line holds, and what to do.
+# Each pair has the marks that a faulty line may hold, and what to do about them.
 _SLIPS = (
     (("\u201c", "\u201d", "\u201e", "'"), 'use plain " as quotes'),
     (("//", "/*", "#"), "remove the comment"),
@@ -18,10 +18,11 @@ _SLIPS = (
 
 
 def with_line(error: ConfigError, path: str) -> ConfigError:
+    """Returns the error with the number of its line in the file, if that can be found."""
     try:
         return _located(error, files.read_bytes(path))
     except MemoryError:
-        return error  # the logger must still go on with its last configuration
+        return error  # The logger must still go on with its last configuration.
 
 
 def _located(error: ConfigError, raw: bytes) -> ConfigError:
@@ -60,7 +61,7 @@ def _syntax_error(stream: io.BytesIO, refusal: ValueError) -> ConfigError:
 
 
 def _line_of_path(text: bytes, wanted: str) -> int:
-    """Of a path such as meters[1].name, or of its nearest parent. 0 if there is none."""
+    """Returns the line of a path such as meters[1].name, or of its nearest parent, or else 0."""
     steps = wanted.replace("[", ".").replace("]", "").encode().split(b".")
     path: list = []  # for each open bracket, the key or the index that is being read
     line, found_line, found_depth = 1, 0, 0

@@ -26,7 +26,10 @@ class Unread:
 
 
 def read(path: str, parse_pieces: "Callable[[Iterable[bytes]], dict]") -> dict:
-    """A list that is unusual in any way is parsed with the rest, which also names its faults."""
+    """Returns a file's document, with an `Unread` in the place of `modbus.values`.
+
+    A list that is unusual in any way is parsed with the rest, which also names its faults.
+    """
     try:
         begin = end = _find_list(path)
         for text, gap_bytes in _entries(path, begin):
@@ -42,7 +45,11 @@ def read(path: str, parse_pieces: "Callable[[Iterable[bytes]], dict]") -> dict:
 
 
 def parse_entry(text: bytes) -> dict:
-    """`parse` takes ten times as long, and is needed for half an emoji or to name a fault."""
+    """Parses one entry of the list.
+
+    `parse` takes ten times as long as `json.loads`, so it is used only for what may be half an
+    emoji, or to name a fault.
+    """
     try:
         return parse(text) if b"\\ud" in text.lower() else json.loads(text)
     except ValueError:
@@ -50,7 +57,7 @@ def parse_entry(text: bytes) -> dict:
 
 
 def pieces(path: str, at: int = 0, end: int | None = None) -> "Iterator[bytes]":
-    """The file is not kept open, since a reader may stop halfway."""
+    """Yields a file's bytes in pieces. It keeps no file open, since a reader may stop halfway."""
     while end is None or at < end:
         with open(path, "rb") as file:
             file.seek(at)
@@ -68,7 +75,7 @@ def _with_mark(path: str, begin: int, end: int) -> "Iterator[bytes]":
 
 
 def _find_list(path: str) -> int:
-    """The offset behind its opening bracket."""
+    """Returns the offset behind the list's opening bracket, or raises ValueError."""
     end, text = 0, b""
     for piece in pieces(path):
         end, text = end + len(piece), text[-_LONGEST_OPENING_BYTES:] + piece
@@ -81,7 +88,7 @@ def _find_list(path: str) -> int:
 
 
 def _entries(path: str, at: int) -> "Iterator[tuple[bytes, int]]":
-    """Each flat object up to the closing bracket, and the size of what comes before it."""
+    """Yields each flat object up to the closing bracket, with the size of the gap before it."""
     text, done, separator = b"", 0, b""
     for piece in pieces(path, at):
         text, done = text[done:] + piece, 0
@@ -103,7 +110,7 @@ def _entries(path: str, at: int) -> "Iterator[tuple[bytes, int]]":
 
 
 def _end_of_object(text: bytes, start: int) -> int:
-    """Behind the next closing brace that is in no string, or 0."""
+    """Returns the offset behind the next closing brace that is in no string, or 0."""
     end = text.find(b"}", start) + 1
     while end and text.count(b'"', start, end) % 2:
         end = text.find(b"}", end) + 1

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
 
 MAP_PATH = "/modbus"
-MAX_VALUES = 500  # a Pico W copies so many in a save well within its watchdog's time
+MAX_VALUES = 500  # A Pico W copies so many in a save well within its watchdog's time.
 BLOCK_REGISTERS = 10
 GROUP_REGISTERS = 100
 LONGEST_UNIT_BYTES = 32
@@ -33,21 +33,21 @@ def move_to_flash(config: dict) -> None:
     except (OSError, MemoryError):
         print("modbus: the map cannot be written, so no register is served; restart the logger")
         if files.size_bytes(MAP_PATH):
-            os.remove(MAP_PATH)  # or a register might give what it stood for before
+            os.remove(MAP_PATH)  # Otherwise a register might give what it stood for before.
 
 
 def write_map(path: str, values: "Iterable[Value]") -> None:
-    """Needs the bus's lock."""
+    """Replaces a map's file by these values. The caller holds the bus's lock."""
     files.replace_rows(path, _rows(values))
 
 
 def stored_values() -> "Iterator[Value]":
-    """In the order of their registers."""
+    """Yields the map's values in the order of their registers."""
     return (Value(*row[1:]) for row in files.rows(MAP_PATH, b'["|'))
 
 
 def stored_group(number: int, texts: dict) -> list[Value]:
-    """The values that lie in this hundred of registers, wholly or in part.
+    """Lists the values that lie in this hundred of registers, wholly or in part.
 
     `texts` gathers the keys and units, so that equal ones take heap once.
     """
@@ -60,24 +60,28 @@ def stored_group(number: int, texts: dict) -> list[Value]:
 
 
 def stored_span() -> range:
-    """From the map's first register to its last."""
+    """Returns the range from the map's first register to its last."""
     for _, first, end in files.rows(MAP_PATH, b'["span", '):
         return range(first, end)
     return range(0)
 
 
 def fix_units(config: dict, units: dict[int, str]) -> None:
-    """By first register. Needs the bus's lock."""
+    """Stores units for the values that have none. The caller holds the bus's lock.
+
+    `units` has them by each value's first register.
+    """
     values = (
         Value(*value[:3] + (units.get(value.register),)) if value.unit is None else value
         for value in stored_values()
     )
     write_map(MAP_PATH, values)
-    config["modbus"] = dict(config["modbus"])  # its identity tells a reader of the new file
+    # A new dict tells the readers that the file has changed.
+    config["modbus"] = dict(config["modbus"])
 
 
 def meter_for(roster: "Roster", label: str) -> "Meter | None":
-    """By its name, or else its address, of which a secondary one may be cut down to its id.
+    """Finds a meter by its name, or else its address. A secondary one may be cut down to its id.
 
     As in topics, "@5" is the address where "5" is a name.
     """
@@ -89,7 +93,7 @@ def meter_for(roster: "Roster", label: str) -> "Meter | None":
 
 
 def _rows(values: "Iterable[Value]") -> "Iterator[tuple]":
-    """Each names its groups, so that a look-up need parse no others."""
+    """Yields the file's rows. Each names its groups, so that a look-up need parse no others."""
     first = end = 0
     for value in values:
         first, end = first if end else value.register, value.register + BLOCK_REGISTERS
@@ -99,6 +103,7 @@ def _rows(values: "Iterable[Value]") -> "Iterator[tuple]":
 
 
 def _is_stored(values: "Sequence[Value]") -> bool:
+    """Tells whether the file holds these values already."""
     count = 0
     for stored in stored_values():
         if count == len(values) or _with_fixed_unit(values[count], stored) != stored:
@@ -108,7 +113,7 @@ def _is_stored(values: "Sequence[Value]") -> bool:
 
 
 def _with_fixed_units(values: "Sequence[Value]") -> "Iterator[Value]":
-    """Goes through the old map and the new one side by side."""
+    """Yields the new map's values, with the units that the stored map has fixed for them."""
     at = 0
     for stored in stored_values():
         while at < len(values) and values[at].register <= stored.register:
@@ -118,5 +123,5 @@ def _with_fixed_units(values: "Sequence[Value]") -> "Iterator[Value]":
 
 
 def _with_fixed_unit(value: Value, stored: Value) -> Value:
-    """An entry that has not changed keeps the unit in which it has been served."""
+    """Lets an entry that has not changed keep the unit in which it has been served."""
     return stored if value == Value(stored.register, stored.meter, stored.key, None) else value

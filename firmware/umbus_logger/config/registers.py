@@ -1,4 +1,4 @@
-"""Checks `modbus.values`. Loaded only for a configuration that has the section."""
+"""Checks `modbus.values`. It is loaded only for a configuration that has that section."""
 
 from umbus_logger.config.document import ConfigError
 from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES, MAX_VALUES, Value
@@ -19,7 +19,7 @@ _EXAMPLE = '{"register": 0, "meter": "flat-3", "key": "energy"}'
 
 
 def check_values(entries: "Any", section: "Callable[[dict, dict, str], dict]") -> "Iterable[Value]":
-    """`section` checks an object against a table of fields.
+    """Returns the checked values. `section` checks one object against a table of fields.
 
     A list that `long_list` has left in its file is checked only if the result goes to `in_order`.
     """
@@ -31,7 +31,7 @@ def check_values(entries: "Any", section: "Callable[[dict, dict, str], dict]") -
 
 
 def in_order(values: "Iterable[Value]") -> list[Value]:
-    """Of their registers, which must not overlap."""
+    """Sorts values by their registers, and raises ConfigError if two overlap."""
     ordered = list(values)
     _refuse_overlap(ordered)
     ordered.sort(key=lambda value: value.register)

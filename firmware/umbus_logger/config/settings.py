@@ -1,4 +1,4 @@
-"""The configuration in force, and its files."""
+"""Holds the configuration that is in force, and names its files."""
 
 CONFIG_PATH = "/config.json"
 LAST_GOOD_PATH = "/config.good.json"
@@ -6,6 +6,7 @@ LAST_GOOD_PATH = "/config.good.json"
 
 class Settings:
     def __init__(self, current: dict, error: str = "") -> None:
-        """With an `error` in config.json, `current` is the last configuration that worked."""
-        self.current = current  # a change replaces it whole, so its identity tells of one
+        """Keeps a configuration. With an `error` in config.json, it is the last one that worked."""
+        # A change replaces the whole dict, so `is` tells whether there has been one.
+        self.current = current
         self.error = error

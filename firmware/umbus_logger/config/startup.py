@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 
 def open_board(board: "Board") -> tuple[dict, str]:
-    """The configuration; or the last one that worked, and what is wrong with the new one."""
+    """Opens the board's UART and pins, and returns the configuration and an empty error.
+
+    If config.json is wrong, it returns the last configuration that worked, and what is wrong. If
+    there is none, it raises ConfigError.
+    """
     try:
         config = _open_with(board, CONFIG_PATH)
     except ConfigError as error:
@@ -21,19 +25,19 @@ def open_board(board: "Board") -> tuple[dict, str]:
             raise
         print(f"config.json: {error}; going on with the last configuration that worked")
         return _open_with(board, LAST_GOOD_PATH), str(error)
-    if not on_trial():  # the old release may come back, and refuse it
+    if not on_trial():  # The old release may come back, and refuse this configuration.
         _keep_as_last_good()
     return config, ""
 
 
 def _keep_as_last_good() -> None:
-    """Piece by piece, as the file may be long."""
+    """Copies config.json if it has changed, piece by piece, since the file may be long."""
     try:
         if files.size_bytes(CONFIG_PATH) == files.size_bytes(LAST_GOOD_PATH):
             if all(new == old for new, old in zip(pieces(CONFIG_PATH), pieces(LAST_GOOD_PATH))):
                 return
     except OSError:
-        pass  # the copy is damaged
+        pass  # The copy is damaged, and is written anew.
     files.replace_pieces(LAST_GOOD_PATH, pieces(CONFIG_PATH))
 
 

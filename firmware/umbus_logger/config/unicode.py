@@ -13,7 +13,10 @@ _LAST = 0x10FFFF
 
 
 def mend_texts(document: dict) -> bool:
-    """In place, and without recursion: it may be nested at will. Returns whether any was broken."""
+    """Mends all of a document's texts in place, and returns whether any was broken.
+
+    It uses no recursion, since a document may be nested to any depth.
+    """
     containers: list[Any] = [document]
     was_broken = False
     while containers:
@@ -39,13 +42,14 @@ def mend_text(text: str) -> str:
         code = ord(letter)
         if _TRAIL <= code < _BEYOND_SURROGATES and codes and _LEAD <= codes[-1] < _TRAIL:
             code = 0x10000 + (codes.pop() - _LEAD << 10) + code - _TRAIL
-        elif code > _LAST or chr(code) != letter:  # the latter is coded in too many bytes
+        # The second test finds a letter that is coded in too many bytes.
+        elif code > _LAST or chr(code) != letter:
             code = _NO_CHARACTER
         codes.append(code)
     return "".join([chr(code) if _is_character(code) else _REPLACEMENT for code in codes])
 
 
 def _is_character(code: int) -> bool:
-    """Brokers also drop a client for one of Unicode's non-characters."""
+    """Tells whether a code is neither a surrogate nor a non-character. Brokers refuse both."""
     is_reserved = 0xFDD0 <= code <= 0xFDEF or code & 0xFFFE == 0xFFFE
     return not (is_reserved or _LEAD <= code < _BEYOND_SURROGATES)

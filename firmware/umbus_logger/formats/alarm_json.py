@@ -1,4 +1,4 @@
-"""An alarm's event as JSON, for the page and for the broker."""
+"""Writes an alarm's event as JSON, for the page and for the broker."""
 
 from umbus_logger.formats.text import iso_time, json_text
 

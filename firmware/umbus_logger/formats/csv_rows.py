@@ -1,4 +1,4 @@
-"""Readings as CSV, one value a row: the same text from the web page and from `umbus export`."""
+"""Writes readings as CSV, one value a row, for both the web page and `umbus export`."""
 
 from json import loads
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _COLUMNS = (
     "time_utc,logger,log,seq,meter,id,manufacturer,medium,key,value,unit,flags,error,faults\r\n"
 )
-_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads °C as Â°C
+_BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads °C as Â°C.
 _TIME = b"%d-%02d-%02d %02d:%02d:%02d"
 _QUOTE = 0x22
 _MOST_CELLS = 48
@@ -42,7 +42,7 @@ class Table:
         self._logger_name = logger_name
         self._semicolons = semicolons
         self._join = (b";" if semicolons else b",").join
-        self._cells: dict = {}  # most texts come again and again
+        self._cells: dict = {}  # The cells are kept, since most texts come again and again.
 
     def rows(
         self, reading: "Reading", meter_name: str | None, key: bytes | None

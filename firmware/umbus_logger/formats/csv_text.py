@@ -1,4 +1,4 @@
-"""Cells of a CSV file that a spreadsheet opens without running anything."""
+"""Makes the cells of a CSV file that a spreadsheet opens without running anything."""
 
 _DIGITS_SHOWN_IN_FULL = 11
 _LETTERS_OF_A_DATE = 10
@@ -13,9 +13,9 @@ def text_cell(text: str, separator: str = ",") -> str:
 
 
 def cell(text: bytes, separator: bytes = b",") -> bytes:
-    """Text from a meter or a user, in UTF-8. It stays text: never a formula, never two cells."""
+    """Makes a cell of UTF-8 from a meter or a user. It never becomes a formula or two cells."""
     if _would_be_mangled(text):
-        # CSV's one way to say "text". The formula is ours, and holds only digits, E and marks.
+        # A formula is CSV's one way to say "text". This one holds only digits, E and marks.
         return b'"=""%s"""' % text
     if text.lstrip(b" ")[:1] in _FORMULA_STARTS:
         text = b"'" + text
@@ -26,7 +26,7 @@ def cell(text: bytes, separator: bytes = b",") -> bytes:
 
 
 def _would_be_mangled(text: bytes) -> bool:
-    """What a spreadsheet takes for a number or a date, and changes: 04007311, 1234E567, 1.10."""
+    """Tells whether a spreadsheet would change a text, such as 04007311, 1234E567 or 1.10."""
     if len(text) < 2 or text.strip(b"0123456789Ee.,/-") or not _ZERO <= text[0] <= _NINE:
         return False
     if b"." in text or b"," in text or b"/" in text or b"-" in text:

@@ -1,4 +1,4 @@
-"""A reading as JSON. Runs on a PC too, so that an export says the same."""
+"""Writes a reading as JSON. It runs on a PC too, so that an export says the same."""
 
 from binascii import hexlify
 

@@ -1,4 +1,4 @@
-"""A Modbus map as CSV: the same text from the web page and from `umbus modbus`."""
+"""Writes a Modbus map as CSV, for both the web page and `umbus modbus`."""
 
 from umbus_logger.formats.csv_text import cell
 

@@ -1,4 +1,4 @@
-"""The MQTT packets for a passing subscription, which umqtt.simple 1.3.4 cannot make."""
+"""Makes the MQTT packets for a passing subscription, which umqtt.simple 1.3.4 cannot make."""
 
 _SUBSCRIBE = 0x82
 _UNSUBSCRIBE = 0xA2

@@ -1,4 +1,4 @@
-"""JSON, topics and times as UTF-8. A board makes `bytes` several times as fast as `str`."""
+"""Writes JSON, topics and times as UTF-8. A board makes `bytes` several times as fast as `str`."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""The transparent TCP gateway, and undoing what its clients have told a meter."""
+"""Serves the transparent TCP gateway. `polling/detours.py` undoes what its clients tell a meter."""

@@ -45,7 +45,8 @@ class _Client:
         self.socket = socket
         self._can_send = can_send
         self.is_gone = False
-        # Its last rewind or selection, and its choices and requests since: a meter's state.
+        # These frames make a meter's state: the last rewind or selection, and the choices and
+        # requests since.
         self.read_out: list[bytes] = []
         self.selection = ""  # the last, as a secondary address
         self.has_had_turn = False  # a whole one, since its last pause
@@ -54,7 +55,7 @@ class _Client:
         self._pending = b""
 
     def send(self, data: bytes) -> None:
-        """A client that has stopped reading is given up: the bus cannot wait for it."""
+        """Passes on bytes from the bus. A client that has stopped reading is given up."""
         if len(self._reply) < _LONGEST_REPLY_BYTES:
             self._reply += data
         try:
@@ -69,7 +70,10 @@ class _Client:
         self.is_gone, self._pending = True, b""
 
     def next_frame(self) -> bytes:
-        """Only once it is whole: TCP may split a frame, and the bus allows no gap in one."""
+        """Returns the client's next frame once it is whole, and leaves it pending.
+
+        TCP may split a frame, and the bus allows no gap in one.
+        """
         if len(self._pending) < _MAX_PENDING_BYTES and not self.is_gone:
             try:
                 data = self.socket.read(_MAX_PENDING_BYTES)
@@ -85,6 +89,7 @@ class _Client:
         return b""
 
     def consume(self, frame: bytes) -> None:
+        """Takes a frame off the pending ones, and notes what it does to the meter's state."""
         # A client that had to wait for the logger may have repeated its request meanwhile.
         while self._pending.startswith(frame):
             self._pending = self._pending[len(frame) :]
@@ -108,7 +113,7 @@ class _Client:
         return self._reply in (b"\xe5", self._request + b"\xe5") or bool(self._telegram())
 
     def is_between_read_outs(self, next_frame: bytes, has_paused: bool) -> bool:
-        """To be asked once an exchange is over."""
+        """Tells whether the logger could use the bus now. Ask only when an exchange is over."""
         if self._awaits_telegram:
             self._awaits_telegram = False
             self._is_midway = self._is_more_to_come(self._telegram())
@@ -118,7 +123,7 @@ class _Client:
             is_elsewhere = _address(next_frame) != _address(self._request)
             if is_elsewhere or _starts_read_out(next_frame) or next_frame == self._request:
                 return True
-        # One that only ever asks has no read-out to finish, unless it asks on at once.
+        # A client that only ever asks has no read-out to finish, unless it asks on at once.
         return (
             not self._is_midway or has_paused and _is_request(self._request) and not self.read_out
         )
@@ -127,16 +132,16 @@ class _Client:
         for frame in self.read_out:
             if frame[6:-2] in _DANFOSS_LOGGERS:
                 return True
-        is_lost = not telegram  # and will be asked for again
+        is_lost = not telegram  # The client will ask for it again.
         return len(self.read_out) <= _MAX_REPLAYED and (is_lost or more_records_follow(telegram))
 
     def _end_read_out(self) -> None:
-        """Its requests need no replay."""
+        """Forgets the read-out's requests, which need no replay, and keeps its last choices."""
         kept = [frame for frame in self.read_out if not _is_request(frame)]
         self.read_out = kept[:1] + kept[1:][-_MOST_CHOICES:]
 
     def _telegram(self) -> bytes:
-        """The reply once it is whole, without an echo or stray bytes."""
+        """Returns the reply once it is whole, without an echo or stray bytes."""
         reply = self._reply
         if reply.startswith(self._request):
             reply = reply[len(self._request) :]
@@ -150,7 +155,7 @@ class Gateway:
     def __init__(
         self, bus: "Bus", can_send: "Callable[[int], bool]", must_leave: "Callable[[], bool]"
     ) -> None:
-        """While it `must_leave`, the gateway hangs up on a client that has paused."""
+        """Makes the gateway. While it `must_leave`, it hangs up on a client that has paused."""
         self._can_send = can_send
         self._must_leave = must_leave
         self._bus_master = master_of(bus)
@@ -159,7 +164,8 @@ class Gateway:
         self._client: _Client | None = None
 
     async def serve(self, socket: "Any") -> None:
-        for _ in range(50):  # the same user's previous command may only just have left
+        """Serves a client until it leaves. A second client is turned away after a second."""
+        for _ in range(50):  # The same user's previous command may only just have left.
             if self._client:
                 await asyncio.sleep_ms(20)
         if not self._client:
@@ -189,18 +195,19 @@ class Gateway:
                 await master.link.take(master.baud, master.rest_ms)
                 await self._relay(client)
             except BusError:
-                client.consume(frame)  # the bus never falls silent: the client gets its time-out
+                # The bus never falls silent, so the client gets its time-out.
+                client.consume(frame)
             finally:
                 master.release()
 
     async def _restore(self, client: _Client, frame: bytes) -> None:
-        """The logger has used the bus. Brings the meters back to where the client left them."""
+        """Brings the meters back to where the client left them before the logger's turn."""
         master = self._master
         if len(client.read_out) > _MAX_REPLAYED:
-            client.hang_up()  # rather than give it other telegrams than it takes them for
+            client.hang_up()  # The client would otherwise get other telegrams than it expects.
             return
         if _address(frame) == SELECTED and not any(map(_is_selection, client.read_out)):
-            await master.deselect()  # or the logger's last meter would answer
+            await master.deselect()  # Otherwise the logger's last meter would answer.
         for earlier in client.read_out:
             self._note_choice(client, earlier)
             try:
@@ -208,9 +215,10 @@ class Gateway:
                     earlier, bool, master.baud, master.reply_window_ms, master.rest_ms
                 )
             except BusError:
-                return  # the client's request will meet the same
+                return  # The client's own request will fail in the same way.
 
     async def _relay(self, client: _Client) -> None:
+        """Passes frames and replies back and forth until the client's turn ends."""
         baud, line = self._master.baud, self._master.link.line
         window_ms = standard_window_ms(baud)
         rest_ms = max(self._master.rest_ms, bits_ms(33, baud))
@@ -256,7 +264,7 @@ class Gateway:
 
 
 def _frame_size(data: bytes) -> int:
-    """Of the frame that begins so, as far as can be told yet; 0 if none does."""
+    """Returns the size of the frame that begins so, as far as known yet, or 0 if none does."""
     if data[0] == SHORT:
         return 5
     length = data[1] if len(data) > 1 else 3
@@ -281,7 +289,10 @@ def _may_be_replayed(frame: bytes) -> bool:
 
 
 def _chooses_telegram(frame: bytes) -> bool:
-    """A data set, a selection of records, or a UH50's memory. Any other command is a setting."""
+    """Tells whether a frame chooses a data set, some records, or a UH50's memory.
+
+    Any other command is a setting, which is neither replayed nor undone.
+    """
     data = frame[7:-2]
     if not data or frame[6] not in (_RESET_CI, _DATA_CI):
         return False

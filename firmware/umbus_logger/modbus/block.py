@@ -1,4 +1,4 @@
-"""A value's ten registers, from integers alone: a board's floats would round twice."""
+"""Makes a value's ten registers from integers alone, since a board's floats would round twice."""
 
 import struct
 
@@ -13,7 +13,10 @@ _LEAST_POWER = -149  # of two: the step between the smallest floats
 
 
 def number_registers(json_value: bytes) -> bytes:
-    """The thousandths as an int64, and the float32. NO_NUMBER for a text or too large a number."""
+    """Returns a value's thousandths as an int64, followed by its float32.
+
+    A text, or a number that is too large, gives NO_NUMBER.
+    """
     if not json_value[-1:].isdigit():
         return NO_NUMBER
     whole, _, fraction = json_value.lstrip(b"-").partition(b".")
@@ -27,13 +30,13 @@ def number_registers(json_value: bytes) -> bytes:
 
 
 def state_registers(age_s: int | None, flags: int) -> bytes:
-    """The four that follow the number."""
+    """Returns the four registers that follow the number: two for the age, the flags, and 0."""
     age = _NO_AGE if age_s is None else struct.pack(">I", age_s)
     return age + struct.pack(">HH", flags, 0)
 
 
 def _float32_bits(amount: int, divisor: int) -> int:
-    """Of the float that is nearest to their quotient, and at a tie the even one."""
+    """Returns the bits of the float nearest to `amount / divisor`, and at a tie of the even one."""
     if not amount:
         return 0
     # The float is significand * 2^power. This power is right, or too small by one.

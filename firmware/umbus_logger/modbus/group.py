@@ -1,4 +1,4 @@
-"""A hundred registers. A reading is decoded once, when a client first asks for it."""
+"""Holds a hundred registers. A reading is decoded once, when a client first asks for it."""
 
 from umbus_logger.alarms.state import alarm_bit
 from umbus_logger.config.modbus_map import BLOCK_REGISTERS, LONGEST_UNIT_BYTES
@@ -27,7 +27,7 @@ _NEVER_DECODED = -1  # in place of a seq
 
 
 class Group:
-    """Made of columns with an entry for each value, as objects would take twice the heap."""
+    """Keeps its values in columns, since an object for each would take twice the heap."""
 
     def __init__(self, values: "list[Value]") -> None:
         self._values = values
@@ -37,7 +37,7 @@ class Group:
         self._flags = bytearray(len(values))
 
     def stale_label(self, first: int, end: int) -> str | None:
-        """A meter in these registers whose latest reading is not decoded yet."""
+        """Names a meter in these registers whose latest reading is not decoded yet, if any."""
         for index, value in enumerate(self._values):
             if first - BLOCK_REGISTERS < value.register < end:
                 meter = self._meters[index]
@@ -48,9 +48,9 @@ class Group:
     def decode(
         self, label: str, readings: "LatestReadings", new_units: dict[int, str]
     ) -> "Iterator[None]":
-        """One meter's values: a telegram a step, and no more telegrams than they need.
+        """Decodes one meter's values, from no more telegrams than they need. It yields after each.
 
-        `new_units` are those that are fixed and not yet in the map, by first register.
+        `new_units` has the units that are fixed and not yet in the map, by first register.
         """
         indexes = [index for index, value in enumerate(self._values) if value.meter == label]
         meter, readout, key = readings.find(label)
@@ -72,7 +72,7 @@ class Group:
             self._meters[index], self._seqs[index] = meter, seq
 
     def fill(self, data: bytearray, first: int, uptime_s: int) -> None:
-        """Puts its values into the registers from `first` on, as far as they lie there."""
+        """Puts the group's values into `data`, which holds the registers from `first` on."""
         for index, value in enumerate(self._values):
             at = 2 * (value.register - first)
             if -2 * BLOCK_REGISTERS < at < len(data):
@@ -91,7 +91,10 @@ class Group:
 
 
 def _number(value: "Value", telegram: "Telegram", new_units: dict[int, str]) -> bytes:
-    """A value's first number fixes its unit, unless the map has one."""
+    """Returns a value's number, or NO_NUMBER if the meter sends it in another unit.
+
+    If the map names no unit, the value's first number fixes it.
+    """
     index = telegram.keys.index(value.key.encode())
     number, unit = number_registers(telegram.json_value(index)), telegram.units[index]
     fixed = value.unit

@@ -21,7 +21,7 @@ class LatestReadings:
         self._places = places
 
     def arrangement(self) -> tuple:
-        """Changes whenever `find` may come to another meter."""
+        """Returns a value that changes whenever `find` may come to another meter."""
         return self._roster.revision, [meter.last_seq for meter in self._moved()]
 
     def find(self, label: str) -> "tuple[Meter | None, bytes, bytes | None]":
@@ -44,5 +44,5 @@ class LatestReadings:
         return home, b"", None
 
     def _moved(self) -> "list[Meter]":
-        """The entries at whose address the meter of another name answers."""
+        """Lists the entries at whose address the meter of another name answers."""
         return [meter for meter in self._roster.meters if meter.alarm_bits & _MOVED]

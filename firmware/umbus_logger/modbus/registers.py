@@ -28,7 +28,8 @@ _TURN_MS = 100
 _ANSWER_MS, _ANSWER_PATIENCE_MS = 15, 150
 _STEP_MS, _STEP_PATIENCE_MS = 40, 300  # a telegram, and a collection
 _LOOK_AGAIN_MS = 10
-_GATHER_UNITS_MS = 500  # a client's first round fixes many, and one write should take them all
+# A client's first round fixes many units, and one write should take them all.
+_GATHER_UNITS_MS = 500
 _GROUP_BYTES = 800
 _FEWEST_GROUPS = 4
 _MOST_SHARED_TEXTS = 40
@@ -63,7 +64,7 @@ class Registers:
         self._arrangement: tuple = ()
 
     async def read(self, first: int, count: int) -> bytearray | None:
-        """None if they are not all between the map's first register and its last."""
+        """Returns the registers' bytes, or None if any lies outside the map's span."""
         groups: list[Group] = []
         await self._work_through(self._prepare(first, first + count, groups))
         if self._new_units and not self._is_saving:
@@ -79,6 +80,7 @@ class Registers:
         return data
 
     async def _work_through(self, steps: "Iterator[None]") -> None:
+        """Takes each step at a moment that the polls can spare, or once patience has run out."""
         asked_ms = time.ticks_ms()
         while not self._bus.can_spare(_ANSWER_MS) and _since_ms(asked_ms) < _ANSWER_PATIENCE_MS:
             await asyncio.sleep_ms(_LOOK_AGAIN_MS)
@@ -92,7 +94,10 @@ class Registers:
                 turn_ms = time.ticks_ms()
 
     def _prepare(self, first: int, end: int, groups: list[Group]) -> "Iterator[None]":
-        """Gathers the `groups`, up to date. Anything may change between two steps."""
+        """Fills `groups` with the up-to-date groups for these registers, and yields between steps.
+
+        The map and the meters may change at each yield.
+        """
         lowest, highest = first // GROUP_REGISTERS, (end - 1) // GROUP_REGISTERS
         basis = None
         while True:
@@ -117,6 +122,7 @@ class Registers:
                 return
 
     def _follow_changes(self) -> None:
+        """Drops the groups if the configuration or the meters' places have changed."""
         config, arrangement = self._settings.current, self._readings.arrangement()
         if config is not self._config:
             self._span, self._new_units = stored_span(), {}
@@ -124,7 +130,10 @@ class Registers:
             self._groups, self._config, self._arrangement = {}, config, arrangement
 
     def _load(self, number: int) -> Group:
-        """Clients go round, so the newest group makes way: the oldest is needed soonest."""
+        """Loads a group from the map. If there is no room for it, the newest group makes way.
+
+        Clients go round, so the oldest group is needed soonest.
+        """
         if len(self._groups) >= self._most_groups:
             self._most_groups += self._borrow(_GROUP_BYTES) // _GROUP_BYTES
         if len(self._groups) >= self._most_groups:
@@ -136,7 +145,7 @@ class Registers:
         return group
 
     async def _save_units(self) -> None:
-        """Beside the answers, which must not wait for the bus."""
+        """Writes newly fixed units to the map, in a task of its own so that no answer waits."""
         try:
             count = 0
             while count != len(self._new_units):
@@ -147,7 +156,7 @@ class Registers:
                     fix_units(self._settings.current, self._new_units)
                 self._config, self._new_units = None, {}
         except OSError:
-            pass  # they hold in RAM, and the next request tries again
+            pass  # The units hold in RAM, and the next request tries again.
         finally:
             self._is_saving = False
 

@@ -1,1 +1,1 @@
-"""Which meter stands in which flat, and since when."""
+"""Keeps track of which meter stands in which flat, and since when."""

@@ -79,7 +79,11 @@ class Enrolment:
         return bool(here or own or before)
 
     def _is_away(self, own: "Stay", here: "Stay", entry: "Meter") -> bool:
-        """Whether the addresses have changed and the configuration has not. The name then stays."""
+        """Tells whether a meter answers at another place's address, and so keeps its name.
+
+        For example, the meters of Flat 1 and Flat 2 have swapped addresses, and nobody has changed
+        the configuration. `own` is the meter's last stay, and `here` the last stay at this address.
+        """
         if not own.name or own.name == entry.name or here.entry_name != entry.name:
             return False
         home = self._roster.named(own.name)
@@ -92,12 +96,17 @@ class Enrolment:
         return not (own is here and has_twin)
 
     def _is_renamed(self, own: "Stay", name: str) -> bool:
-        """A new name for the same place covers its past too. A meter that has moved keeps that."""
+        """Tells whether `name` is a new name for the meter's place, which then covers its past.
+
+        If the old name is still in use, or a place has had the new one, the meter has moved
+        instead. Its earlier readings then keep their name.
+        """
         if own.name and (self._roster.named(own.name) or self._last_named(own.name) != own):
             return False
         return not self._last_named(name)
 
     def _renamed(self, own: "Stay", name: str) -> "Iterator[tuple]":
+        """Yields the register's rows, with the new name in each stay at the place of `own`."""
         for row in files.rows(self._register.path):
             stay = Stay(*row)
             is_same_place = own.name or own.address == stay.address or own.meter == stay.meter

@@ -33,6 +33,7 @@ class Places:
         self._log = log
 
     def place_of(self, reading: "Reading") -> "Place":
+        """Returns the name and the key that were in force for a reading."""
         address = reading.address()
         meter = self._roster.find(address)
         if meter and self.is_plain(address, reading.seq):
@@ -51,6 +52,7 @@ class Places:
         return "@" + name if self._roster.named(name) else name
 
     def is_plain(self, address: str, seq: int) -> bool:
+        """Tells whether the roster alone names the reading with this address and seq."""
         if self._revision != self._roster.revision:
             self._revision, self.plain_from_seq = self._roster.revision, self._log.next_seq()
         return seq >= self.plain_from_seq and address not in self.odd_addresses

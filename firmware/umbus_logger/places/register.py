@@ -23,22 +23,26 @@ Place = namedtuple("Place", ("name", "key", "shares_id"))
 
 
 def has_id(meter_id: str | None) -> bool:
-    return meter_id not in (None, "00000000")  # some meters leave the factory so
+    """Tells whether an id names a meter. Some meters leave the factory with 00000000."""
+    return meter_id not in (None, "00000000")
 
 
 def meter_of(frame: bytes) -> str:
-    """Its id, maker and medium in hex. The version is left out: an update may change it."""
+    """Returns the id, maker and medium of a frame's meter in hex.
+
+    The version is left out, since an update of the meter may change it.
+    """
     secondary = secondary_address(frame)
     return secondary[:12] + secondary[14:]
 
 
 def is_identifiable(meter: str) -> bool:
-    """Some meters leave the factory with the id 00000000, and some telegrams name none."""
+    """Tells whether a result of `meter_of` has an id. It may be 00000000, or missing."""
     return bool(meter[:_ID_DIGITS].strip("0"))
 
 
 def header_of(readout: bytes) -> bytes:
-    """The address, and the bytes that say which meter answered."""
+    """Returns a read-out's address, and the bytes that say which meter has answered."""
     end = 1 + readout[0]
     return readout[:end] + readout[end + _HEADER_FROM : end + _HEADER_TO]
 
@@ -49,13 +53,14 @@ class Register:
         self.known: dict[bytes, list] = {}  # by header: from which seq on it is which Place
 
     def stays(self, holding: str) -> "list[Stay]":
-        """Those with a field that starts so, oldest first."""
+        """Lists the stays in which a text field starts with `holding`, oldest first."""
         return [Stay(*row) for row in files.rows(self.path, b'"' + holding.encode())]
 
     def stays_at(self, address: str) -> "list[Stay]":
         return [stay for stay in self.stays(address + '"') if stay.address == address]
 
     def place_of(self, reading: "Reading") -> "Place | None":
+        """Returns the place that a reading is booked to, or None if no stay fits it."""
         header = header_of(reading.readout)
         if header not in self.known:
             if len(self.known) >= _MOST_KNOWN:
@@ -69,7 +74,10 @@ class Register:
         return found
 
     def places(self, address: str, meter: str) -> "list[tuple[int, Place]]":
-        """A reading from before the register goes by its meter, or failing that by its address."""
+        """Lists the places of a meter that is read at this address, each with its first seq.
+
+        A reading that is older than the register goes by its meter, or failing that by its address.
+        """
         namesakes = self.stays(meter[:_ID_DIGITS]) if is_identifiable(meter) else []
         own = [stay for stay in namesakes if stay.meter == meter]
         if not own:
@@ -79,12 +87,16 @@ class Register:
         places: list = []
         key = None
         for stay in reversed([stay for stay in own if stay.address == address] or own):
-            key = bytes.fromhex(stay.key) if stay.key else key  # it may have been given later
+            # The owner may have entered the key only in a later stay.
+            key = bytes.fromhex(stay.key) if stay.key else key
             places.insert(0, (stay.from_seq, Place(stay.name, key, shares_id)))
         return places
 
     def _is_rival(self, stay: "Stay", address: str, meter: str) -> bool:
-        """Another meter with this id, and not this one at an address that it has left."""
+        """Tells whether a stay is that of another meter with the same id.
+
+        The same meter at an address that it has left is no rival.
+        """
         if stay.address == address or stay.meter[:_ID_DIGITS] != meter[:_ID_DIGITS]:
             return False
         return stay.meter != meter or self.stays_at(stay.address)[-1] == stay

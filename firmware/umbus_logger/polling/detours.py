@@ -19,13 +19,13 @@ _UH50 = (b"\xa7\x32\x02", b"\xa7\x32\x04")
 _APPLICATION_RESET = ((SND_UD, b"\x50", True),)
 _WAYS_BACK = {
     "DFS": _APPLICATION_RESET,
-    # All records, and out of any special mode. An application reset would end its fast mode.
+    # These select all records and end any special mode. An application reset would end fast mode.
     "LUG": ((SND_UD, b"\x51\x7f", False), (SND_UD, b"\x51\x0f\xaf", True)),
 }
 
 
 class Detours:
-    """The addresses at which a client has chosen a meter's telegram. They outlast a restart."""
+    """Keeps on flash the addresses at which a gateway's client has chosen a telegram."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -33,7 +33,7 @@ class Detours:
         self.open: dict[str, list[str]] = files.load_or_empty(path).get("open", {})
 
     def note(self, address: str) -> None:
-        """Before the client's command goes out. An empty address may be any meter."""
+        """Notes an address before the client's command goes out. An empty one may be any meter."""
         if not address or len(self.open) >= _MOST_ADDRESSES:
             address = _ANYONE
         if self.open.get(address) != []:
@@ -43,7 +43,11 @@ class Detours:
             self._save()
 
     async def read(self, master: "Master", target: "Target", frames: list[bytes]) -> list[bytes]:
-        """`frames` are empty, unless the meter has just been read."""
+        """Returns a meter's usual read-out, for which it leads the meter back if need be.
+
+        `frames` is the read-out if the meter has just been read, and otherwise empty. Raises
+        BusError if the meter still sends its history.
+        """
         if not (frames := await self._read_or_lead_back(master, target, frames)):
             frames = await master.read(target)
         if _is_past(target, frames[0]):
@@ -53,7 +57,11 @@ class Detours:
     async def _read_or_lead_back(
         self, master: "Master", target: "Target", frames: list[bytes]
     ) -> list[bytes]:
-        """Only its reply tells a meter's make, and by which addresses a client may know it."""
+        """Returns the meter's read-out, or nothing if the meter had to be led back.
+
+        The meter is read first, since only its reply tells its make, and by which addresses a
+        client may know it.
+        """
         polled = str(target.address)
         waiting = [address for address in self.open if polled not in self.open[address]]
         try:
@@ -74,8 +82,10 @@ class Detours:
         return frames
 
     def _close(self, addresses: list[str], polled: str, are_its_own: bool) -> None:
+        """Notes that the `polled` meter has been led back from these addresses."""
         for address in addresses:
-            if are_its_own and address != "0" and "F" not in address[:8]:  # and no other meter's
+            # An address that no other meter can share is done with.
+            if are_its_own and address != "0" and "F" not in address[:8]:
                 del self.open[address]
             else:
                 self.open[address].append(polled)
@@ -93,8 +103,9 @@ class Detours:
 
 
 def _is_past(target: "Target", frame: bytes) -> bool:
-    """Whether it comes from a Danfoss's logger that is not configured, or a UH50's memory."""
-    if len(frame) < 28 or frame[6] != 0x72 or frame[18] & 0x1F:  # the last: encrypted
+    """Tells whether a frame is from a UH50's memory, or from a Danfoss's logger unasked."""
+    # The last test is for an encrypted telegram.
+    if len(frame) < 28 or frame[6] != 0x72 or frame[18] & 0x1F:
         return False
     kind, dif = frame[11:14], frame[19]
     if kind == _SONOMETER_40:
@@ -109,15 +120,17 @@ def _is_past(target: "Target", frame: bytes) -> bool:
 
 
 def _reaches(address: str, primary: int, secondary: str) -> bool:
+    """Tells whether a primary address or a selection may have reached this meter."""
     if len(address) < len(_ANYONE):
         return address == str(primary)
     return matches(address, secondary or _ANYONE)
 
 
 async def _lead_back(master: "Master", target: "Target", manufacturer: str | None) -> None:
+    """Sends a meter what makes its make return to the usual telegram."""
     plain = variant(target)
     await master.rewind(plain)
-    if manufacturer == "ZR_":  # for which SND_NKE does it, but a selection does not
+    if manufacturer == "ZR_":  # A Zenner goes back at a SND_NKE, but not at a selection.
         if isinstance(target.address, str):
             await master.request(plain, SND_NKE, b"", is_ack)
         return

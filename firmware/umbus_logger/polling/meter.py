@@ -1,4 +1,4 @@
-"""A configured meter, and when it is due."""
+"""Holds a configured meter's state, and works out when it is due."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,9 +21,10 @@ class Meter:
     last_error: tuple[str, int] | None = None  # its text, and the uptime
 
     def __init__(self, entry: dict) -> None:
-        """`entry` is an item of the checked configuration's "meters"."""
+        """Makes a meter from an item of the checked configuration's "meters"."""
         self.address: str = _as_name(entry["address"])
-        self.manufacturer: str | None = None  # once heard: its profile has the meter's timing
+        # Once the maker is known, the master uses that maker's timing.
+        self.manufacturer: str | None = None
         self.polled_s: int | None = None  # uptime at the last attempt
         self.result = "not_read_yet"
         # Its latest reading: where the log has it, and the uptime at which it was taken.
@@ -33,6 +34,7 @@ class Meter:
         self.configure(entry)
 
     def configure(self, entry: dict) -> "Meter":
+        """Takes over an entry's name and options, and returns the meter itself."""
         if entry.get("name") != self.name:
             self.name = entry.get("name")
         options = {key: entry[key] for key in entry if key not in ("address", "name")}
@@ -41,6 +43,7 @@ class Meter:
         return self
 
     def entry(self) -> dict:
+        """Returns the meter as an item of the configuration's "meters"."""
         entry = dict(self.options, address=self.address)
         if self.name:
             entry["name"] = self.name
@@ -68,10 +71,14 @@ class Meter:
     def due_s(
         self, default_interval_s: int, clock_offset_s: int | None, midnights_s: "Sequence[int]" = ()
     ) -> int:
-        """The uptime of the next poll: the first wall-clock slot half an interval after the last.
+        """Returns the uptime of the next poll.
 
-        A midnight takes the place of the slots near it, unless it comes too soon for the meter.
-        It is worked out afresh from the uptime, so a clock step can neither double nor stall polls.
+        That is the first round time at least half an interval after the last poll. A meter with 15
+        minutes that was polled at 10:09 is next due at 10:30, since 10:15 is too soon. A midnight
+        takes the place of the round times near it, unless it comes too soon for the meter.
+
+        The result is worked out afresh from the uptime, so a step of the clock can neither double
+        nor stall polls.
         """
         if self.polled_s is None:
             return 0

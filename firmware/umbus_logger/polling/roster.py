@@ -1,11 +1,11 @@
-"""The meters that are polled: the configured ones, or else those that searches have found."""
+"""Lists the meters that are polled: the configured ones, or else those that searches have found."""
 
 from umbus_logger.polling.meter import Meter, find_meter
 from umbus_logger.system import files
 from umbus_logger.system.errors import ConfigError
 
 DISCOVERED_PATH = "/meters.json"
-SMALL_FROM_S = 1_767_225_600  # counted from 2026, a time takes no heap on a board
+SMALL_FROM_S = 1_767_225_600  # Counted from 2026, a time takes no heap on a board.
 
 
 class Roster:
@@ -14,16 +14,19 @@ class Roster:
     dated_with_s: int | None = None
 
     def __init__(self, entries: list[dict]) -> None:
-        self.meters: list[Meter] = []  # replaced whole, as a cycle may be going through it
+        # The list is replaced whole, since a cycle may be going through it.
+        self.meters: list[Meter] = []
         self.revision = 0
         # Until the first poll: the UTC and seq of each meter's last dated reading in the log.
         self.logged: dict[Meter, tuple[int, int]] = {}
         self.configure(entries)
 
     def configure(self, entries: list) -> None:
-        """A meter that is known stays the same object, with its schedule and its last reading.
+        """Replaces the meters by these entries, or by the discovered ones if there are none.
 
-        One that does not change may stand in the place of its entry.
+        A meter that is known stays the same object, with its schedule and its last reading. For a
+        meter that does not change, the list may hold that object in place of an entry. The list is
+        emptied.
         """
         self.discovers = not entries
         self.discovery_due = False
@@ -32,7 +35,8 @@ class Roster:
             entries = discovered.get("meters", [])
             self.discovery_due = not discovered.get("complete")
         meters = []
-        while entries:  # emptied as we go, so that the meters fill the gaps that they leave
+        # The list is emptied on the way, so that the meters fill the gaps that the entries leave.
+        while entries:
             entry = entries.pop(0)
             if isinstance(entry, dict):
                 known = self.find(entry["address"])
@@ -59,7 +63,10 @@ class Roster:
         return None
 
     def asked(self, request: dict) -> Meter | None:
-        """By the request's `address`, its `name`, or its `meter`: a name, or else an address."""
+        """Finds the meter that a request names by `address`, by `name`, or by `meter`.
+
+        `meter` is a name, or else an address.
+        """
         if "address" in request:
             return self.find(str(request["address"]).upper())
         if "name" in request:
@@ -68,7 +75,10 @@ class Roster:
         return self.named(label) or self.find(str(label).upper())
 
     def resume_schedule(self, uptime_s: int, clock_offset_s: int) -> None:
-        """Spares the meters a second read-out in one interval: some ration them."""
+        """Counts each meter's last logged reading as its last poll, once the time is known.
+
+        That spares a meter a second read-out in one interval, as some ration their read-outs.
+        """
         offset_s = clock_offset_s - SMALL_FROM_S
         for meter, (logged_s, seq) in self.logged.items():
             if meter.polled_s is None and logged_s - offset_s <= uptime_s:
@@ -83,6 +93,7 @@ def names_a_meter(request: dict) -> bool:
 
 
 def _load_discovered() -> dict:
+    """Reads the file of discovered meters. One without a checksum is checked as a configuration."""
     discovered = files.load_or_empty(DISCOVERED_PATH)
     if discovered and "crc" not in discovered:
         from umbus_logger.config.check import check

@@ -61,6 +61,7 @@ class Scanner:
         return summary
 
     def is_logged(self, found: "Found") -> bool:
+        """Tells whether the roster has a found meter, under any of its addresses."""
         if found.id and not found.secondary:
             if any(meter.address.startswith(found.id) for meter in self._roster.meters):
                 return True

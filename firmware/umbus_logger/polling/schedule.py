@@ -1,4 +1,4 @@
-"""When the meters are due: at their intervals, and at each local midnight."""
+"""Says when the meters are due: at their intervals, and at each local midnight."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ class Schedule:
         return [meter for meter in self._roster.meters if meter.due_s(*facts) <= now_s]
 
     def next_due_s(self) -> int:
+        """Returns the uptime at which the next meter is due, a day from now at the latest."""
         due_s, facts = self._time.uptime_s() + _DAY_S, self._facts()
         for meter in self._roster.meters:
             due_s = min(due_s, meter.due_s(*facts))
@@ -32,7 +33,7 @@ class Schedule:
         return max(0, (uptime_s - self._time.uptime_s()) * 1000 - self._time.fraction_ms)
 
     def midnights_s(self) -> tuple[int, ...]:
-        """The last and the next in UTC; none without a clock."""
+        """Returns the last and the next local midnight in UTC, or nothing without a clock."""
         rule, utc_s = self._settings.current["time_zone"], self._time.utc_s()
         if utc_s is None:
             return ()
@@ -41,6 +42,7 @@ class Schedule:
         return self._today[1:]
 
     def _facts(self) -> tuple:
+        """Returns the arguments of `Meter.due_s`, with the midnights as uptimes."""
         offset_s = self._time.offset_s
         if self._roster.logged and offset_s is not None:
             self._roster.resume_schedule(self._time.uptime_s(), offset_s)

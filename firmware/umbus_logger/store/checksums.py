@@ -15,6 +15,7 @@ def seal(content: bytes, seed: int) -> bytes:
 
 
 def is_sealed(sealed: bytes, seed: int) -> bool:
+    """Tells whether bytes end in the checksum that `seal` gives them with this seed."""
     return sealed[-_CRC_BYTES:] == struct.pack("<I", crc32(memoryview(sealed)[:-_CRC_BYTES], seed))
 
 

@@ -1,4 +1,4 @@
-"""The log's encoder and decoder as one class, for programs that have room for both."""
+"""Offers the log's encoder and decoder as one class, for programs that have room for both."""
 
 from umbus_logger.store.decoder import Decoder
 from umbus_logger.store.encoder import encode

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
 
-# A record's first byte.
+# These are the bits of a record's first byte.
 _KIND = 0xC0
 _NEW_CHANGES = 0x40
 _WHOLE = 0x80
@@ -20,9 +20,10 @@ _ONES_IN_NIBBLE = b"\0\1\1\2\1\2\2\3\1\2\2\3\2\3\3\4"
 
 class Decoder(Slots):
     def __init__(self, only_address: str = "", first_slot: int = 0, most_bytes: int = 0) -> None:
-        """The decoder passes over the records of the meters that it does not keep.
+        """Starts a decoder, which passes over the records of the meters that it does not keep.
 
-        It keeps all; or the one with `only_address`; or from `first_slot` on, about `most_bytes`.
+        By default it keeps all meters. With `only_address` it keeps that one. With `most_bytes` it
+        keeps the meters from `first_slot` on, until their read-outs take about so many bytes.
         """
         super().__init__()
         start = bytes((len(only_address),)) + only_address.encode() if only_address else b""
@@ -126,7 +127,7 @@ def _skip_changes(data: bytes, at: int, bits: int) -> int:
 
 
 def _apply_changes(readout: memoryview, moving: "array", data: bytes, bitmap_at: int) -> int:
-    """Returns where the new bytes, which follow the bitmap, end."""
+    """Puts a record's new bytes into `readout`, and returns where they end in `data`."""
     at = bitmap_end = bitmap_at + (len(moving) + 7 >> 3)
     for index in range(bitmap_at, bitmap_end):
         bits, bit = data[index], 8 * (index - bitmap_at)

@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from umbus_logger.store.slots import Slots
 
-# A record's first byte, as in decoder.py.
+# These are the bits of a record's first byte, as in decoder.py.
 _CHANGES = 0x00
 _NEW_CHANGES = 0x40
 _WHOLE = 0x80
@@ -65,6 +65,7 @@ def encode(
 
 
 def _encode_changes(slots: "Slots", slot: int, readout: bytes) -> tuple[int, bytes]:
+    """Returns a record's kind and its changes, or _WHOLE if those would save nothing."""
     guess, moving = bytearray(slots.readouts[slot]), slots.moving[slot]
     raise_access_number(guess)
     body = bytearray(len(moving) + 7 >> 3)
@@ -91,6 +92,7 @@ def _encode_changes(slots: "Slots", slot: int, readout: bytes) -> tuple[int, byt
 
 
 def _find_slot(slots: "Slots", readout: bytes) -> int:
+    """Returns the slot of the read-out's address, or the next new slot if it has none."""
     last = readout[0]  # the address's last character, which is the likeliest to differ
     count = len(slots.readouts)
     for step in range(1, count + 1):
@@ -103,7 +105,10 @@ def _find_slot(slots: "Slots", readout: bytes) -> int:
 
 
 def _longest_kept(keep_limit_bytes: int) -> int:
-    """A read-out's list of moving positions, and comparing it, take up to five times its size."""
+    """Returns the size of the longest read-out that gets a slot.
+
+    A read-out's list of moving positions, and comparing it, take up to five times its size.
+    """
     return max(_ALWAYS_KEPT_BYTES, keep_limit_bytes // 12)
 
 

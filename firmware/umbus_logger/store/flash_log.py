@@ -1,4 +1,4 @@
-"""The whole flash log as one class, for programs that have room for all its code at once."""
+"""Offers the whole flash log as one class, for programs that have room for all its code."""
 
 from umbus_logger.store import log_health, log_recovery, log_writer, reader
 from umbus_logger.store.corrections import Corrections, read_time_steps

@@ -1,4 +1,4 @@
-"""The flash log's state in RAM, and its upload cursor. The format is in docs/flash-log.md.
+"""Holds the flash log's state in RAM, and its upload cursor. See docs/flash-log.md.
 
 log_recovery.py opens a log, log_writer.py appends to it, and reader.py reads it.
 """
@@ -50,8 +50,10 @@ class Log:
     # The segment that is being written: its first seq, its length, and whether it has to end.
     first_seq = offset = 0
     is_retired = False
-    firsts: list[int] | None = None  # are kept, since listing a long log's folder takes seconds
-    free_bytes_known: int | None = None  # and counting its blocks takes a tenth of a second
+    # The segments' first seqs are kept, since listing a long log's folder takes seconds.
+    firsts: list[int] | None = None
+    # The free bytes are kept too, since counting the blocks takes a tenth of a second.
+    free_bytes_known: int | None = None
 
     def __init__(self, folder: str) -> None:
         self.folder = folder
@@ -102,6 +104,10 @@ class Log:
         self.cursor = min(self.cursor, max(seq, self.oldest_seq))
 
     def report_damage(self, segment: "Segment", is_silent: bool = False) -> None:
+        """Notes a damaged segment, and reports the loss once unless `is_silent`.
+
+        If the segment is the one that is being written, the next reading starts a new one.
+        """
         self.is_retired |= segment.first_seq == self.first_seq
         if segment.first_seq not in self.damaged:
             older = [first for first in self.damaged[:-_DAMAGE_REPORTS] if first >= self.oldest_seq]
@@ -111,6 +117,7 @@ class Log:
                 self.report_loss(f"readings are lost in {segment.path}: {segment.damage}")
 
     def report_loss(self, text: str) -> None:
+        """Prints a loss, and keeps its text for the alarm readings_lost."""
         print("flash log:", text)
         self.losses.append(text)
 

@@ -81,6 +81,7 @@ def _load_state(folder: str) -> dict:
 
 
 def _load(path: str) -> dict:
+    """Reads one state file. A damaged one is removed, and gives an empty dict."""
     state = files.load_or_empty(path)
     if not state or "crc" in state:
         return state
@@ -98,6 +99,7 @@ def _have_segments(folder: str, firsts: list | None) -> bool:
 
 
 def _find_log_id(folder: str, firsts: list[int]) -> str:
+    """Returns the log's id from the newest segment with a sound header, or ""."""
     for first in reversed(firsts):
         segment = Segment(folder, first)
         list(segment.batches(0))  # reads the header

@@ -25,11 +25,13 @@ _RECORD_HEAD_BYTES = 20  # a byte and three varints
 
 
 class _NotKeptError(Exception):
+    """A reading is needed of a meter that the decoder has had no room to keep."""
+
     pass
 
 
 class Segment:
-    """A position in one file of the log."""
+    """Reads one file of the log, and remembers how far it has come."""
 
     def __init__(self, folder: str, first_seq: int, only_address: str = "") -> None:
         self.folder = folder
@@ -41,19 +43,27 @@ class Segment:
         self._corrections = Corrections(folder)  # A folder of archives has none.
         self.codec = Decoder(only_address)
         self.record_at = 0  # of the latest reading, in its batch
-        self.needed_from_seq = 0  # if set: from there on, a record passed over is a _NotKeptError
+        # If this is set, passing over a record from this seq on raises _NotKeptError.
+        self.needed_from_seq = 0
 
     def readings(self) -> "Iterator[Reading]":
-        """From here to the end of the file, or to damage. Ask again for what is appended later."""
+        """Yields the readings from here to the end of the file, or up to damage.
+
+        A further call gives those that have been appended since.
+        """
         for batch in self.read_ahead():
             yield from self.decode(batch)
 
     def read_ahead(self, enough_bytes: int = _READ_AHEAD_BYTES) -> "Iterator[bytes]":
-        """The batches. The file is not kept open, since the writer may append or remove it."""
+        """Yields the remaining batches, of which it reads about `enough_bytes` at a time.
+
+        The file is not kept open meanwhile, since the writer may append to it or remove it.
+        """
         while batches := list(self.batches(enough_bytes)):
             yield from batches
 
     def batches(self, enough_bytes: int = 1 << 29) -> "Iterator[bytes]":
+        """Yields checked batches, up to about `enough_bytes`. A fault ends it and sets `damage`."""
         try:
             with open(self.path, "rb") as file:
                 if self.damage or not (self.offset or self._accept(file.read(HEADER_BYTES))):
@@ -71,6 +81,7 @@ class Segment:
                 self.damage = f"the file cannot be read (error {error.errno})"
 
     def decode(self, batch: bytes) -> "Iterator[Reading]":
+        """Yields a batch's readings with their corrected times. Batches must come in order."""
         clock_offset_s: int | None = None
         looked_up = False
         decode, at, end = self.codec.decode, 2, len(batch) - _CRC_BYTES
@@ -87,13 +98,16 @@ class Segment:
                 continue
             time_s: int | None = stamp_s
             if untimed:
-                if not looked_up:  # a batch never spans two power-ups
+                if not looked_up:  # A batch never spans two power-ups.
                     clock_offset_s, looked_up = self._find_clock_offset_s(self.next_seq - 1), True
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
             yield self._corrections.apply(Reading(self.log, self.next_seq - 1, time_s, readout))
 
     def read_whole(self, batch_at: int, record_at: int) -> bytes:
-        """The read-out of one whole record, without the heap for its batch. Nothing if damaged."""
+        """Returns the read-out of one whole record, or nothing if its batch is damaged.
+
+        The batch is checked piece by piece, so it takes no heap.
+        """
         self.offset = batch_at
         try:
             with open(self.path, "rb") as file:
@@ -127,8 +141,9 @@ class Segment:
         return file.read(_CRC_BYTES) == struct.pack("<I", checksum)
 
     def _accept(self, header: bytes) -> bool:
+        """Checks the file's header, and returns whether batches can follow."""
         if not header:
-            return False  # power failed as the file was made
+            return False  # The power has failed while the file was made.
         if not is_sealed(header, self.first_seq):
             self.damage = "wrong checksum in the header"
         elif header[0] != FORMAT_VERSION:
@@ -139,6 +154,7 @@ class Segment:
         return not self.damage
 
     def _find_clock_offset_s(self, seq: int) -> int | None:
+        """Returns what turns an untimed reading's uptime into UTC, if an anchor says so."""
         try:
             with open(segment_path(self.folder, self.first_seq, "utc"), "rb") as file:
                 while anchor := file.read(struct.calcsize(ANCHOR_LAYOUT) + _CRC_BYTES):
@@ -147,7 +163,7 @@ class Segment:
                         if first_seq <= seq < end_seq:
                             return offset_s
         except OSError:
-            pass  # the clock was never set while this segment's readings could still be dated
+            pass  # The clock was never set while this segment's readings could still be dated.
         return None
 
 
@@ -158,11 +174,13 @@ def follow(
     list_firsts: "Callable[[str], list[int]]" = list_segments,
     most_kept_bytes: int = 0,
 ) -> "Iterator[Reading | None]":
-    """Every reading from the start of the segment that holds `from_seq`, without end.
+    """Yields every reading from the start of the segment that holds `from_seq`, without end.
 
-    None stands for the end of the log; what is logged later comes after it.
-    If `most_kept_bytes` is too little for all meters, readings come again, and some are left out
-    before `from_seq`: the caller takes each seq once.
+    At the end of the log it yields None, and goes on with what is logged later.
+
+    If `most_kept_bytes` is too little for all meters, the segment is read several times. Readings
+    then come more than once, and some before `from_seq` are left out. So the caller has to skip
+    each seq that it has had.
     """
     while not (firsts := list_firsts(folder)):
         yield None
@@ -178,7 +196,7 @@ def follow(
         try:
             yield from segment.readings()
         except _NotKeptError:
-            # Slow, but it needs no more heap: once more from the start, keeping the next meters.
+            # The segment is read again for the next meters, which is slow but takes no more heap.
             from_seq, slot = segment.next_seq - 1, segment.codec.slot
             segment = Segment(folder, segment.first_seq)
             continue

@@ -1,4 +1,4 @@
-"""A logged reading, and the bytes of its read-out. The format is in docs/flash-log.md.
+"""Holds a logged reading, and takes its read-out apart. See docs/flash-log.md.
 
 A read-out holds the address and the frames, less the bytes that follow from the others.
 """
@@ -43,6 +43,7 @@ def address_of(readout: bytes) -> str:
 
 
 def each_frame(readout: bytes) -> "Iterator[bytes]":
+    """Yields a read-out's telegrams as the whole frames that the meter has sent."""
     at = 1 + readout[0]
     while at < len(readout) and readout[at]:
         start = at + 1
@@ -66,5 +67,6 @@ def ending_of(readout: bytes) -> tuple[int, bytes]:
 
 
 def frame_around(body: bytes) -> bytes:
+    """Makes a long frame of the bytes from its C field to the end of its data."""
     start = struct.pack("4B", _LONG_START, len(body), len(body), _LONG_START)
     return b"".join((start, body, struct.pack("BB", sum(body) & 0xFF, _STOP)))
