@@ -52,7 +52,7 @@ def run_in_place(module_names: list[str], flash: "Any") -> None:
     pack = _MappedFile(flash, packs[0].path)
     heap_bytes = gc.mem_alloc() + gc.mem_free()
     for module in modules:
-        originals = _originals(module.__file__, pack)
+        originals = _originals(str(module.__file__), pack)
         for function in _functions(module):
             field = uctypes.bytearray_at(id(function) + _BYTECODE_AT, _POINTER_BYTES)
             (copy_at,) = struct.unpack("P", field)

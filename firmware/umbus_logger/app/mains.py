@@ -48,10 +48,10 @@ async def _keep_house(parts: "Parts") -> None:
     board, jobs, lit = parts.board, parts.jobs, False
     await asyncio.sleep_ms(100)  # The first cycle begins meanwhile, and is shown at once.
     while True:
-        is_troubled = parts.network.error or parts.uplink.error or jobs.paused
+        is_troubled = bool(parts.network.error or parts.uplink.error or jobs.paused)
         for meter in parts.roster.meters:
-            is_troubled = is_troubled or meter.failures
-        lit = parts.poller.is_polling() or bool(is_troubled) and not lit
+            is_troubled = is_troubled or meter.failures > 0
+        lit = parts.poller.is_polling() or is_troubled and not lit
         board.led(lit)
         # An ESP32 raises no MemoryError while it can take the radio's RAM. It then has none free.
         if board.free_heap_bytes() < _LEAST_FREE_BYTES > jobs.collect():
@@ -69,7 +69,7 @@ async def _keep_uplink(parts: "Parts") -> None:
             jobs.paused.pop("mqtt", None)
         elif not parts.network.is_up():
             parts.uplink.is_connected = False
-        elif not (jobs.is_resting("mqtt") or jobs.waiting):
+        elif not (jobs.is_resting("mqtt") or jobs.waiting or _must_spare_first_cycle(parts)):
             try:
                 await jobs.run("mqtt", lambda publisher: publisher.run())
             except NoRoomError:
@@ -81,6 +81,12 @@ async def _keep_uplink(parts: "Parts") -> None:
                 parts.tasks.end(MemoryError("no gap is large enough for the uplink"))
             await asyncio.sleep(_AWAY_S)
         await asyncio.sleep_ms(_BLINK_MS // 4)
+
+
+def _must_spare_first_cycle(parts: "Parts") -> bool:
+    """Tells whether MQTT should wait. It might have to leave again when a layout is worked out."""
+    is_costly = parts.is_small or parts.settings.current["mqtt"]["ca_file"]
+    return is_costly and not parts.bus.cycles_ended and parts.poller.is_polling()
 
 
 def _are_services_busy(parts: "Parts") -> bool:

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
 
 _NAMES_BEFORE_GROWTH = 1260
-_OWN_BYTES = 3072  # that this module takes until it has returned
 _BOARD_TABLE = "umbus_boards.models"  # only the start needs it
 
 
@@ -94,12 +93,12 @@ def _plan_heap(parts: "Parts") -> None:
     parts.large_turn = ("mqtt",) * bool(config["mqtt"])
     parts.large_turn += ("web", "web.billing") if parts.has_page else ("layouts",)
     jobs.make_room()
-    if jobs.spare_bytes_beside(("poll",)) < -_OWN_BYTES:
+    if not jobs.can_run(("poll",)):
         raise ConfigError(
             f"meters: this board lacks the RAM to read {len(parts.roster.meters)}; "
             "docs/memory.md says how many fit"
         )
-    parts.is_small = jobs.spare_bytes_beside(("web", "web.billing", "layouts")) < 0
+    parts.is_small = not jobs.can_run(("web", "web.billing", "layouts"))
     parts.share_heap()
     parts.cache_layouts()
 

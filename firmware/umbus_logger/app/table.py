@@ -21,23 +21,23 @@ CORE = "app.parts"
 # - The last module has `load`. Any others are loaded ahead of it, so that no import takes long.
 # It is one text, since that takes a board half the heap of a dict.
 TABLE = """
-poll 22 5 j polling.bus_master polling.recorder polling.job
+poll 22 6 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
-archive 23 6 j store.archive archive.writer archive.selection archive.job
+archive 23 7 j store.archive archive.writer archive.selection archive.job
 stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server
 status 4 3 j status
 mqtt 16 2 s uplink.mqtt uplink.publisher
 mqtt.connect 5 2 j network.dialer
-mqtt.readings 7 3 j uplink.readings
+mqtt.readings 7 7 j uplink.readings
 mqtt.alarms 3 4 j uplink.alarm_messages
-mqtt.info 3 5 j uplink.info_messages
+mqtt.info 3 8 j uplink.info_messages
 mqtt.update 20 4 s update.receiver update.download
 commands 4 0 s uplink.remote
 set_meter 24 2 j polling.bus_master uplink.meter_changes
-home_assistant 14 7 j home_assistant
+home_assistant 14 9 j home_assistant
 web 7 0 s web.server
 web.routes 5 1 j web.routes
 web.page 1 7 j web.page
@@ -46,7 +46,7 @@ web.alarms 5 3 j web.alarms
 web.networks 1 4 j web.networks
 web.readings 15 6 j store.reader web.readings
 web.actions 2 0 s web.actions
-web.meters 6 6 j web.meters
+web.meters 6 9 j web.meters
 web.marks 15 6 j store.archive web.marks
 web.history 10 6 j web.history
 web.billing 27 6 j store.archive billing.accounts web.billing

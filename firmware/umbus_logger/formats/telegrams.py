@@ -9,6 +9,7 @@ from umbus_logger.system.errors import MissingLayoutError
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterable, Iterator
+    from typing import Any
 
 INCOMPLETE = "readout_incomplete"
 _LEAST_FRAME_SIZE = 9
@@ -50,7 +51,7 @@ class Telegrams:
         return telegram
 
 
-def telegrams_when_ready(readout: bytes, key: bytes | None) -> "Generator[bytes, None, Telegrams]":
+def telegrams_when_ready(readout: bytes, key: bytes | None) -> "Generator[Any, None, Telegrams]":
     """Returns a read-out's Telegrams once all have their layouts, and yields b"" until then.
 
     A streamed answer uses it as `telegrams = yield from telegrams_when_ready(readout, key)`.

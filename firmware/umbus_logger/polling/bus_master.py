@@ -9,6 +9,7 @@ from umbus_logger.system.memory import start_task
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from umbus_logger.polling.bus import Bus
@@ -22,6 +23,7 @@ _FIRST_DIF_AT = 19
 _LAST_PLAIN_DIF = 0x3F  # with no storage number and no extension
 _MANUFACTURER_DIF = 0x0F
 _COLLECTION_MS = 50
+_PREPARATION_MS = 100
 _PRIMARY_DIGITS = 3
 _TARGET_OPTIONS = (
     "baud",
@@ -59,15 +61,19 @@ class BusMaster:
     """The caller of each method holds the bus's lock."""
 
     def __init__(self, bus: "Bus") -> None:
-        clock: Any = _CollectingClock(bus)
-        self.master = Master(bus.board.line, clock, **bus.timing)
+        self._clock: Any = _WorkingClock(bus)
+        self.master = Master(bus.board.line, self._clock, **bus.timing)
         self.master.ack = bus.ack
         self.master.release()  # An earlier master may only just have used the line.
         self._bus = bus
         self._detours = _load_detours() if files.size_bytes(_DETOURS_PATH) else None
 
-    async def read(self, target: Target) -> list[bytes]:
-        """Reads a meter's present values, and never the telegram that another master has chosen."""
+    async def read(self, target: Target, prepare: "Callable[[], object] | None" = None) -> list:
+        """Reads a meter's present values, and never the telegram that another master has chosen.
+
+        It may call `prepare` while the reply is on the wire. That must not write to flash.
+        """
+        self._clock.prepare = prepare
         frames = [] if self._detours else await self.master.read(target)
         if not frames or _may_be_history(frames[0]):
             detours = self._detours or _load_detours()
@@ -95,8 +101,10 @@ class BusMaster:
             await deselect(self.master, target_of(meter))
 
 
-class _CollectingClock:
-    """The master's clock. It collects garbage while a long reply is on the wire, which is free."""
+class _WorkingClock:
+    """The master's clock. It uses the time in which a long reply is on the wire, which is free."""
+
+    prepare: "Callable[[], object] | None" = None
 
     def __init__(self, bus: "Bus") -> None:
         self.ticks_ms, self.ticks_diff = bus.board.clock.ticks_ms, bus.board.clock.ticks_diff
@@ -106,7 +114,11 @@ class _CollectingClock:
     def sleep_ms(self, ms: int) -> "Any":
         begins_wait, self._last_ms = self._last_ms < _COLLECTION_MS <= ms, ms
         wakes_ms = self._bus.master_wakes_ms = time.ticks_add(self.ticks_ms(), ms)
-        if begins_wait:
+        prepare = self.prepare if ms >= _PREPARATION_MS else None
+        if prepare:
+            self.prepare = None
+            prepare()
+        if prepare or begins_wait:
             self._bus.collect()
             ms = max(0, self.ticks_diff(wakes_ms, self.ticks_ms()))
         return asyncio.sleep_ms(ms)

@@ -1,10 +1,12 @@
 """The job that reads a cycle's meters into the flash log. It knows nothing of the network."""
 
+import umbus
 from umbus.link import BusError
 from umbus_logger.alarms.inspection import inspect_failure, inspect_readout
 from umbus_logger.alarms.self_check import check_logger
 from umbus_logger.polling.bus_master import master_of, target_of
 from umbus_logger.polling.recorder import Recorder
+from umbus_logger.store.readout import each_frame
 from umbus_logger.system.errors import MissingLayoutError
 from umbus_logger.system.memory import start_task
 
@@ -107,13 +109,21 @@ class PollJob:
                 from umbus.commands.stored_mode import keep_mode
 
                 await keep_mode(master, target)
-            return await self._master.read(target), read_s
+            return await self._master.read(target, lambda: self._prepare(meter)), read_s
         except BusError as error:
             self._note_failure(meter, error.kind, str(error))
             inspect_failure(self._alarms, meter, str(error))
             return None
         finally:
             meter.note_manufacturer(target.manufacturer)
+
+    def _prepare(self, meter: "Meter") -> None:
+        """Fetches what will be needed from flash, since the rest after a reply is too short."""
+        try:
+            if before := self._recorder.fetch_latest(meter):
+                next(umbus.decode_each(each_frame(before), meter.key(), iter))  # loads its layout
+        except Exception:
+            pass  # It will fail again after the reply, where that is dealt with.
 
     def _note_failure(self, meter: "Meter", kind: str, text: str) -> None:
         print(f"meter {meter.label()}: {text}")

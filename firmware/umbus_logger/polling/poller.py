@@ -57,6 +57,7 @@ class Poller:
         self._time = time
         self._tasks = tasks
         self._jobs = jobs
+        self._open_cycles = 0  # which may be waiting for heap or for a layout
         self._planned_s = 0  # the uptime of the next poll
 
     async def run(self, is_clock_coming: bool) -> None:
@@ -78,7 +79,7 @@ class Poller:
             await asyncio.sleep_ms(min(schedule.ms_until(self._planned_s), _LOOK_AGAIN_MS))
 
     def is_polling(self) -> bool:
-        return self._bus.cycles_running > 0 or "poll" in self._jobs.waiting
+        return self._open_cycles > 0
 
     async def poll(self, meters: "list[Meter]", on_request: bool = False) -> None:
         """Runs one cycle: reads each meter, and returns when the readings are on flash.
@@ -87,9 +88,13 @@ class Poller:
         """
         cycle = Cycle(meters, None if on_request else self._time.uptime_s())
         self._roster.logged = {}
-        while not await self._go_on(cycle):
-            if cycle.shortages > _MOST_SHORTAGES:
-                raise MemoryError("no gap is large enough for the poll")
+        self._open_cycles += 1
+        try:
+            while not await self._go_on(cycle):
+                if cycle.shortages > _MOST_SHORTAGES:
+                    raise MemoryError("no gap is large enough for the poll")
+        finally:
+            self._open_cycles -= 1
         self._bus.cycles_ended += 1
         for listener in self.listeners:
             listener(meters)

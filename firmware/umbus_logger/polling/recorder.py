@@ -31,11 +31,18 @@ class Recorder:
         self._places = places
         self._enrolment = Enrolment(places, roster, alarms)
         self._time = time
+        self._fetched = (0, b"")  # a seq, and its read-out
+
+    def fetch_latest(self, meter: "Meter") -> bytes:
+        """Returns the meter's latest read-out, and keeps it at hand until the next is stored."""
+        if meter.last is not None and self._fetched[0] != meter.last_seq:
+            self._fetched = (meter.last_seq, self.log.look_up(meter.last_seq, meter.last))
+        return b"" if meter.last is None else self._fetched[1]
 
     def store(self, meter: "Meter", frames: list[bytes], read_s: int) -> bytes:
         """Appends a read-out that began at the uptime `read_s`, and returns the one before it."""
         log, roster, offset_s = self.log, self._roster, self._time.offset_s
-        before = log.look_up(meter.last_seq, meter.last)
+        before, self._fetched = self.fetch_latest(meter), (0, b"")
         try:
             self._enrolment.enter(meter, frames[0], before, log.next_seq(), self._time.utc_s())
         except OSError as error:

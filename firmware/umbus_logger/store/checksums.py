@@ -3,10 +3,15 @@
 import struct
 from binascii import crc32
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
 FORMAT_VERSION = 1
 ANCHOR_LAYOUT = "<IIq"  # first seq, end seq, UTC less uptime in seconds
 HEADER_BYTES = 9  # the version, the log's id, and a checksum
 _CRC_BYTES = 4
+_PIECE_BYTES = 128
 
 
 def seal(content: bytes, seed: int) -> bytes:
@@ -17,6 +22,18 @@ def seal(content: bytes, seed: int) -> bytes:
 def is_sealed(sealed: bytes, seed: int) -> bool:
     """Tells whether bytes end in the checksum that `seal` gives them with this seed."""
     return sealed[-_CRC_BYTES:] == struct.pack("<I", crc32(memoryview(sealed)[:-_CRC_BYTES], seed))
+
+
+def is_sound_in_file(file: "BinaryIO", length_field: bytes, seed: int) -> bool:
+    """Checks a batch piece by piece. The file stands behind the batch's `length_field`."""
+    checksum = crc32(length_field, seed)
+    piece = memoryview(bytearray(_PIECE_BYTES))
+    for left in range(int.from_bytes(length_field, "little"), 0, -_PIECE_BYTES):
+        if left < _PIECE_BYTES:
+            piece = piece[:left]
+        file.readinto(piece)  # type: ignore[attr-defined]
+        checksum = crc32(piece, checksum)
+    return file.read(_CRC_BYTES) == struct.pack("<I", checksum)
 
 
 def frame_batch(first_seq: int, offset: int, log_id: str, records: list[bytes]) -> list[bytes]:

@@ -62,16 +62,6 @@ class Decoder(Slots):
             readout = self._decode_changes(data, slot, kind)
         return readout, self.time_s, head & _UNTIMED != 0, self._at
 
-    def locate_whole(self, record: bytes) -> tuple[int, int]:
-        """Returns where a whole record's read-out starts, and its length, from its first bytes."""
-        self._at = 1
-        if record[0] & _SLOT_FOLLOWS:
-            self._take_varint(record)
-        if record[0] & _STEP_FOLLOWS == _STEP_FOLLOWS:
-            self._take_varint(record)
-        length = self._take_varint(record)
-        return self._at, length
-
     def pass_over(self, data: bytes, at: int, end: int, most: int) -> tuple[int, int]:
         """Skips a run of other meters' ordinary records, at a fifth of what `decode` takes.
 

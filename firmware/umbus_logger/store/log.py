@@ -95,7 +95,7 @@ class Log:
         """Returns a meter's latest read-out, or nothing if it has left the flash."""
         if not isinstance(bookmark, int):
             return bytes(bookmark or b"")
-        from umbus_logger.store.reader import read_latest
+        from umbus_logger.store.latest import read_latest
 
         return read_latest(self, seq, *divmod(bookmark, 1 << _RECORD_AT_BITS))
 

@@ -2,9 +2,14 @@
 
 import errno
 import struct
-from binascii import crc32
 
-from umbus_logger.store.checksums import ANCHOR_LAYOUT, FORMAT_VERSION, HEADER_BYTES, is_sealed
+from umbus_logger.store.checksums import (
+    ANCHOR_LAYOUT,
+    FORMAT_VERSION,
+    HEADER_BYTES,
+    is_sealed,
+    is_sound_in_file,
+)
 from umbus_logger.store.corrections import Corrections
 from umbus_logger.store.decoder import Decoder
 from umbus_logger.store.log import list_segments, segment_path
@@ -20,8 +25,6 @@ if TYPE_CHECKING:
 _CRC_BYTES = 4
 _TRUSTED_BATCH_BYTES = 2048
 _READ_AHEAD_BYTES = 1536
-_PIECE_BYTES = 128
-_RECORD_HEAD_BYTES = 20  # a byte and three varints
 
 
 class _NotKeptError(Exception):
@@ -103,42 +106,14 @@ class Segment:
                 time_s = None if clock_offset_s is None else stamp_s + clock_offset_s
             yield self._corrections.apply(Reading(self.log, self.next_seq - 1, time_s, readout))
 
-    def read_whole(self, batch_at: int, record_at: int) -> bytes:
-        """Returns the read-out of one whole record, or nothing if its batch is damaged.
-
-        The batch is checked piece by piece, so it takes no heap.
-        """
-        self.offset = batch_at
-        try:
-            with open(self.path, "rb") as file:
-                file.seek(batch_at)
-                if not self._is_sound(file, file.read(2)):
-                    return b""
-                file.seek(batch_at + record_at)
-                start, length = self.codec.locate_whole(file.read(_RECORD_HEAD_BYTES))
-                file.seek(batch_at + record_at + start)
-                return file.read(length)
-        except OSError:
-            return b""
-
     def _read_rest(self, file: "BinaryIO", length_field: bytes) -> bytes:
         length = int.from_bytes(length_field, "little")
         # A damaged length must not exhaust the heap: check a long batch before holding it.
-        if length > _TRUSTED_BATCH_BYTES and not self._is_sound(file, length_field):
+        seed = self.first_seq + self.offset
+        if length > _TRUSTED_BATCH_BYTES and not is_sound_in_file(file, length_field, seed):
             return length_field
         file.seek(self.offset)
         return file.read(len(length_field) + length + _CRC_BYTES)
-
-    def _is_sound(self, file: "BinaryIO", length_field: bytes) -> bool:
-        """Checks the rest of a batch piece by piece."""
-        checksum = crc32(length_field, self.first_seq + self.offset)
-        piece = memoryview(bytearray(_PIECE_BYTES))
-        for left in range(int.from_bytes(length_field, "little"), 0, -_PIECE_BYTES):
-            if left < _PIECE_BYTES:
-                piece = piece[:left]
-            file.readinto(piece)  # type: ignore[attr-defined]
-            checksum = crc32(piece, checksum)
-        return file.read(_CRC_BYTES) == struct.pack("<I", checksum)
 
     def _accept(self, header: bytes) -> bool:
         """Checks the file's header, and returns whether batches can follow."""
@@ -214,11 +189,3 @@ def follow_log(log: "Log", from_seq: int, most_kept_bytes: int = 0) -> "Iterator
     return follow(
         log.folder, from_seq, log.report_damage, lambda _: log.segments(), most_kept_bytes
     )
-
-
-def read_latest(log: "Log", seq: int, batch_at: int, record_at: int) -> bytes:
-    """Reads a whole record that `Log.look_up` has no slot for. Returns nothing if it has gone."""
-    if seq >= log.end_seq:
-        return Decoder().decode(log.batch[seq - log.end_seq], 0)[0]
-    firsts = [first for first in log.segments() if first <= seq]
-    return Segment(log.folder, firsts[-1]).read_whole(batch_at, record_at) if firsts else b""

@@ -27,8 +27,9 @@ if TYPE_CHECKING:
     from umbus_logger.app.parts import Parts
     from umbus_logger.app.table import Row
 
-_MARGIN_KIB = 7  # for garbage, for gaps too small to use, and for modules that few turns need
-_COMFORT_KIB = 20  # with less than this to spare, the collector would take most of the time
+_MARGIN_KIB = 11  # for garbage, for gaps too small to use, and for modules that few turns need
+_LEAST_MARGIN_KIB = 1  # for a turn that has nobody to wait for
+_COMFORT_KIB = 16  # with less than this beyond the margin, the collector would take most time
 _LOOK_EVERY_MS = 50
 _WAIT_FOR_JOBS_S = 15  # after this the services are asked to leave, even if a job may yet end
 _WAIT_FOR_SERVICES_S = 20
@@ -99,10 +100,14 @@ class Jobs:
     def borrow(self, name: str, wanted_bytes: int) -> int:
         """Reserves spare heap until the running row's turn ends, and returns how much it got."""
         spare_bytes = self._spare_bytes(wanted_bytes + _COMFORT_KIB * self._kib_bytes, name)
-        granted_bytes = max(0, min(wanted_bytes, spare_bytes * 3 // 4))
+        granted_bytes = max(0, min(wanted_bytes, spare_bytes * 2 // 3))
         self._borrowed[name] = self._borrowed.get(name, 0) + granted_bytes
         self._promised_bytes += granted_bytes
         return granted_bytes
+
+    def can_run(self, names: "tuple[str, ...]") -> bool:
+        """Estimates whether these rows could run together, with no others."""
+        return self.spare_bytes_beside(names) + self._waived_bytes() >= 0
 
     def spare_bytes_beside(self, names: "tuple[str, ...]") -> int:
         """Estimates what would be free if these rows were running, and no others were loaded."""
@@ -122,6 +127,9 @@ class Jobs:
         self.on_shortage()
         self._unload_idle("")
         self.collect()
+
+    def _waived_bytes(self) -> int:
+        return (_MARGIN_KIB - _LEAST_MARGIN_KIB) * self._kib_bytes
 
     def _count(self, row: "Row", step: int) -> None:
         self._promised_bytes += step * row.work_kib * self._kib_bytes
@@ -150,13 +158,18 @@ class Jobs:
                 is_busy = self._running_jobs > 0
                 busy_s = now_s if is_busy else busy_s
                 is_late = now_s > min(busy_s + _WAIT_FOR_SERVICES_S, began_s + _LONGEST_WAIT_S)
-                if is_late or not (may_wait and (self._turns or self._asking)):
-                    if missing_bytes <= extra_bytes:
+                # A row's own service cannot leave for it.
+                has_others = is_busy or any(turn != name.split(".")[0] for turn in self._turns)
+                has_others = has_others or name != "poll" and "poll" in self._asking
+                if is_late or not (may_wait and has_others):
+                    missing_bytes -= extra_bytes + (0 if is_busy else self._waived_bytes())
+                    if missing_bytes <= 0:
                         return
                     if is_busy and not may_wait:
                         raise NoRoomError("other work has the heap")
-                    missing_kib = 1 + (missing_bytes - extra_bytes) // 1024
-                    raise NoRoomError(self._pause(name, f"it lacks {missing_kib} KiB"))
+                    raise NoRoomError(
+                        self._pause(name, f"it lacks {1 + missing_bytes // 1024} KiB")
+                    )
                 may_ask = not is_busy or name == "poll" or now_s > began_s + _WAIT_FOR_JOBS_S
                 if may_ask and name not in self._asking:
                     self._asking.append(name)
@@ -171,7 +184,7 @@ class Jobs:
 
     def _missing_bytes(self, name: str, row: "Row", extra_bytes: int) -> int:
         if row.is_service and "poll" in self._asking:
-            return 1  # Otherwise a stream of new clients could keep the poll waiting for ever.
+            return 1 << 20  # Otherwise a stream of clients could keep the poll waiting for ever.
         is_loaded = name in self._loaded
         need_bytes = (row.work_kib + (0 if is_loaded else row.code_kib)) * self._kib_bytes
         need_bytes += extra_bytes

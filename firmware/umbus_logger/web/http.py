@@ -31,7 +31,7 @@ class HttpError(Exception):
 
 class Request:
     body = b""
-    received_ms = 0  # ticks
+    received_ms: "Any" = 0  # ticks
     address = ""  # of the meter that the path ends with
     position: "Any" = None  # A call that answers in parts keeps here where its next part starts.
 

@@ -59,7 +59,7 @@ def _shared_names(tree: ast.Module) -> Iterator[str]:
     """Yields the names with which this module may mean something of another module.
 
     Those are the names that it imports, passes as keywords, spells in a text for `getattr`, or
-    looks up on anything but `self`. A class that descends from another module's adds its attributes.
+    looks up on anything but `self`. A class with a base in another module adds its attributes.
     """
     classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
     known_bases = {node.name for node in classes if node in tree.body} | set(dir(builtins))
