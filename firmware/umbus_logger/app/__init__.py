@@ -24,7 +24,9 @@ def run(board: "Board", cycles: int | None = None) -> bool:
     loaded_before = list(sys.modules)
     log = None
     try:
-        parts = memory.import_module(_STARTUP).start(board, time, cycles, loaded_before)
+        startup = memory.import_module(_STARTUP)
+        parts = startup.start(board, time, cycles, loaded_before)
+        memory.discard(startup)
         log = parts.log
         board.arm_watchdog()
         asyncio.run(parts.tasks.run())

@@ -69,7 +69,7 @@ async def _keep_uplink(parts: "Parts") -> None:
             jobs.paused.pop("mqtt", None)
         elif not parts.network.is_up():
             parts.uplink.is_connected = False
-        elif not (jobs.is_resting("mqtt") or jobs.waiting or _must_spare_first_cycle(parts)):
+        elif not (jobs.is_resting("mqtt") or jobs.waiting or _is_bad_moment_for_mqtt(parts)):
             try:
                 await jobs.run("mqtt", lambda publisher: publisher.run())
             except NoRoomError:
@@ -83,10 +83,10 @@ async def _keep_uplink(parts: "Parts") -> None:
         await asyncio.sleep_ms(_BLINK_MS // 4)
 
 
-def _must_spare_first_cycle(parts: "Parts") -> bool:
-    """Tells whether MQTT should wait. It might have to leave again when a layout is worked out."""
-    is_costly = parts.is_small or parts.settings.current["mqtt"]["ca_file"]
-    return is_costly and not parts.bus.cycles_ended and parts.poller.is_polling()
+def _is_bad_moment_for_mqtt(parts: "Parts") -> bool:
+    """Tells whether MQTT would land on top of a job, and so cut up a tight heap while it stays."""
+    is_tight = parts.is_small or parts.settings.current["mqtt"]["ca_file"]
+    return is_tight and (parts.jobs.is_busy() or parts.poller.is_polling())
 
 
 def _are_services_busy(parts: "Parts") -> bool:

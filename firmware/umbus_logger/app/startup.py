@@ -27,9 +27,12 @@ def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list
     """Returns the core with its tasks spawned. `resident` has the modules loaded beforehand."""
     resident = [name for name in resident if name != _BOARD_TABLE]
     settings = _open_board(board)
+    board_table = sys.modules.get(_BOARD_TABLE)
     memory.unload_unused(
         ("umbus_logger.app.table", "umbus_logger.config.settings", "umbus.uart"), resident
     )
+    if board_table and cycles is None:  # Otherwise the caller goes on, and may still use it.
+        memory.discard(board_table)
     config = settings.current
     has_page = _serves_page(config)
     if board.wifi and (config["wifi"] and not config["battery"] or has_page):

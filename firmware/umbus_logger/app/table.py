@@ -25,13 +25,15 @@ poll 22 6 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
 archive 23 7 j store.archive archive.writer archive.selection archive.job
+mending 3 4 j archive.mending
 stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
 time 11 2 j clock.step_check network.time_server
 status 4 3 j status
 mqtt 16 2 s uplink.mqtt uplink.publisher
 mqtt.connect 5 2 j network.dialer
-mqtt.readings 7 7 j uplink.readings
+mqtt.backlog 3 8 j uplink.backlog
+mqtt.readings 5 6 j uplink.readings
 mqtt.alarms 3 4 j uplink.alarm_messages
 mqtt.info 3 8 j uplink.info_messages
 mqtt.update 20 4 s update.receiver update.download

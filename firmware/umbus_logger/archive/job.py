@@ -1,4 +1,4 @@
-"""The job that brings the archives up to date, and then mends the logger's damaged files."""
+"""The job that brings the archives up to date."""
 
 import asyncio
 import time
@@ -100,8 +100,6 @@ class ArchiveJob:
             detail = f"the flash is full; {dropped} archived read-outs have been given up"
             self._alarms.report("month_ends_dropped", True, None, detail, again=True)
         writer.save_state(done)
-        yield None
-        self._mend_files()
 
     def _groups(self) -> int:
         """Says in how many passes the meters are taken, by the heap that can be borrowed."""
@@ -121,21 +119,6 @@ class ArchiveJob:
         return Archiver(
             self._log, writer, zone, lambda of: place_of(of).key, self._roster.find, stays_from
         )
-
-    def _mend_files(self) -> None:
-        """Rewrites the row files that are damaged or long, and reports each damaged file."""
-        from umbus_logger.alarms.history import sweep
-
-        sweep(self._alarms, self._roster, self._time, bool(self._settings.current["mqtt"]))
-        path = self._places.register.path
-        for _ in files.rows(path):
-            pass  # Reading the rows finds any damage.
-        if path in files.damaged:
-            files.replace_rows(path, files.rows(path))
-            self._roster.revision += 1  # Each meter is then entered again.
-        while files.damaged:
-            self._alarms.report("file_damaged", True, None, files.damaged[0], again=True)
-            files.damaged.pop(0)
 
 
 def load(parts: "Parts") -> ArchiveJob:

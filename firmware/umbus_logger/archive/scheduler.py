@@ -62,6 +62,7 @@ class ArchiveScheduler:
                 await asyncio.sleep(1)
             if self._is_due():
                 await self._update()
+                await self._jobs.run("mending", lambda job: job.mend())
         except NoRoomError:
             pass
         except OSError as error:

@@ -49,7 +49,7 @@ class Jobs:
         self._kib_bytes = kib_bytes
         self._loaded: dict[str, Any] = {}  # by row: what its module's `load` has returned
         self._turns: list[str] = []
-        self._seen: set[str] = set()  # the last module of each row that has ever been loaded
+        self._seen: set[str] = set()  # the rows that have ever been loaded
         self._promised_bytes = _MARGIN_KIB * kib_bytes  # to the running turns, and the margin
         self._running_jobs = 0  # the turns that are no service's
         self._borrowed: dict[str, int] = {}  # by row: bytes beyond its working heap
@@ -92,6 +92,10 @@ class Jobs:
     def is_crowded(self, by: str = "") -> bool:
         """Tells a service whether to leave: for any waiting row, or only for the row `by`."""
         return by in self._asking if by else bool(self._asking)
+
+    def is_busy(self) -> bool:
+        """Tells whether a job is running, or any row is waiting."""
+        return bool(self._running_jobs or self.waiting)
 
     def is_resting(self, name: str) -> bool:
         """Tells whether a row was refused so lately that another try would be in vain."""
@@ -137,18 +141,24 @@ class Jobs:
 
     async def _take_turn(self, name: str, row: "Row", work: "Callable[[Any], Any]") -> "Any":
         if name not in self._loaded:
-            if row.modules[-1] not in self._seen:
-                self._seen.add(row.modules[-1])
-                self.make_room()  # A row's names stay for good, so they should lie low in the heap.
-            # A Pico takes 40 ms for each module, so other tasks get to run between the row's.
-            for each in row.modules:
-                await asyncio.sleep_ms(0)
-                module = memory.compactly(memory.import_module, each)
-            if name not in self._loaded:
-                self._loaded[name] = module.load(self._parts)
+            await self._load(name, row)
         self.paused.pop(name.split(".")[0], None)
         outcome = work(self._loaded[name])
         return await outcome if hasattr(outcome, "send") else outcome
+
+    async def _load(self, name: str, row: "Row") -> None:
+        # What stays for long should lie low in the heap: a service, and a new row's names.
+        if row.is_service or name not in self._seen:
+            self._seen.add(name)
+            self._unload_idle("")
+            self.collect()
+        # A Pico takes 40 ms for each module, so other tasks get to run between the row's.
+        for each in row.modules:
+            await asyncio.sleep_ms(0)
+            module = memory.compactly(memory.import_module, each)
+        if name not in self._loaded:
+            self._loaded[name] = module.load(self._parts)
+        self.collect()  # The collector's pace has to follow what is left.
 
     async def _wait_for_room(self, name: str, row: "Row", may_wait: bool, extra_bytes: int) -> None:
         began_s = busy_s = now_s = self._parts.time.uptime_s()

@@ -46,6 +46,14 @@ def unload(name: str) -> None:
         delattr(package, attribute)
 
 
+def discard(module: "Any") -> None:
+    """Empties an unloaded module that has done its work.
+
+    The collector takes stale words on the stack for references, and those of the start stay there.
+    """
+    module.__dict__.clear()
+
+
 def unload_unused(in_use: "Iterable[str]", resident: "Container[str]") -> None:
     """Unloads each module that is not `resident`, not `in_use`, and not imported by one in use."""
     kept, pending = set(), list(in_use)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
-_METER_BYTES = 1200  # for each further place that is worked on in one pass
+_METER_BYTES = 1800  # for each further place that is worked on in one pass
 _CLOCK_SLACK_S = 3600
 _HEADERS = {
     "csv": b"Content-Type: text/csv; charset=UTF-8\r\n"
