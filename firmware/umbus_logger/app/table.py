@@ -24,7 +24,7 @@ TABLE = """
 poll 22 6 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
-archive 23 7 j store.archive archive.writer archive.selection archive.job
+archive 22 11 j store.archive archive.writer archive.selection archive.job
 mending 3 4 j archive.mending
 stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery
@@ -48,10 +48,10 @@ web.alarms 5 3 j web.alarms
 web.networks 1 4 j web.networks
 web.readings 15 6 j store.reader web.readings
 web.actions 2 0 s web.actions
-web.meters 6 9 j web.meters
+web.meters 6 7 j web.meters
 web.marks 15 6 j store.archive web.marks
 web.history 10 6 j web.history
-web.billing 27 6 j store.archive billing.accounts web.billing
+web.billing 27 9 j store.archive billing.accounts web.billing
 web.diagnosis 11 2 j web.diagnosis
 web.settings 17 5 j config.check web.settings
 web.clock 9 2 j web.clock

@@ -104,9 +104,12 @@ class Jobs:
     def borrow(self, name: str, wanted_bytes: int) -> int:
         """Reserves spare heap until the running row's turn ends, and returns how much it got."""
         spare_bytes = self._spare_bytes(wanted_bytes + _COMFORT_KIB * self._kib_bytes, name)
-        granted_bytes = max(0, min(wanted_bytes, spare_bytes * 2 // 3))
+        spare_bytes -= _MARGIN_KIB * self._kib_bytes // 2  # More data leaves more small gaps.
+        granted_bytes = max(0, min(wanted_bytes, spare_bytes // 2))
         self._borrowed[name] = self._borrowed.get(name, 0) + granted_bytes
         self._promised_bytes += granted_bytes
+        if granted_bytes:
+            self.collect()
         return granted_bytes
 
     def can_run(self, names: "tuple[str, ...]") -> bool:
@@ -123,7 +126,7 @@ class Jobs:
         """Collects the garbage, and returns the free bytes."""
         gc.collect()
         free_bytes = self._parts.board.free_heap_bytes()
-        memory.pace_collector(free_bytes)
+        memory.pace_collector(free_bytes - self._promised_bytes + _MARGIN_KIB * self._kib_bytes)
         return free_bytes
 
     def make_room(self) -> None:
