@@ -21,7 +21,7 @@ CORE = "app.parts"
 # - The last module has `load`. Any others are loaded ahead of it, so that no import takes long.
 # It is one text, since that takes a board half the heap of a dict.
 TABLE = """
-poll 22 6 j polling.bus_master polling.recorder polling.job
+poll 20 8 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
 archive 22 11 j store.archive archive.writer archive.selection archive.job

@@ -1,7 +1,7 @@
 """Enters a meter in the register when it, its name or its key is new."""
 
 from umbus.records import records_of
-from umbus_logger.places.register import Place, Stay, header_of, is_identifiable, meter_of
+from umbus_logger.places.register import Place, Stay, is_identifiable, meter_of
 from umbus_logger.system import files
 
 TYPE_CHECKING = False
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
 
 _LARGE_BYTES = 48 * 1024
-_HEADER_FROM = 6  # in a frame: the CI field, and a secondary address
-_HEADER_TO = 15
 
 
 class Enrolment:
@@ -25,17 +23,9 @@ class Enrolment:
         self._roster = roster
         self._alarms = alarms
 
-    def enter(
-        self, meter: "Meter", frame: bytes, before: bytes, seq: int, utc_s: int | None
-    ) -> None:
-        """Enters the meter of a read-out that is about to get this seq, unless it is known.
-
-        `before` is the last read-out at this address. The caller holds the bus's lock.
-        """
+    def enter(self, meter: "Meter", frame: bytes, seq: int, utc_s: int | None) -> None:
+        """Enters the meter of a read-out that is about to get this seq. It needs the bus's lock."""
         places, address = self._places, meter.address
-        is_known = places.is_plain(address, meter.last_seq) and before
-        if is_known and header_of(before).endswith(frame[_HEADER_FROM:_HEADER_TO]):
-            return
         # No earlier reading counts as plain until the end, since this may fail halfway.
         plain_from_seq, places.plain_from_seq = places.plain_from_seq, seq + 1
         self._register.known.clear()

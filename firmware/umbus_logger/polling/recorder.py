@@ -1,7 +1,7 @@
 """Puts read-outs into the log, each with its time, after entering a new meter in the register."""
 
 from umbus.records import more_records_follow
-from umbus_logger.places.enrolment import Enrolment
+from umbus_logger.places.register import header_of
 from umbus_logger.store import log_writer
 from umbus_logger.store.readout import CUT_SHORT, DEFAULT_CAP, NOT_CUT_SHORT
 
@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from umbus_logger.polling.roster import Roster
     from umbus_logger.store.log import Log
     from umbus_logger.system.timekeeper import Timekeeper
+
+_HEADER_FROM = 6  # in a frame: the CI field, and a secondary address
+_HEADER_TO = 15
 
 
 class Recorder:
@@ -29,7 +32,7 @@ class Recorder:
         self.log = log
         self._roster = roster
         self._places = places
-        self._enrolment = Enrolment(places, roster, alarms)
+        self._alarms = alarms
         self._time = time
         self._fetched = (0, b"")  # a seq, and its read-out
 
@@ -43,10 +46,9 @@ class Recorder:
         """Appends a read-out that began at the uptime `read_s`, and returns the one before it."""
         log, roster, offset_s = self.log, self._roster, self._time.offset_s
         before, self._fetched = self.fetch_latest(meter), (0, b"")
-        try:
-            self._enrolment.enter(meter, frames[0], before, log.next_seq(), self._time.utc_s())
-        except OSError as error:
-            print("the register of meters cannot be written:", error)
+        is_plain = before and self._places.is_plain(meter.address, meter.last_seq)
+        if not (is_plain and header_of(before).endswith(frames[0][_HEADER_FROM:_HEADER_TO])):
+            self._enrol(meter, frames[0])
         log_writer.check_end(log)
         meter.last = None  # If appending fails halfway, the log's copy may be the new one already.
         time_s, ending = read_s + (offset_s or 0), _ending(meter, frames)
@@ -61,6 +63,15 @@ class Recorder:
         log_writer.commit(self.log)
         self._places.awaits_cycle = False
         self._places.register.known.clear()
+
+    def _enrol(self, meter: "Meter", frame: bytes) -> None:
+        from umbus_logger.places.enrolment import Enrolment  # Most cycles meet no new meter.
+
+        enrolment = Enrolment(self._places, self._roster, self._alarms)
+        try:
+            enrolment.enter(meter, frame, self.log.next_seq(), self._time.utc_s())
+        except OSError as error:
+            print("the register of meters cannot be written:", error)
 
 
 def _ending(meter: "Meter", frames: list[bytes]) -> bytes:

@@ -126,7 +126,7 @@ class Jobs:
         """Collects the garbage, and returns the free bytes."""
         gc.collect()
         free_bytes = self._parts.board.free_heap_bytes()
-        memory.pace_collector(free_bytes - self._promised_bytes + _MARGIN_KIB * self._kib_bytes)
+        memory.pace_collector(free_bytes - sum(self._borrowed.values()))
         return free_bytes
 
     def make_room(self) -> None:
