@@ -86,7 +86,8 @@ async def _keep_uplink(parts: "Parts") -> None:
 def _is_bad_moment_for_mqtt(parts: "Parts") -> bool:
     """Tells whether MQTT would land on top of a job, and so cut up a tight heap while it stays."""
     is_tight = parts.is_small or parts.settings.current["mqtt"]["ca_file"]
-    return is_tight and (parts.jobs.is_busy() or parts.poller.is_polling())
+    is_in_first_cycle = parts.poller.is_polling() and not parts.bus.cycles_ended
+    return is_tight and (parts.jobs.is_busy() or is_in_first_cycle)
 
 
 def _are_services_busy(parts: "Parts") -> bool:

@@ -69,6 +69,7 @@ class Jobs:
         await self._wait_for_room(name, row, may_wait, extra_bytes)
         self._turns.append(name)
         self._count(row, 1)
+        self._promised_bytes += extra_bytes
         try:
             return await memory.start_task(self._take_turn(name, row, work))
         except MemoryError:
@@ -76,6 +77,7 @@ class Jobs:
         finally:
             self._turns.remove(name)
             self._count(row, -1)
+            self._promised_bytes -= extra_bytes
             self._ended += 1
             if name not in self._turns:
                 self._promised_bytes -= self._borrowed.pop(name, 0)
@@ -94,8 +96,8 @@ class Jobs:
         return by in self._asking if by else bool(self._asking)
 
     def is_busy(self) -> bool:
-        """Tells whether a job is running, or any row is waiting."""
-        return bool(self._running_jobs or self.waiting)
+        """Tells whether a job other than the poll is running."""
+        return self._running_jobs > self._turns.count("poll")
 
     def is_resting(self, name: str) -> bool:
         """Tells whether a row was refused so lately that another try would be in vain."""
@@ -180,9 +182,8 @@ class Jobs:
                         return
                     if is_busy and not may_wait:
                         raise NoRoomError("other work has the heap")
-                    raise NoRoomError(
-                        self._pause(name, f"it lacks {1 + missing_bytes // 1024} KiB")
-                    )
+                    missing_kib = 1 + missing_bytes // 1024
+                    raise NoRoomError(self._pause(name, f"it lacks {missing_kib} KiB"))
                 may_ask = not is_busy or name == "poll" or now_s > began_s + _WAIT_FOR_JOBS_S
                 if may_ask and name not in self._asking:
                     self._asking.append(name)
