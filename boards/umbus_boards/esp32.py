@@ -39,10 +39,14 @@ class Port(Microcontroller):
     def claim_heap(self, for_radio: bool, for_tls: bool) -> None:
         from umbus_boards.esp32_heap import claim  # It is unloaded after the start.
 
-        self.anchor, self._reserve_bytes, has_room_for_tls = claim(for_radio, for_tls, _heap_sizes)
+        self.anchor, self._reserve_bytes, fits_radio, fits_tls = claim(
+            for_radio, for_tls, _heap_sizes
+        )
         if self.anchor:
             self._claimed_bytes = gc.mem_alloc() + _heap_sizes()[0]
-        if not has_room_for_tls:
+        if not fits_radio:
+            self.radio_refusal = "this board lacks the RAM for Wi-Fi; take one with PSRAM"
+        if not fits_tls:
             self.tls_refusal = "this board lacks the RAM for TLS; take one with PSRAM, or a Pico W"
 
     def open(self, pins: dict, baud: int) -> None:

@@ -5,7 +5,6 @@ block, whoever needs that. So the heap is grown once, by all that the system can
 """
 
 import gc
-import sys
 
 import network
 
@@ -15,25 +14,31 @@ if TYPE_CHECKING:
 
 # What must stay outside Python's heap. A system heap that runs dry ends in an abort.
 _SYSTEM_BYTES = 14 * 1024  # the UART's driver, and a margin
-_RADIO_BYTES = 9 * 1024  # beyond the driver's buffers: joining, and the packets under way
+_DRIVER_BYTES = 40 * 1024  # of the radio
+_RADIO_BYTES = 13 * 1024  # beyond the driver's buffers: joining, and the packets under way
 _TLS_BYTES = 35 * 1024
-_LEAST_HEAP_BYTES = 120 * 1024  # that the logger needs, unless its modules are frozen
+_LEAST_HEAP_BYTES = 140 * 1024  # that a logger with a network needs, unless its modules are frozen
 _ANCHOR_ITEMS = 5  # of a list that takes two blocks
 _MOST_CLAIMED_BYTES = 192 * 1024  # with PSRAM, more would only slow the collector
 
 
 def claim(
     for_radio: bool, for_tls: bool, heap_sizes: "Callable[[], tuple[int, int, int]]"
-) -> tuple[list | None, int, bool]:
-    """Returns the list that keeps the new area, the system's reserve, and whether TLS can fit."""
-    if for_radio:
-        network.WLAN(network.WLAN.IF_STA)  # The driver takes 41 kB, and does not transmit yet.
-    own_bytes, system_bytes, largest_bytes = heap_sizes()
+) -> tuple[list | None, int, bool, bool]:
+    """Returns the list that keeps the new area, the system's reserve, and what there is room for.
+
+    The last two say whether the radio fits beside the logger, and whether TLS does too.
+    """
+    own_bytes, system_bytes, _ = heap_sizes()
     heap_bytes = gc.mem_alloc() + own_bytes
-    reserve_bytes = _SYSTEM_BYTES + for_radio * _RADIO_BYTES
-    left_by_tls_bytes = heap_bytes + system_bytes - reserve_bytes - _TLS_BYTES
-    has_room_for_tls = left_by_tls_bytes >= _LEAST_HEAP_BYTES or "/pack" not in sys.path
-    reserve_bytes += _TLS_BYTES if for_tls and has_room_for_tls else 0
+    spare_bytes = heap_bytes + system_bytes - _SYSTEM_BYTES - _DRIVER_BYTES - _RADIO_BYTES
+    spare_bytes -= _LEAST_HEAP_BYTES if __file__.startswith("/pack/") else 0
+    has_room_for_radio, has_room_for_tls = spare_bytes >= 0, spare_bytes >= _TLS_BYTES
+    reserve_bytes = _SYSTEM_BYTES
+    if for_radio and has_room_for_radio:
+        network.WLAN(network.WLAN.IF_STA)  # The driver takes its RAM, and does not transmit yet.
+        reserve_bytes += _RADIO_BYTES + (_TLS_BYTES if for_tls and has_room_for_tls else 0)
+    _, system_bytes, largest_bytes = heap_sizes()
     size = min(system_bytes - reserve_bytes, largest_bytes, _MOST_CLAIMED_BYTES)
     anchor: list | None = None
     if size > heap_bytes:
@@ -44,4 +49,4 @@ def claim(
         anchor.clear()
         for _ in range(_ANCHOR_ITEMS):
             anchor.append(None)
-    return anchor, reserve_bytes, has_room_for_tls
+    return anchor, reserve_bytes, has_room_for_radio, has_room_for_tls

@@ -82,7 +82,7 @@ class Port:
     listen_host = "127.0.0.1"
     web_port = 8080
     wifi: "Any" = None
-    tls_refusal = ""
+    radio_refusal = tls_refusal = ""
     tls_buffer_bytes: tuple[int, ...] = ()
 
     def __init__(self, image: str, line_descriptor: int, latency_ms: int) -> None:

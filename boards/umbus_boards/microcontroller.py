@@ -27,7 +27,7 @@ class Microcontroller:
     listen_host = "0.0.0.0"
     web_port = 80
     watchdog_ms = 0
-    tls_refusal = ""
+    radio_refusal = tls_refusal = ""
     tls_buffer_bytes: tuple[int, ...] = ()
 
     def __init__(self, name: str, model: "Model", wifi: "Any") -> None:

@@ -31,6 +31,7 @@ class Board(Protocol):
     listen_host: str
     web_port: int
     tls_buffer_bytes: tuple[int, ...]  # the large pieces that TLS takes from Python's heap
+    radio_refusal: str  # why Wi-Fi cannot work on this board, if it cannot
     tls_refusal: str  # why TLS cannot work on this board, if it cannot
     wifi: Wifi | None  # None where the network is not ours to manage
     line: Any  # the master's line and clock, once `open` has run

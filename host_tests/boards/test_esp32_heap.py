@@ -8,6 +8,7 @@ from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import WIFI
 
 LEAST_SYSTEM_BYTES = 10 * 1024 + 2500 + 8200  # a margin, the UART and joining
+JUST_ENOUGH = 15_000  # bytes beyond a classic ESP32's own, with which the radio fits
 ONE_BLOCK_ANCHOR = """
 from umbus_boards.esp32 import Port
 claim_heap = Port.claim_heap
@@ -20,9 +21,9 @@ Port.claim_heap = claim_and_clear
 """
 
 
-def with_tls(broker, virtual_board, name, **more):
+def with_tls(broker, virtual_board, name, psram_bytes=0, **more):
     config = online(broker, ca_file="/ca.der") | {"meters": [1]} | more
-    board = virtual_board(name, heat_meters(1), None)
+    board = virtual_board(name, heat_meters(1), None, psram_bytes=psram_bytes)
     board.install(config, {"ca.der": b"\x30\x82\0\0"})
     board.run_for(MINUTE_MS)
     broker.catch_up()
@@ -39,9 +40,11 @@ def test_pythons_heap_grows_once_and_leaves_the_drivers_their_share(virtual_boar
 
 
 def test_an_anchor_of_one_block_lets_the_systems_heap_run_dry(virtual_board):
-    board = virtual_board("esp32", heat_meters(1), {"wifi": WIFI}, prelude=ONE_BLOCK_ANCHOR)
+    board = virtual_board(
+        "esp32", heat_meters(1), {"wifi": WIFI}, prelude=ONE_BLOCK_ANCHOR, psram_bytes=JUST_ENOUGH
+    )
     board.run(10_000)
-    assert "the system's heap has run dry, for UART" in board.faults()
+    assert "the system's heap has run dry" in str(board.faults())
     board.events.clear()
 
 
@@ -52,8 +55,14 @@ def test_a_logger_without_wifi_and_page_never_makes_a_wlan(virtual_board, name):
     assert logged_readings(board.image) and board.reports("wlan") == []
 
 
-def test_a_classic_esp32_refuses_tls_and_goes_on_logging(virtual_board, broker):
-    board, config = with_tls(broker, virtual_board, "esp32", **with_page())
+def test_a_classic_esp32_leaves_its_radio_off_and_goes_on_logging(virtual_board, broker):
+    board, _ = with_tls(broker, virtual_board, "esp32", **with_page())
+    assert "lacks the RAM for Wi-Fi" in board.console.read_text()
+    assert logged_readings(board.image) and unplanned_halts(board) == board.reports("wlan") == []
+
+
+def test_a_board_with_room_for_wifi_alone_refuses_tls_and_goes_on_logging(virtual_board, broker):
+    board, config = with_tls(broker, virtual_board, "esp32", JUST_ENOUGH, **with_page())
     visitor = Visitor(board, config)
     assert "lacks the RAM for TLS" in visitor.status()["uplink_error"]
     assert logged_readings(board.image) and unplanned_halts(board) == []

@@ -4,7 +4,7 @@ import pytest
 
 from umbus_boards.models import BOARDS, choose_pins
 from umbus_logger.config.check import check as checked
-from umbus_tools.deployment.compatibility import Image, check, check_tls, warnings
+from umbus_tools.deployment.compatibility import Image, check, check_network, warnings
 from umbus_tools.errors import CommandError
 
 PICO_W = "Raspberry Pi Pico W with RP2040"
@@ -35,21 +35,21 @@ def test_warnings_are_for_old_picos_and_other_frozen_versions():
     assert "light sleep" in sleep and "TLS" in tls
     assert warnings(new, "pico-w", config) == warnings(old, "esp32-s3", config) == []
     [ram] = warnings(old, "esp32", config)
-    assert "RAM for TLS" in ram
-    everything = {"mqtt": {"host": "broker"}, "home_assistant": True}
-    assert warnings(new, "esp32", checked(everything)) == []
-    assert "not for 250" in warnings(new, "esp32", checked({"meters": [*range(1, 251)]}))[0]
+    assert "RAM for Wi-Fi" in ram
+    assert warnings(new, "esp32", checked({"web": False})) == []
+    full_bus = checked({"meters": [*range(1, 251)], "web": False})
+    assert "not for 250" in warnings(new, "esp32", full_bus)[0]
     assert warnings(old, "pico-w", checked({})) == []
     assert "0.0.1" in warnings(Image((1, 26), PICO_W, frozen_umbus="0.0.1"), "pico-w", config)[0]
 
 
-def test_tls_on_a_classic_esp32_needs_psram_or_frozen_modules():
+def test_a_network_on_a_classic_esp32_needs_psram_or_frozen_modules():
     config = checked({"mqtt": {"host": "broker", "ca_file": "/ca.der"}})
     plain = "Generic ESP32 module with ESP32"
-    with pytest.raises(CommandError, match="lacks the RAM for TLS"):
-        check_tls(Image((1, 28), plain), "esp32", config)
-    check_tls(Image((1, 28), plain, frozen_umbus="0.1.0"), "esp32", config)
-    check_tls(Image((1, 28), "Generic ESP32 module with SPIRAM with ESP32"), "esp32", config)
+    with pytest.raises(CommandError, match="lacks the RAM for Wi-Fi"):
+        check_network(Image((1, 28), plain), "esp32", config)
+    check_network(Image((1, 28), plain, frozen_umbus="0.1.0"), "esp32", config)
+    check_network(Image((1, 28), "Generic ESP32 module with SPIRAM with ESP32"), "esp32", config)
 
 
 def test_an_input_only_pin_can_receive_but_not_send():

@@ -85,15 +85,15 @@ def test_a_slow_board_that_answers_ctrl_a_twice_is_deployed_to(virtual_board, ca
     assert re.search(rb"to exit\s+>\s*raw REPL", board.console.read_bytes())
 
 
-def test_tls_is_refused_on_a_classic_esp32(virtual_board, config, tmp_path, capsys):
-    board = virtual_board("esp32", [], None)
+def test_a_network_is_refused_on_a_classic_esp32(virtual_board, config, tmp_path, capsys):
+    board = virtual_board("esp32", [], None, psram_bytes=0)
     certificate(tmp_path, "ca")
     path = str(config(wifi=WIFI, mqtt={"host": "broker.example", "ca_file": "ca.pem"}))
     with plugged_in(board) as port:
         assert cli.main(["deploy", "--device", str(port), "--config", path]) == 2
     assert cli.main(["check", path, "--board", "esp32"]) == 1
     errors = capsys.readouterr().err
-    assert errors.count("lacks the RAM for TLS") == errors.count("an ESP32 with PSRAM") == 2
+    assert errors.count("lacks the RAM for Wi-Fi") == errors.count("an ESP32 with PSRAM") == 2
     assert read_files(board.image) == {}
     assert cli.main(["check", path, "--board", "esp32-c3"]) == 0
 

@@ -34,6 +34,10 @@ def start(board: "Board", time: "Timekeeper", cycles: int | None, resident: list
     if board_table and cycles is None:  # Otherwise the caller goes on, and may still use it.
         memory.discard(board_table)
     config = settings.current
+    if board.radio_refusal and (config["wifi"] or _serves_page(config)):
+        print(f"logging without a network: {board.radio_refusal}")
+        for section in ("wifi", "mqtt", "web", "gateway", "modbus"):
+            config[section] = None
     has_page = _serves_page(config)
     if board.wifi and (config["wifi"] and not config["battery"] or has_page):
         board.wifi.prepare()
@@ -79,7 +83,7 @@ def _open_board(board: "Board") -> Settings:
 def _serves_page(config: dict) -> bool:
     """A release may leave the page out, to fit beside its predecessor."""
     try:
-        if "/pack" in sys.path:
+        if __file__.startswith("/pack/"):
             os.stat("/pack/umbus_logger/web")
     except OSError:
         return False

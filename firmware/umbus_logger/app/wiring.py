@@ -1,7 +1,6 @@
 """Makes the core's parts, and hands each the others that it needs. Only the start loads this."""
 
 import struct
-import sys
 
 from umbus_logger.alarms.history import restore
 from umbus_logger.alarms.state import Alarms
@@ -68,4 +67,4 @@ def make_core(board: "Board", settings: "Settings", time: timekeeper.Timekeeper)
 def _kib_bytes() -> int:
     if struct.calcsize("P") > 4:
         return _KIB_BYTES_ON_64_BITS
-    return _KIB_BYTES if "/pack" in sys.path else _KIB_BYTES_IF_FROZEN
+    return _KIB_BYTES if __file__.startswith("/pack/") else _KIB_BYTES_IF_FROZEN

@@ -162,6 +162,7 @@ class Gateway:
         self._master = self._bus_master.master
         self._bus = bus
         self._client: _Client | None = None
+        self._is_new = True  # An earlier master, since unloaded, may have left a meter selected.
 
     async def serve(self, socket: "Any") -> None:
         """Serves a client until it leaves. A second client is turned away after a second."""
@@ -190,7 +191,8 @@ class Gateway:
         master = self._master
         async with self._bus.lock:
             try:
-                if master.link.setting and not _starts_read_out(frame):
+                was_used, self._is_new = master.link.setting or self._is_new, False
+                if was_used and not _starts_read_out(frame):
                     await self._restore(client, frame)
                 await master.link.take(master.baud, master.rest_ms)
                 await self._relay(client)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _MARGIN_KIB = 11  # for garbage, for gaps too small to use, and for modules that few turns need
 _LEAST_MARGIN_KIB = 1  # for a turn that has nobody to wait for
 _COMFORT_KIB = 16  # with less than this beyond the margin, the collector would take most time
+_PLENTY_KIB = 150  # with more than this free, it does not matter where things lie
 _LOOK_EVERY_MS = 50
 _WAIT_FOR_JOBS_S = 15  # after this the services are asked to leave, even if a job may yet end
 _WAIT_FOR_SERVICES_S = 20
@@ -153,7 +154,8 @@ class Jobs:
 
     async def _load(self, name: str, row: "Row") -> None:
         # What stays for long should lie low in the heap: a service, and a new row's names.
-        if row.is_service or name not in self._seen:
+        is_lasting = row.is_service or name not in self._seen
+        if is_lasting and self._parts.board.free_heap_bytes() < _PLENTY_KIB * self._kib_bytes:
             self._seen.add(name)
             self._unload_idle("")
             self.collect()

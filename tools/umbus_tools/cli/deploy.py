@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
         judged = site or _kept_configuration(device)
         if site:
             site.check_pins(board)
-        compatibility.check_tls(image, board, judged.checked())
+        compatibility.check_network(image, board, judged.checked())
         warn(judged.warnings() + judged.board_warnings())
         warn(compatibility.warnings(image, board, judged.checked()))
         files = _firmware(image, board, with_page=not site or site.serves_page())

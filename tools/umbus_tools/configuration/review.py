@@ -24,7 +24,7 @@ _WAKE_UP_MS = 2200
 _PICO_W_METERS_WITH_HOME_ASSISTANT = 100
 _PICO_W_METERS_WITH_BOTH = 30  # Home Assistant and Modbus
 _PICO_W_MODBUS_VALUES = 250
-_ESP32_METERS = 10
+_ESP32_METERS = 30
 _MORE_RAM = "take an ESP32 with PSRAM, a C3, an S3 or a Pico W, or freeze umbus into the image"
 
 
@@ -44,23 +44,22 @@ def on_any_board(config: dict) -> list[str]:
     return []
 
 
-def tls_refusal(config: dict, board: str) -> str:
-    """Says why this board's official image cannot use the configuration's TLS, or gives ""."""
-    if board != "esp32" or not (config["mqtt"] or {}).get("ca_file"):
+def network_refusal(config: dict, board: str) -> str:
+    """Says why this board's official image cannot use the configuration's network, or gives ""."""
+    has_page = config.get("web") and not config.get("battery")
+    wanted = [name for name in ("wifi", "mqtt") if config.get(name)] + ["web"] * bool(has_page)
+    if board != "esp32" or not wanted:
         return ""
     return (
-        "mqtt.ca_file: a classic ESP32 without PSRAM lacks the RAM for TLS beside the logger, so "
-        f"it would upload nothing; {_MORE_RAM}"
+        f"{wanted[0]}: a classic ESP32 without PSRAM lacks the RAM for Wi-Fi beside the logger; "
+        f'{_MORE_RAM}. To log without a network, leave out "wifi" and "mqtt", and set "web": false'
     )
 
 
 def crowding(config: dict, board: str) -> list[str]:
-    """Finds what the official MicroPython image leaves no RAM for on this board.
-
-    MQTT, the page and Home Assistant take turns on a classic ESP32, so they need no warning.
-    """
+    """Finds what the official MicroPython image leaves no RAM for on this board."""
     count, mqtt = len(config.get("meters", ())), config["mqtt"]
-    if refusal := tls_refusal(config, board):
+    if refusal := network_refusal(config, board):
         return [refusal]
     if board == "esp32" and count > _ESP32_METERS:
         return [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from umbus_boards.models import BOARDS
 from umbus_logger import VERSION
-from umbus_tools.configuration.review import crowding, tls_refusal
+from umbus_tools.configuration.review import crowding, network_refusal
 from umbus_tools.deployment.blank_boards import instructions
 from umbus_tools.deployment.device import Device
 from umbus_tools.errors import CommandError, UsageError
@@ -80,9 +80,9 @@ def check(image: Image, board: str) -> None:
         )
 
 
-def check_tls(image: Image, board: str, config: dict) -> None:
-    """Raises if a checked configuration asks for TLS that this board has no RAM for."""
-    if not image.has_extra_ram() and (refusal := tls_refusal(config, board)):
+def check_network(image: Image, board: str, config: dict) -> None:
+    """Raises if a checked configuration asks for a network that this board has no RAM for."""
+    if not image.has_extra_ram() and (refusal := network_refusal(config, board)):
         raise UsageError(f"{refusal}. Nothing was installed")
 
 

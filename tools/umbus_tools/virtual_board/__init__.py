@@ -58,6 +58,7 @@ class Scenario:
     wrong_answers: Sequence[tuple[int, int]] = ()  # the first from this ms on is so many s ahead
     sleep_drift_percent: int = 0  # by which an ESP32's RTC gains in deep sleep
     button_pressed: Spans = ()
+    psram_bytes: int = 4_000_000  # of a classic ESP32, which has no room for Wi-Fi without it
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
     prelude: str = ""  # MicroPython code to run between boot.py and main.py
@@ -149,7 +150,8 @@ class VirtualBoard:
             link = ours.makefile("rwb", buffering=0 if speed else -1)
         setup = asdict(self.scenario) | asdict(self.state) | {"stop_ms": stop_ms, "speed": speed}
         setup["pause_ms"] = self._pause_ms
-        setup |= {"board": self.name, "port": port, "machine": f"Virtual board with {chip}"}
+        psram = " with SPIRAM" if self.name == "esp32" and self.scenario.psram_bytes else ""
+        setup |= {"board": self.name, "port": port, "machine": f"Virtual board{psram} with {chip}"}
         _send(link, setup | {"image": str(self.image)})  # type: ignore[arg-type]
         return process, link  # type: ignore[return-value]
 
