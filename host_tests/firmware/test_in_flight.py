@@ -19,7 +19,7 @@ COMMAND = "umbus/logger/command"
 PUBACK = 0x40
 TELL_OF_LATEST = """
 from umbus_logger.store.log import Log
-from umbus_logger.uplink.backlog import Backlog
+from umbus_logger.uplink.readings import Readings
 # The build shortens private names. Only `_latest` takes a number and gives a reading.
 def telling(method):
     def call(self, *arguments):
@@ -28,9 +28,9 @@ def telling(method):
             print("latest", outcome.seq, True)
         return outcome
     return call
-for name, method in list(Backlog.__dict__.items()):
+for name, method in list(Readings.__dict__.items()):
     if name[1:].isdigit() and callable(method):
-        setattr(Backlog, name, telling(method))
+        setattr(Readings, name, telling(method))
 Log.share_heap = lambda *_: None  # so that a long read-out is stored whole
 """
 

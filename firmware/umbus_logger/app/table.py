@@ -32,8 +32,7 @@ time 11 2 j clock.step_check network.time_server
 status 4 3 j status
 mqtt 16 2 s uplink.mqtt uplink.publisher
 mqtt.connect 5 2 j network.dialer
-mqtt.backlog 3 8 j uplink.backlog
-mqtt.readings 5 6 j uplink.readings
+mqtt.readings 7 7 j uplink.readings
 mqtt.alarms 3 4 j uplink.alarm_messages
 mqtt.info 3 8 j uplink.info_messages
 mqtt.update 20 4 s update.receiver update.download

@@ -92,7 +92,7 @@ class News:
         """
         state = self._state
         if self._has_readings():
-            await self._publish_readings(session)
+            await self._run("mqtt.readings", lambda job: job.take_turn(session))
         has_backlog = self._has_readings()
         if self._alarms.has_unsent():
             await self._run("mqtt.alarms", lambda job: job.take_turn(session))
@@ -122,16 +122,6 @@ class News:
         if session.limit:
             pieces[0] = session.limit.status_opening(pieces[0], online)
         await session.publish(session.prefix + b"status", pieces, True)
-
-    async def _publish_readings(self, session: "Session") -> None:
-        """Fetches some readings and then sends them. A small heap holds one of these jobs only."""
-        log, state = self._log, self._state
-        if session.limit and log.cursor < state.last_cursor:
-            session.limit.doubt()  # They may be asked for again because the limit was raised.
-        await session.drain()
-        state.last_cursor = log.cursor
-        readings = await self._run("mqtt.backlog", lambda job: job.fetch())
-        await self._run("mqtt.readings", lambda job: job.send(session, readings))
 
     async def _run(self, name: str, work: "Callable[[Any], Any]") -> "Any":
         """Takes a turn without waiting for heap, since the session has to be kept alive."""
