@@ -81,7 +81,7 @@ class Jobs:
             self._promised_bytes -= extra_bytes
             self._ended += 1
             if name not in self._turns:
-                self._promised_bytes -= self._borrowed.pop(name, 0)
+                self._borrowed.pop(name, 0)
         self.make_room()
         raise RanOutError(self._pause(name, "it ran out"))
 
@@ -110,7 +110,6 @@ class Jobs:
         spare_bytes -= _MARGIN_KIB * self._kib_bytes // 2  # More data leaves more small gaps.
         granted_bytes = max(0, min(wanted_bytes, spare_bytes // 2))
         self._borrowed[name] = self._borrowed.get(name, 0) + granted_bytes
-        self._promised_bytes += granted_bytes
         if granted_bytes:
             self.collect()
         return granted_bytes
@@ -142,7 +141,8 @@ class Jobs:
         return (_MARGIN_KIB - _LEAST_MARGIN_KIB) * self._kib_bytes
 
     def _count(self, row: "Row", step: int) -> None:
-        self._promised_bytes += step * row.work_kib * self._kib_bytes
+        # Half of it is enough: by the time that another turn asks, the rest is in use.
+        self._promised_bytes += step * row.work_kib * self._kib_bytes // 2
         self._running_jobs += step * (not row.is_service)
 
     async def _take_turn(self, name: str, row: "Row", work: "Callable[[Any], Any]") -> "Any":
@@ -209,12 +209,13 @@ class Jobs:
 
     def _spare_bytes(self, wanted_bytes: int, name: str) -> int:
         """Returns the free heap that no turn counts on. It frees more if `wanted_bytes` lack."""
-        wanted_bytes += self._promised_bytes
+        promised_bytes = self._promised_bytes + sum(self._borrowed.values()) // 2
+        wanted_bytes += promised_bytes
         free_bytes = self._parts.board.free_heap_bytes()
         if free_bytes < wanted_bytes and (free_bytes := self.collect()) < wanted_bytes:
             self._unload_idle(name)
             free_bytes = self.collect()
-        return free_bytes - self._promised_bytes
+        return free_bytes - promised_bytes
 
     def _unload_idle(self, spared: str) -> None:
         in_use = self._turns + [spared]
