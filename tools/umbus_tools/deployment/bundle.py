@@ -48,7 +48,9 @@ def build_pack(board: str, modules: dict[str, bytes]) -> bytes:
 
 @functools.cache
 def _in_place() -> set[str]:
-    return resident_modules(firmware_sources("rp2"))
+    """Names the resident modules, without those that are running when the others are moved."""
+    resident = resident_modules(firmware_sources("rp2")) - {"umbus_logger.app"}
+    return {name for name in resident if not name.startswith("umbus_boards")}
 
 
 def packed_modules(board: str, with_page: bool) -> dict[str, bytes]:
