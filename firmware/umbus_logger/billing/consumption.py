@@ -91,11 +91,18 @@ class Consumption:
     def _archived(self, query: Query, share: tuple) -> "Bookings":
         """Each place's in their order."""
 
+        group, groups = share
+
         def read() -> "Bookings":
             name = archive.MONTHS if query.periods.is_monthly else archive.DAYS
             segments = archive.segments_in(self._root + name)
             segments.append(archive.lone_segment(self._root + archive.LATEST))
-            return self._book(self._entries(segments), query, share)
+            if self._may_have_moves or groups == 1:
+                return self._book(self._entries(segments), query, share)
+            # Each place has one address, so the decoder can pass over the other groups' entries.
+            for segment in segments:
+                segment.codec.wants = lambda data: crc32(data[: 1 + data[0]]) % groups == group
+            return self._book(self._entries(segments), query, (0, 1))
 
         if _IS_ON_PC:
             return iter(sorted(filter(None, read()), key=lambda booking: booking.order))
