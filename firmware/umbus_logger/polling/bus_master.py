@@ -1,6 +1,7 @@
 """The logger's M-Bus master. All jobs that use the bus share it, and it is unloaded with them."""
 
 import asyncio
+import gc
 import time
 
 from umbus.master import Master, Target
@@ -120,6 +121,8 @@ class _WorkingClock:
             prepare()
         if prepare or begins_wait:
             self._bus.collect()
+            # The next collection should fall into the next wait, and not into the rest before it.
+            gc.threshold(gc.threshold() * 3 // 2)
             ms = max(0, self.ticks_diff(wakes_ms, self.ticks_ms()))
         return asyncio.sleep_ms(ms)
 

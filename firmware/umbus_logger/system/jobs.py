@@ -155,10 +155,11 @@ class Jobs:
     async def _load(self, name: str, row: "Row") -> None:
         # What stays for long should lie low in the heap: a service, and a new row's names.
         is_lasting = row.is_service or name not in self._seen
-        if is_lasting and self._parts.board.free_heap_bytes() < _PLENTY_KIB * self._kib_bytes:
-            self._seen.add(name)
-            self._unload_idle("")
-            self.collect()
+        self._seen.add(name)
+        if is_lasting and any(each not in self._turns for each in self._loaded):
+            if self._parts.board.free_heap_bytes() < _PLENTY_KIB * self._kib_bytes:
+                self._unload_idle("")
+                self.collect()
         # A Pico takes 40 ms for each module, so other tasks get to run between the row's.
         for each in row.modules:
             await asyncio.sleep_ms(0)

@@ -1,8 +1,8 @@
 """Compiles modules that are always loaded together as one, since each module costs heap.
 
-Without this, a classic ESP32 lacks the heap that docs/memory.md gives. Only the logger's own
-modules are joined. A group keeps the name of its last module, and each of the others becomes a
-line that imports from there.
+docs/memory.md says how much that saves. Only the logger's own modules are joined.
+A group keeps the name of its last module, and each of the others becomes a line that imports from
+there.
 
 No global name is renamed but the short private ones. If a name means one thing in one module of a
 group and something else in another, the build stops and says so.

@@ -1,8 +1,8 @@
 """Shortens private names and puts private constants in place, before the source is compiled.
 
 MicroPython keeps every name that it has ever loaded, also after its module is unloaded. All
-modules share the short names `_0`, `_1` and so on, which saves an ESP32 the heap that
-docs/memory.md gives.
+modules share the short names `_0`, `_1` and so on, and docs/memory.md says how much
+that saves.
 
 Within a module, each private name gets a short name of its own, and gets it wherever it occurs.
 So two names that differ still differ, whatever their scopes. A name that another module may mean
