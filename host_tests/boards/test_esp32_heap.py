@@ -8,7 +8,6 @@ from umbus_tools.host.sites import heat_meters, readings_at
 from umbus_tools.virtual_board import WIFI
 
 LEAST_SYSTEM_BYTES = 10 * 1024 + 2500 + 8200  # a margin, the UART and joining
-JUST_ENOUGH = 15_000  # bytes beyond a classic ESP32's own, with which the radio fits
 ONE_BLOCK_ANCHOR = """
 from umbus_boards.esp32 import Port
 claim_heap = Port.claim_heap
@@ -21,9 +20,9 @@ Port.claim_heap = claim_and_clear
 """
 
 
-def with_tls(broker, virtual_board, name, psram_bytes=0, **more):
+def with_tls(broker, virtual_board, name, scenario=(), **more):
     config = online(broker, ca_file="/ca.der") | {"meters": [1]} | more
-    board = virtual_board(name, heat_meters(1), None, psram_bytes=psram_bytes)
+    board = virtual_board(name, heat_meters(1), None, **dict(scenario))
     board.install(config, {"ca.der": b"\x30\x82\0\0"})
     board.run_for(MINUTE_MS)
     broker.catch_up()
@@ -40,11 +39,9 @@ def test_pythons_heap_grows_once_and_leaves_the_drivers_their_share(virtual_boar
 
 
 def test_an_anchor_of_one_block_lets_the_systems_heap_run_dry(virtual_board):
-    board = virtual_board(
-        "esp32", heat_meters(1), {"wifi": WIFI}, prelude=ONE_BLOCK_ANCHOR, psram_bytes=JUST_ENOUGH
-    )
+    board = virtual_board("esp32", heat_meters(1), {"wifi": WIFI}, prelude=ONE_BLOCK_ANCHOR)
     board.run(10_000)
-    assert "the system's heap has run dry" in str(board.faults())
+    assert "the system's heap has run dry, for UART" in board.faults()
     board.events.clear()
 
 
@@ -56,13 +53,13 @@ def test_a_logger_without_wifi_and_page_never_makes_a_wlan(virtual_board, name):
 
 
 def test_a_classic_esp32_leaves_its_radio_off_and_goes_on_logging(virtual_board, broker):
-    board, _ = with_tls(broker, virtual_board, "esp32", **with_page())
+    board, _ = with_tls(broker, virtual_board, "esp32", {"psram_bytes": 0}, **with_page())
     assert "lacks the RAM for Wi-Fi" in board.console.read_text()
     assert logged_readings(board.image) and unplanned_halts(board) == board.reports("wlan") == []
 
 
 def test_a_board_with_room_for_wifi_alone_refuses_tls_and_goes_on_logging(virtual_board, broker):
-    board, config = with_tls(broker, virtual_board, "esp32", JUST_ENOUGH, **with_page())
+    board, config = with_tls(broker, virtual_board, "esp32", **with_page())
     visitor = Visitor(board, config)
     assert "lacks the RAM for TLS" in visitor.status()["uplink_error"]
     assert logged_readings(board.image) and unplanned_halts(board) == []

@@ -193,7 +193,7 @@ BROKER = {"mqtt": {"host": "broker"}}
         # 60 × 105 bytes × 11 bits at 2400 baud are 29 s on the wire alone.
         ({"interval_s": 25, "meters": [*range(60)]}, [], "60 meters takes about 33 s"),
         (BROKER | {"home_assistant": True, "meters": [*range(200)]}, [], "a Pico W has the RAM"),
-        ({"meters": [*range(30)]}, ["--board", "ESP32"], "about 10 meters"),
+        ({"meters": [*range(40)], "web": False}, ["--board", "ESP32"], "about 30 meters"),
         ({"meters": ["12345678", "123456782D4D0104"]}, [], "also reaches the meter"),
         ({"meters": [300]}, [], "300 is taken for the id 00000300"),
         ('{"meters": [1.2E+07]}', [], "is taken for the id 12000000"),

@@ -58,7 +58,7 @@ class Scenario:
     wrong_answers: Sequence[tuple[int, int]] = ()  # the first from this ms on is so many s ahead
     sleep_drift_percent: int = 0  # by which an ESP32's RTC gains in deep sleep
     button_pressed: Spans = ()
-    psram_bytes: int = 4_000_000  # of a classic ESP32, which has no room for Wi-Fi without it
+    psram_bytes: int = 15_000  # of a classic ESP32: just enough for Wi-Fi, and too little for TLS
     adc_mv: int = 1850
     bus_power_pin: int | None = None  # meters answer only a second after it has gone high
     prelude: str = ""  # MicroPython code to run between boot.py and main.py

@@ -15,7 +15,7 @@ import world
 _DRIVER_BYTES = {"radio": 41_000, "joining": 8200, "UART": 2500, "TLS": 34_100}
 # By board: Python's heap at the start, and the free regions of the system's heap.
 _SIZES = {
-    "esp32": (56_000, [33_000, 110_592, world.setup["psram_bytes"]]),
+    "esp32": (56_000, [33_000, 110_592 + world.setup["psram_bytes"]]),
     "esp32-c3": (64_000, [72_000, 116_000]),
     "esp32-s3": (64_000, [40_000, 220_000]),
 }
