@@ -43,7 +43,7 @@ class ArchiveJob:
         time: "Timekeeper",
         alarms: "Alarms",
         jobs: "Jobs",
-        has_clients: "Callable[[], bool]",
+        are_services_busy: "Callable[[], bool]",
     ) -> None:
         self._settings = settings
         self._bus = bus
@@ -54,7 +54,7 @@ class ArchiveJob:
         self._time = time
         self._alarms = alarms
         self._jobs = jobs
-        self._has_clients = has_clients
+        self._are_services_busy = are_services_busy
 
     async def update(self, scheduler: "ArchiveScheduler") -> bool:
         """Works towards the log's end, and returns whether it has got there.
@@ -76,7 +76,7 @@ class ArchiveJob:
                 else:
                     return True
             is_hurried = scheduler.is_urgent or self._jobs.waiting
-            gives_way = self._bus.cycles_running or self._has_clients()
+            gives_way = self._bus.cycles_running or self._are_services_busy()
             await asyncio.sleep_ms(_GIVE_WAY_MS if gives_way and not is_hurried else 0)
 
     def _end_seq(self) -> int:
@@ -122,7 +122,11 @@ class ArchiveJob:
 
 
 def load(parts: "Parts") -> ArchiveJob:
+    def are_services_busy() -> bool:
+        is_uploading = parts.uplink.is_connected and parts.log.cursor < parts.log.end_seq
+        return is_uploading or parts.page_has_clients()
+
     return ArchiveJob(
         parts.settings, parts.bus, parts.log, parts.roster, parts.places, parts.schedule,
-        parts.time, parts.alarms, parts.jobs, parts.page_has_clients,
+        parts.time, parts.alarms, parts.jobs, are_services_busy,
     )  # fmt: skip
