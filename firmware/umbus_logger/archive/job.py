@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FEWEST_PER_GROUP = 8  # meters, for which the row's working heap is enough
 _METER_BYTES = 400  # for each further meter of a group
 _STEP_MS = 15  # for which the bus's lock is held at a time
-_GIVE_WAY_MS = 200
+_GIVE_WAY_MS = 400
 
 
 class ArchiveJob:

@@ -128,7 +128,7 @@ class Jobs:
         """Collects the garbage, and returns the free bytes."""
         gc.collect()
         free_bytes = self._parts.board.free_heap_bytes()
-        memory.pace_collector(free_bytes - sum(self._borrowed.values()))
+        memory.pace_collector(free_bytes - sum(self._borrowed.values()) // 2)
         return free_bytes
 
     def make_room(self) -> None:
