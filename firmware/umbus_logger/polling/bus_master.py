@@ -122,7 +122,7 @@ class _WorkingClock:
         if prepare or begins_wait:
             self._bus.collect()
             # The next collection should fall into the next wait, and not into the rest before it.
-            gc.threshold(gc.threshold() * 3 // 2)
+            gc.threshold(gc.threshold() * 5 // 4)
             ms = max(0, self.ticks_diff(wakes_ms, self.ticks_ms()))
         return asyncio.sleep_ms(ms)
 
