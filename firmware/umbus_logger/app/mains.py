@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 _BLINK_MS = 1000
 _AWAY_S = 3  # for which MQTT stays away after it has left for another turn
 _LEAST_FREE_BYTES = 1024
-_TLS_GAPS_BYTES = 7 * 1024  # too small to use, between the blocks that a handshake leaves behind
 _MATURE_S = 3600
 _PAUSES_BEFORE_RESTART = 6
 
@@ -72,8 +71,7 @@ async def _keep_uplink(parts: "Parts") -> None:
             parts.uplink.is_connected = False
         elif not (jobs.is_resting("mqtt") or jobs.waiting or _is_bad_moment_for_mqtt(parts)):
             try:
-                gaps_bytes = _TLS_GAPS_BYTES if parts.settings.current["mqtt"]["ca_file"] else 0
-                await jobs.run("mqtt", lambda publisher: publisher.run(), True, gaps_bytes)
+                await jobs.run("mqtt", lambda publisher: publisher.run())
             except NoRoomError:
                 parts.uplink.is_connected = False
             pauses = pauses + 1 if "mqtt" in jobs.paused else 0

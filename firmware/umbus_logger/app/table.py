@@ -50,7 +50,7 @@ web.actions 2 0 s web.actions
 web.meters 6 7 j web.meters
 web.marks 15 6 j store.archive web.marks
 web.history 10 6 j web.history
-web.billing 27 11 j store.archive billing.accounts web.billing
+web.billing 27 9 j store.archive billing.accounts web.billing
 web.diagnosis 11 2 j web.diagnosis
 web.settings 17 5 j config.check web.settings
 web.clock 9 2 j web.clock

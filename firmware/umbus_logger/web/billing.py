@@ -5,6 +5,7 @@ from umbus_logger.billing.consumption import Consumption, Query
 from umbus_logger.billing.periods import Periods
 from umbus_logger.billing.rows import RowFormat
 from umbus_logger.clock.zone import Zone
+from umbus_logger.system.memory import pace_collector
 from umbus_logger.web.http import Answer, HttpError
 from umbus_logger.web.streams import guarded
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from umbus_logger.system.timekeeper import Timekeeper
     from umbus_logger.web.http import Request
 
-_METER_BYTES = 1800  # for each further place that is worked on in one pass
+_METER_BYTES = 2500  # for each further place that is worked on in one pass
+_COLLECTED_BYTES = 16 * 1024
 _CLOCK_SLACK_S = 3600
 _HEADERS = {
     "csv": b"Content-Type: text/csv; charset=UTF-8\r\n"
@@ -71,6 +73,8 @@ class BillingCalls:
 
     def _lines(self, source: "Any", rows: "Iterator", row_format: "Any") -> "Iterator[bytes]":
         cursor = self._archives.state.get("cursor")
+        # The accounts last for a whole pass. Early collections keep them from cutting up the heap.
+        pace_collector(_COLLECTED_BYTES)
         yield row_format.header()
         for row in rows:
             yield row_format.line(row) if row else b""
