@@ -19,6 +19,7 @@ from umbus_logger.system.supervisor import Supervisor
 from umbus_logger.system.timekeeper import Timekeeper
 
 _MOST_LAYOUT_BYTES = 40_000  # in RAM
+_TLS_BYTES = 24 * 1024  # that a session takes beyond its buffers, with the gaps that it leaves
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,12 +69,11 @@ class Parts:
 
     def share_heap(self) -> None:
         """Lets the log use, for compressing, what the services and jobs will not need."""
-        self.log.share_heap(self.jobs.spare_bytes_beside(self.large_turn))
+        self.log.share_heap(self._spare_bytes())
 
     def cache_layouts(self) -> None:
         """Lets the decoder keep layouts in a quarter of the heap that is to spare."""
-        spare_bytes = self.jobs.spare_bytes_beside(self.large_turn)
-        use_stored_layouts(min(max(spare_bytes // 4, 0), _MOST_LAYOUT_BYTES))
+        use_stored_layouts(min(max(self._spare_bytes() // 4, 0), _MOST_LAYOUT_BYTES))
 
     def note_cycle(self, meters: list[Meter]) -> None:
         self.share_heap()
@@ -86,3 +86,8 @@ class Parts:
     def give_up_caches(self) -> None:
         forget_layouts()
         self.log.keep_limit_bytes //= 2
+
+    def _spare_bytes(self) -> int:
+        mqtt = self.settings.current["mqtt"]
+        tls_bytes = _TLS_BYTES if mqtt and mqtt["ca_file"] else 0
+        return self.jobs.spare_bytes_beside(self.large_turn) - tls_bytes
