@@ -24,7 +24,7 @@ TABLE = """
 poll 20 8 j polling.bus_master polling.recorder polling.job
 layouts 6 19 j layouts.job
 leaks 5 4 j alarms.leaks
-archive 22 11 j store.archive archive.writer archive.selection archive.job
+archive 22 15 j store.archive archive.writer archive.selection archive.job
 mending 3 4 j archive.mending
 stored_months 35 8 s polling.bus_master archive.writer archive.stored_months
 search 22 4 j polling.bus_master polling.discovery

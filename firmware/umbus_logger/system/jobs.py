@@ -141,7 +141,8 @@ class Jobs:
         return (_MARGIN_KIB - _LEAST_MARGIN_KIB) * self._kib_bytes
 
     def _count(self, row: "Row", step: int) -> None:
-        self._promised_bytes += step * row.work_kib * self._kib_bytes
+        # Half of it counts, since the rest is in use by the time that another turn asks.
+        self._promised_bytes += step * row.work_kib * self._kib_bytes // 2
         self._running_jobs += step * (not row.is_service)
 
     async def _take_turn(self, name: str, row: "Row", work: "Callable[[Any], Any]") -> "Any":
@@ -209,7 +210,6 @@ class Jobs:
 
     def _spare_bytes(self, wanted_bytes: int, name: str) -> int:
         """Returns the free heap that no turn counts on. It frees more if `wanted_bytes` lack."""
-        # Half of what is borrowed counts, since the rest is in use by now.
         promised_bytes = self._promised_bytes + sum(self._borrowed.values()) // 2
         wanted_bytes += promised_bytes
         free_bytes = self._parts.board.free_heap_bytes()
