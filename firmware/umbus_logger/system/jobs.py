@@ -1,15 +1,16 @@
 """Starts each service and job once the heap that it needs is free. `app/table.py` lists them.
 
 A *turn* is one use of a row of that table. Before a turn, the free heap must cover the row's code,
-the working heap of this turn and of all running ones, and a margin. If it does not:
+its working heap, half of the running turns' working heap, and a margin. If it does not:
 
 1. The rows that are loaded and idle are unloaded.
 2. The turn waits for running jobs to end. A job is never stopped, so it keeps its turns short.
 3. The services are asked to leave. A service looks at `is_crowded` wherever it can stop safely,
    and starts again later.
-4. The turn is refused with NoRoomError, and the status shows its service as paused.
+4. With nobody left to wait for, the turn starts without most of the margin. If even that does not
+   fit, it is refused with NoRoomError, and the status shows its service as paused.
 
-For example, a classic ESP32 cannot hold MQTT and the poll together. When a poll is due, MQTT ends
+For example, a tight heap may not hold MQTT and the poll together. When a poll is due, MQTT ends
 its message and disconnects. It connects again once the readings are on flash.
 """
 
